@@ -1,0 +1,3 @@
+from . import steps as steps
+from .plan import gibbs_steps as gibbs_steps
+from .sampling import sample as sample

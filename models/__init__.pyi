@@ -1,0 +1,10 @@
+from . import distributions as distributions
+from . import income as income
+from .entry import Entry as Entry
+from .entry import Family as Family
+from .entry import Fit as Fit
+from .entry import Forecast as Forecast
+from .entry import ModelOptions as ModelOptions
+from .entry import Request as Request
+from .hints import start_at as start_at
+from .hints import unstored as unstored

@@ -1,0 +1,133 @@
+"""The record that puts a model in the zoo. The command line, backtest and report know nothing else of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from data_adapters.kind import DataKind, Options
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    import pymc as pm
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+class ModelOptions(Options):
+    """Base of an entry's ``model.*`` options."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything that a forecast may know about the past."""
+
+    data: xr.Dataset
+    options: Any
+    posterior: xr.Dataset | None = None
+    """None for a classical method, which estimates inside its forecast."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to forecast."""
+
+    horizon: int
+    history: xr.Dataset | None = None
+    """Units to forecast in place of those in the fit."""
+    inputs: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """The side inputs that were given, by their option key, such as ``data.future``."""
+    draws: int | None = None
+    """Predictive draws to keep, over all chains. None leaves it to the model."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Predictive draws, in the units of the input."""
+
+    draws: xr.DataArray
+    """Dimensions ``(chain, draw, *keys, time)``. Stored as ``predictions["forecast"]``; may be thinned."""
+    derived: xr.Dataset | None = None
+    """Other quantities, such as a Gini, with their own ``(chain, draw)``. The verdict covers them."""
+    summary: xr.DataArray | None = None
+    """``(*keys, time, summary)`` as from `models.summaries.summarise`, where ``draws`` is too thin for it."""
+    details: xr.Dataset | None = None
+    """Anything else that the family's tables and figures need. Stored, not diagnosed."""
+    has_mean: bool = True
+    notes: Sequence[str] = ()
+    """Assumptions made and warnings, shown to the user."""
+
+
+@dataclass(frozen=True)
+class SideInput:
+    """A further file that a forecast can take. It is read once and kept in the run folder."""
+
+    key: str
+    help: str
+    read: Callable[[Any, xr.Dataset], xr.Dataset]
+    """``read(source, data)``. The source is a path, a frame or, for a run folder, that run's `Forecast`."""
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How a backtest scores a family."""
+
+    actual: Callable[[xr.Dataset, Any], xr.DataArray] = lambda data, options: data["value"]
+    """The outcomes, ``(*keys, time)`` in the units of the forecast, NaN where unknown."""
+    scale: Callable[[np.ndarray, xr.Dataset], np.ndarray] | None = None
+    """``scale(values, data)`` is applied to draws and outcomes before scoring: logs, for money."""
+    by: str | None = None
+    """A key whose labels are scored apart. Segment ``all`` is then the mean of their scores."""
+    cases: Callable[[xr.Dataset, xr.Dataset, Request], Mapping[str, Request]] | None = None
+    """``cases(past, later, request)`` gives a request for each segment, ``all`` among them.
+
+    A request listed under two names is forecast once.
+    """
+    metrics: Callable[[np.ndarray, np.ndarray], Mapping[str, float]] | None = None
+    """The family's own scores for one origin, horizon and segment, from draws (sample, n) and outcomes (n,)."""
+    coverage_gaps: bool = False
+    """Also report ``cpd80`` and ``cpd95``, the distance of a segment's coverage from nominal."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """What the models of one paper share: their input, example, outputs and scores."""
+
+    name: str
+    data: DataKind
+    example: Callable[[], tuple[Any, dict[str, Any]]] | None = None
+    """A real data set, as a frame and the options that read it."""
+    horizon: int = 1
+    inputs: Sequence[SideInput] = ()
+    scoring: Scoring = field(default_factory=Scoring)
+    tables: Callable[[Fit, Forecast], Mapping[str, pd.DataFrame]] | None = None
+    """Further CSV files by stem. The first is the headline that is printed."""
+    figures: Callable[[Fit, Forecast], Iterable[tuple[str, Figure]]] | None = None
+    """Captions and figures for the report."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One model of the zoo."""
+
+    name: str
+    summary: str
+    family: Family
+    forecast: Callable[[Fit, Request, np.random.Generator], Forecast]
+    build: Callable[..., pm.Model] | None = None
+    """``build(data, **options)``. None for a classical method."""
+    options: type[ModelOptions] = ModelOptions
+    sampler: Mapping[str, int] = field(default_factory=dict)
+    """Its own defaults for ``draws``, ``tune`` and ``chains``; ``warm_tune`` is the tuning after a warm start."""
+    monitored: Sequence[str] = ()
+    """Parameters that the verdict covers, beside the forecast."""
+    relabel: Callable[[Fit], xr.Dataset] | None = None
+    """The posterior with exchangeable labels put in one order."""
+    log_likelihood: bool = False
+    """Whether the pointwise likelihood makes ``az.loo`` meaningful."""
+    warm_start: Callable[[Mapping[str, np.ndarray], pm.Model], Mapping[str, np.ndarray]] | None = None
+    """Starting values for a backtest window's model, from the last stored draw of the window before."""
+    settle: Callable[[xr.Dataset, Any], Any] | None = None
+    """Options with data-driven choices filled in. A backtest calls it once, on the first window."""

@@ -1,0 +1,26 @@
+"""Advice from a model to `inference.sample`. It changes no density, and `pm.sample` ignores it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike
+    from pytensor.tensor import TensorVariable
+
+
+def unstored(variable: TensorVariable) -> TensorVariable:
+    """Leave a large latent variable out of the trace, unless ``var_names`` asks for it."""
+    variable.tag.unstored = True
+    return variable
+
+
+def start_at(variable: TensorVariable, value: ArrayLike | Callable[[np.random.Generator], ArrayLike]) -> TensorVariable:
+    """Start chains at ``value``, or at ``value(rng)`` to disperse them.
+
+    PyMC's own ``initval`` would do, but a model that has one cannot be cloned or transformed.
+    """
+    variable.tag.start = value
+    return variable

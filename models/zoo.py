@@ -1,0 +1,13 @@
+"""The entries that ship with the package, by name."""
+
+import importlib
+
+from models.entry import Entry
+
+FAMILIES = ("income",)
+
+ZOO: dict[str, Entry] = {
+    entry.name: entry
+    for family in FAMILIES
+    for entry in importlib.import_module(f"models.{family}.entries").ENTRIES
+}
