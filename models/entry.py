@@ -41,6 +41,8 @@ class Request:
     """The side inputs that were given, by their option key, such as ``data.future``."""
     draws: int | None = None
     """Predictive draws to keep, over all chains. None leaves it to the model."""
+    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
+    """``map(function, chunks)``, lazy and in order, on the cluster if there is one. Seed each chunk apart."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,10 @@ class Entry:
     """``build(data, **options)``. None for a classical method."""
     options: type[ModelOptions] = ModelOptions
     sampler: Mapping[str, int] = field(default_factory=dict)
-    """Its own defaults for ``draws``, ``tune`` and ``chains``; ``warm_tune`` is the tuning after a warm start."""
+    """Its own defaults for ``draws``, ``tune`` and ``chains``; ``warm_tune`` is the tuning after a warm start.
+
+    ``backtest_draws``, ``backtest_tune`` and ``backtest_chains`` take their place in a backtest's windows.
+    """
     monitored: Sequence[str] = ()
     """Parameters that the verdict covers, beside the forecast."""
     relabel: Callable[[Fit], xr.Dataset] | None = None
