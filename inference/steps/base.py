@@ -1,0 +1,113 @@
+"""What all our steps share: claiming variables, reading and writing points, and sampler state."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_value_vars_from_user_vars
+from pytensor.graph.basic import Variable
+
+from inference.expression import Point
+from inference.graph import Graph, Writer
+from models.distributions.base import model_of
+
+STEP_TYPES: list[type["GibbsStep"]] = []
+
+
+@dataclass_state
+class GibbsState(StepMethodState):
+    tune: bool
+    adaptation: dict[str, np.ndarray]
+
+
+class GibbsStep(BlockedStep):
+    """A step that leaves the graph's posterior invariant by itself.
+
+    A subclass writes `claim`, `prepare`, `update` and `log_conditional`, and is offered to `gibbs_steps`
+    by having a ``name``. It holds no prior and no data, only readers of the graph. Whatever it learns
+    while ``self.tune`` is true goes in ``self.adaptation``, and all its randomness comes from ``self.rng``,
+    so that a checkpoint can restore both.
+    """
+
+    name: ClassVar[str]
+    priority: ClassVar[int] = 0
+    """Of several steps that claim a variable, the highest gets it."""
+    latent: ClassVar[bool] = False
+    """It draws a latent process: it goes first in a sweep, and a bare ``pm.sample()`` finds it too."""
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
+    _state_class = GibbsState
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in cls.__dict__:
+            STEP_TYPES.append(cls)
+            if cls.latent:
+                cls.default_blocked = False
+                pm.STEP_METHODS.append(cls)
+
+    def __init__(
+        self, vars: Sequence[Variable], *, model: pm.Model | None = None, rng: Any = None, **_: Any
+    ) -> None:
+        model = pm.modelcontext(model)
+        self.vars = get_value_vars_from_user_vars(vars, model)
+        self.var_names = [value.name for value in self.vars]
+        rvs = [model.values_to_rvs[value] for value in self.vars]
+        graph = Graph(model)
+        if refused := [rv.name for rv in rvs if not self.claim(graph, rv)]:
+            raise ValueError(f"{type(self).__name__} does not understand the prior or a child of {refused}")
+        if len({self.block(graph, rv) for rv in rvs}) > 1:
+            raise ValueError(
+                f"{type(self).__name__} cannot update {self.var_names} together; give each a step"
+            )
+        self.rng = np.random.default_rng(rng)
+        self.tune = True
+        self.threads = 1
+        self.adaptation: dict[str, np.ndarray] = {}
+        self._writers = [Writer(model, rv) for rv in rvs]
+        self.prepare(graph, *rvs)
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        """The reason why this step can update ``rv``, if it understands its prior and every child."""
+        raise NotImplementedError
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        """Claimed variables with an equal key share one step."""
+        return rv
+
+    def prepare(self, graph: Graph, *rvs: Any) -> None:
+        """Make the readers that `update` needs."""
+        raise NotImplementedError
+
+    def update(self, point: Point) -> Point:
+        """The next point, made with `write`. The given one and its arrays must not be changed."""
+        raise NotImplementedError
+
+    def log_conditional(self, point: Point) -> float:
+        """The log density that the step targets, on the natural scale and up to a constant.
+
+        Computed by the step's own kernels, so that `inference.checks` can hold it against the graph.
+        """
+        raise NotImplementedError
+
+    def write(self, point: Point, *values: Any) -> Point:
+        """``point`` with this step's variables at these natural values."""
+        for writer, value in zip(self._writers, values, strict=True):
+            point = writer(point, value)
+        return point
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        return self.update(point), [{}]
+
+    def reset_tuning(self) -> None:
+        self.tune = True
+        self.adaptation = {}
+
+    @classmethod
+    def competence(cls, var: Variable, has_grad: bool) -> Competence:
+        model = model_of(var)
+        return Competence.IDEAL if model and cls.claim(Graph(model), var) else Competence.INCOMPATIBLE

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder with the papers' data."""
+    if not os.environ.get("ECONZOO_DATA"):
+        pytest.skip("ECONZOO_DATA is not set")
+    return Path(os.environ["ECONZOO_DATA"])
