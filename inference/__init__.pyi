@@ -1,4 +1,12 @@
 from . import checks as checks
 from . import steps as steps
+from .api import backtest as backtest
+from .api import fit as fit
+from .api import forecast as forecast
+from .backtesting import Backtest as Backtest
 from .plan import gibbs_steps as gibbs_steps
+from .report.gallery import figures as figures
+from .runs import Run as Run
 from .sampling import sample as sample
+from .store import load as load
+from .store import save as save

@@ -6,5 +6,8 @@ from .entry import Fit as Fit
 from .entry import Forecast as Forecast
 from .entry import ModelOptions as ModelOptions
 from .entry import Request as Request
+from .entry import Scoring as Scoring
+from .hints import label_observations as label_observations
 from .hints import start_at as start_at
 from .hints import unstored as unstored
+from .zoo import ZOO as ZOO

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from data_adapters.kind import DataKind, Options
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 class ModelOptions(Options):
     """Base of an entry's ``model.*`` options."""
+
+    forecast_only: ClassVar[frozenset[str]] = frozenset()
+    """The options that do not touch the fit, and so may change with ``task=forecast``."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,15 @@ class SideInput:
 
 
 @dataclass(frozen=True)
+class Case:
+    """One segment of a backtest window. Cases that share a request object are forecast once."""
+
+    request: Request
+    units: np.ndarray | None = None
+    """The units to score, if not all that were forecast."""
+
+
+@dataclass(frozen=True)
 class Scoring:
     """How a backtest scores a family."""
 
@@ -82,15 +94,16 @@ class Scoring:
     """``scale(values, data)`` is applied to draws and outcomes before scoring: logs, for money."""
     by: str | None = None
     """A key whose labels are scored apart. Segment ``all`` is then the mean of their scores."""
-    cases: Callable[[xr.Dataset, xr.Dataset, Request], Mapping[str, Request]] | None = None
-    """``cases(past, later, request)`` gives a request for each segment, ``all`` among them.
-
-    A request listed under two names is forecast once.
-    """
+    cases: Callable[[xr.Dataset, xr.Dataset, Request], Mapping[str, Case]] | None = None
+    """``cases(past, later, request)`` gives each segment's case, ``all`` among them."""
     metrics: Callable[[np.ndarray, np.ndarray], Mapping[str, float]] | None = None
-    """The family's own scores for one origin, horizon and segment, from draws (sample, n) and outcomes (n,)."""
+    """Own scores of one origin, horizon and segment, from scaled draws (sample, n) and outcomes (n,)."""
     coverage_gaps: bool = False
     """Also report ``cpd80`` and ``cpd95``, the distance of a segment's coverage from nominal."""
+    holdout: bool = False
+    """Whether forecasts honour ``request.history``, so that units can be left out of the fit."""
+    by_wave: bool = False
+    """A backtest's horizon counts the periods that have data, rather than all periods."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +121,8 @@ class Family:
     """Further CSV files by stem. The first is the headline that is printed."""
     figures: Callable[[Fit, Forecast], Iterable[tuple[str, Figure]]] | None = None
     """Captions and figures for the report."""
+    check: Callable[[xr.Dataset, Any, Request], None] | None = None
+    """``check(data, options, request)`` raises `InputError` before sampling if the forecast would fail."""
 
 
 @dataclass(frozen=True)
@@ -130,8 +145,8 @@ class Entry:
     """Parameters that the verdict covers, beside the forecast."""
     relabel: Callable[[Fit], xr.Dataset] | None = None
     """The posterior with exchangeable labels put in one order."""
-    log_likelihood: bool = False
-    """Whether the pointwise likelihood makes ``az.loo`` meaningful."""
+    log_likelihood: bool | Callable[[Fit], xr.Dataset] = False
+    """True if the graph's pointwise likelihood makes ``az.loo`` meaningful, or a function that gives one."""
     warm_start: Callable[[Mapping[str, np.ndarray], pm.Model], Mapping[str, np.ndarray]] | None = None
     """Starting values for a backtest window's model, from the last stored draw of the window before."""
     settle: Callable[[xr.Dataset, Any], Any] | None = None

@@ -17,10 +17,21 @@ def unstored(variable: TensorVariable) -> TensorVariable:
     return variable
 
 
-def start_at(variable: TensorVariable, value: ArrayLike | Callable[[np.random.Generator], ArrayLike]) -> TensorVariable:
+def start_at(
+    variable: TensorVariable, value: ArrayLike | Callable[[np.random.Generator], ArrayLike]
+) -> TensorVariable:
     """Start chains at ``value``, or at ``value(rng)`` to disperse them.
 
     PyMC's own ``initval`` would do, but a model that has one cannot be cloned or transformed.
     """
     variable.tag.start = value
+    return variable
+
+
+def label_observations(variable: TensorVariable, **labels: ArrayLike) -> TensorVariable:
+    """Say which unit, period and so on each element of a flat observed variable belongs to.
+
+    A run attaches these as coordinates to the observed data, their replicates and their log likelihood.
+    """
+    variable.tag.labels = labels
     return variable

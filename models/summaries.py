@@ -1,6 +1,7 @@
 """The mean and quantiles by which every table summarises draws."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 QUANTILES = {"q05": 0.05, "q10": 0.10, "q25": 0.25, "q50": 0.50, "q75": 0.75, "q90": 0.90, "q95": 0.95}
@@ -28,3 +29,13 @@ def thin(draws: xr.Dataset, total: int) -> xr.Dataset:
     """Evenly spaced draws of every chain, about ``total`` in all."""
     each = min(draws.sizes["draw"], max(1, -(-total // draws.sizes["chain"])))
     return draws.isel(draw=np.linspace(0, draws.sizes["draw"] - 1, each).round().astype(int))
+
+
+def summary_table(summary: xr.DataArray) -> pd.DataFrame:
+    """A row for each combination of the other dimensions, in their order, and a column for each summary."""
+    summary = summary.transpose(..., "summary")
+    table = pd.DataFrame(summary.to_numpy().reshape(-1, summary.shape[-1]), columns=summary["summary"].values)
+    keys = pd.MultiIndex.from_product([summary[dim].values for dim in summary.dims[:-1]])
+    for position, dim in enumerate(summary.dims[:-1]):
+        table.insert(position, dim, keys.get_level_values(position))
+    return table

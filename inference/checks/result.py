@@ -27,7 +27,8 @@ class Check:
     def __repr__(self) -> str:
         quantity, value = self.worst
         verdict = "passed" if self else "FAILED"
-        return f"{self.name} {verdict}: worst of {len(self.statistics)} is {quantity} at {value:.3g}, limit {self.limit:.3g}"
+        worst = f"worst of {len(self.statistics)} is {quantity} at {value:.3g}"
+        return f"{self.name} {verdict}: {worst}, limit {self.limit:.3g}"
 
 
 def z_limit(statistics: int, replicates: int) -> float:

@@ -46,7 +46,7 @@ class GibbsStep(BlockedStep):
             STEP_TYPES.append(cls)
             if cls.latent:
                 cls.default_blocked = False
-                pm.STEP_METHODS.append(cls)
+                pm.step_methods.STEP_METHODS.append(cls)
 
     def __init__(
         self, vars: Sequence[Variable], *, model: pm.Model | None = None, rng: Any = None, **_: Any

@@ -1,6 +1,7 @@
 """Forward filtering, backward sampling of a Markov chain whose children each see one cell at a time."""
 
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from pytensor.graph.basic import Constant, Variable
@@ -37,7 +38,7 @@ class FFBS(GibbsStep):
         model, uses = graph.model, graph.uses(rv)
         self._chain = Reader(model, rv)
         self._regressions = [Reader(model, use.child) for use in uses if _is_regression(use)]
-        self._others = [
+        self._others: list[tuple[Any, Expression]] = [
             (_cells_seen(graph, rv, child), Expression(model.logp([child], jacobian=False, sum=False)))
             for child in dict.fromkeys(use.child for use in uses if not _is_regression(use))
         ]
@@ -85,11 +86,9 @@ def _cells_seen(graph: Graph, chain: Variable, child: Variable) -> np.ndarray | 
 
     def common(tensors: list[Variable]) -> np.ndarray | None:
         found = [trace(tensor) for tensor in tensors if chain in graph.parents(tensor)]
-        return (
-            found[0]
-            if all(cells is not None and np.array_equal(cells, found[0]) for cells in found)
-            else None
-        )
+        if (first := found[0]) is None:
+            return None
+        return first if all(cells is not None and np.array_equal(cells, first) for cells in found) else None
 
     def trace(tensor: Variable) -> np.ndarray | None:
         if tensor is chain:

@@ -129,7 +129,8 @@ def swap_labels(
             new = entry if cell == first else min(proposal[cell - 1], entry)
             odds *= table[row[cell], new, proposal[cell]] / table[row[cell], old, labels[cell]]
         gain = np.log(odds)
-        for k in (np.int64(one), np.int64(other)):
+        for turn in range(2):
+            k = other if turn else one
             gain += cluster_logp(period, outcome, proposal, cells, laws, k, spell)
             gain -= cluster_logp(period, outcome, labels, cells, laws, k, spell)
         if gain > -rng.standard_exponential():

@@ -17,7 +17,7 @@ _KEY_BITS = 62
 
 class Groups(NamedTuple):
     cluster: np.ndarray
-    count: np.ndarray
+    members: np.ndarray
     period_starts: np.ndarray
     periods: np.ndarray
     value_starts: np.ndarray

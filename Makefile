@@ -1,0 +1,34 @@
+# `make test PYTHON=python3.13 VENV=.venv313` tests another Python, and so another PyMC.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The samplers run one process a core, and threads in linear algebra would only fight them.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: run test lint verify bench clean
+
+run: $(VENV)
+	$(BIN)/python -m inference.run model=income_sssm
+
+$(VENV): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]' || { rm -rf $(VENV); exit 1; }
+	touch $(VENV)
+
+test: $(VENV)
+	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+verify: $(VENV)
+	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m slow
+
+bench: $(VENV)
+	$(ONE_THREAD) $(BIN)/python -m benchmarks
+
+clean:
+	find data_adapters models inference -name __pycache__ -prune -exec rm -r {} +

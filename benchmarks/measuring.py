@@ -1,0 +1,62 @@
+"""What the benchmarks share."""
+
+import logging
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import xarray as xr
+
+from inference import compat
+
+
+def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least processor time of ``work``, with that of the processes it waited for, and its result."""
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+
+    def clock() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    best, result = float("inf"), None
+    for _ in range(repeats):
+        start, result = clock(), work()
+        best = min(best, clock() - start)
+    return best, result
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """Call a module-level function in a new process. Gives its result and the peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *arguments).result()
+
+
+def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    result = function(*arguments)
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+
+
+def least_ess(draws: xr.DataArray | xr.Dataset) -> float:
+    """The smallest bulk ESS over all elements."""
+    dataset = draws.to_dataset(name="x") if isinstance(draws, xr.DataArray) else compat.as_dataset(draws)
+    return min(float(each.min()) for each in compat.arviz().ess(dataset).data_vars.values())
+
+
+def report(title: str, method: str, rows: Iterable[Sequence[Any]]) -> None:
+    """Print a section of the benchmarks page. A row is what was measured, the result, and the aim or ``""``."""
+    lines = [f"## {title}", "", method, "", "| measure | result | aim |", "| --- | --- | --- |"]
+    print("\n".join(lines + [f"| {' | '.join(map(str, row))} |" for row in rows]), end="\n\n", flush=True)
+
+
+def at_most(value: float, aim: float) -> str:
+    return f"at most {aim:g}: {'met' if value <= aim else '**missed**'}"
+
+
+def at_least(value: float, aim: float) -> str:
+    return f"at least {aim:g}: {'met' if value >= aim else '**missed**'}"

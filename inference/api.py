@@ -1,0 +1,107 @@
+"""Fit, forecast and backtest from Python. Each keyword is one of the command line's keys."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from data_adapters import InputError
+from inference.backtesting import Backtest, run_backtest
+from inference.catalogue import Models
+from inference.fitting import run_fit, run_forecast
+from inference.reading import read_data
+from inference.runs import Run
+from inference.settings import Settings
+from models.entry import Entry
+
+
+def fit(
+    model: str | Entry,
+    data: Any = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    horizon: int | None = None,
+    forecast_draws: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+    **sampler: int,
+) -> Run:
+    """Sample, diagnose and forecast.
+
+    ``data`` is what a reader gave, a tidy file or frame, or None for the family's example. ``options`` are the
+    ``model.*`` options, ``inputs`` the side inputs such as ``{"future": frame}``, and ``sampler`` takes
+    ``draws``, ``tune``, ``chains``, ``cores`` and ``threads``.
+    """
+    keys = _keys(
+        model=options, data=inputs, sampler=sampler, forecast={"horizon": horizon, "draws": forecast_draws}
+    )
+    settings = Settings.of({"model": model, "seed": seed, **keys})
+    return run_fit(settings, read_data(settings, data), progress)
+
+
+def forecast(
+    run: Run,
+    data: Any = None,
+    *,
+    inputs: Mapping[str, Any] | None = None,
+    horizon: int | None = None,
+    forecast_draws: int | None = None,
+    seed: int | None = None,
+) -> Run:
+    """Forecast again without a refit: further ahead, with other ``inputs``, or for the units in ``data``."""
+    keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws})
+    return run_forecast(forecast_settings(run, {"seed": seed, **keys}), run, data)
+
+
+def backtest(
+    models: Models,
+    data: Any = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    start: int | str | None = None,
+    windows: int | None = None,
+    holdout: float = 0,
+    warm: bool = True,
+    horizon: int | None = None,
+    forecast_draws: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+    **sampler: int,
+) -> Backtest:
+    """Score models of one family on expanding windows. ``"name[option=value;...]"`` is a variant of a model."""
+    keys = _keys(
+        model=options,
+        data=inputs,
+        sampler=sampler,
+        forecast={"horizon": horizon, "draws": forecast_draws},
+        backtest={"start": start, "windows": windows, "holdout": holdout, "warm": warm},
+    )
+    settings = Settings.of({"model": models, "task": "backtest", "seed": seed, **keys})
+    return run_backtest(settings, read_data(settings, data), progress)
+
+
+def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
+    """The model and options of ``run``, with what a forecast may change."""
+    if not isinstance(run, Run):
+        raise InputError("a forecast needs the folder of a fit, not of a backtest")
+    given = {key: value for key, value in keys.items() if value is not None and key != "model"}
+    fitted, choice = run.settings, run.settings.choice
+    kept = _keys(model=choice.options.model_dump(), forecast=fitted.forecast.model_dump())
+    settings = Settings.of(
+        {**kept, "model": choice.entry, "seed": fitted.general.seed, **given, "task": "forecast"}
+    )
+    changed = [name for name, value in settings.choice.options if value != getattr(choice.options, name)]
+    refits = [f"model.{name}" for name in changed if name not in choice.options.forecast_only]
+    refits += [key for key in ("sampler.draws", "sampler.tune", "sampler.chains") if key in given]
+    if "data" not in given and given.get("task") == "forecast":
+        refits += [f"data.{name}" for name in settings.reading]
+    if refits:
+        raise InputError(
+            f"{refits[0]} would change the fit, which task=forecast does not repeat; leave it out"
+        )
+    return replace(settings, choices=(replace(choice, options=settings.choice.options),))
+
+
+def _keys(**groups: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {f"{name}.{key}": value for name, group in groups.items() for key, value in (group or {}).items()}

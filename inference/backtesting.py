@@ -1,0 +1,173 @@
+"""Expanding-window backtests of several models."""
+
+import sys
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from data_adapters import InputError, periods
+from inference import scores
+from inference.catalogue import Choice
+from inference.executors import run_jobs
+from inference.reading import read_inputs
+from inference.settings import Settings
+from inference.windows import Outcome, Window, held_out, past_of, run_window
+
+_DEFAULT_WINDOWS = 3
+# Warm starts run in stretches of a fixed length, so that results do not depend on the number of workers.
+_STRETCH = 10
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    """Made by `inference.backtest` and `inference.load`."""
+
+    settings: Settings
+    data: xr.Dataset
+    windows: pd.DataFrame
+    """Mean losses by model, origin, segment and horizon."""
+    forecasts: pd.DataFrame
+    """Every forecast beside its outcome."""
+    record: dict[str, Any] = field(default_factory=dict)
+    """Timings, notes, and the windows that failed."""
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return scores.aggregate(self.windows, self.settings.family.scoring)
+
+    @property
+    def failures(self) -> list[dict[str, str]]:
+        return self.record["failures"]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"scores": self.scores, "backtest": self.forecasts, "windows": self.windows}
+
+    def wide(self, by_label: bool = False) -> pd.DataFrame:
+        """The scores with a column for each metric; those of single countries or regions only on request."""
+        labels = self.windows.loc[self.windows["pooled"], "segment"]
+        chosen = self.scores[self.scores["segment"].isin(labels) == by_label]
+        table = chosen.pivot_table("value", ["segment", "horizon", "model"], "metric", sort=False)
+        table = table.rename_axis(columns=None).reset_index()
+        order = table["segment"].map({name: at for at, name in enumerate(table["segment"].unique())})
+        return table.iloc[np.lexsort((table["horizon"], order))].reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        return f"Backtest of {self.windows['origin'].nunique()} origins\n{self.wide().to_string(index=False)}"
+
+
+def plan_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
+    scoring, asked, times = settings.family.scoring, settings.backtest, data["time"].values
+    actual = scoring.actual(data, settings.choice.options).notnull()
+    waves = np.flatnonzero(actual.any([dim for dim in actual.dims if dim != "time"]).values).tolist()
+    windows = []
+    for index, origin in enumerate(waves):
+        ahead = enumerate(waves[index + 1 : index + 1 + settings.horizon], 1)
+        targets = {(count if scoring.by_wave else wave - origin): wave for count, wave in ahead}
+        if targets := {horizon: wave for horizon, wave in targets.items() if horizon <= settings.horizon}:
+            windows.append(Window(origin, targets))
+    if not windows:
+        raise InputError(
+            f"no period has outcomes within forecast.horizon={settings.horizon} after it, so there is "
+            "nothing to score; give a longer horizon or more periods"
+        )
+    if asked.start is None:
+        if asked.windows and asked.windows > len(windows):
+            raise InputError(f"backtest.windows={asked.windows}, but the data have {len(windows)} origins")
+        return windows[-(asked.windows or min(_DEFAULT_WINDOWS, max(1, len(windows) // 2))) :]
+    first = periods.steps_from_start(data, [asked.start])[0]
+    if not 0 <= first <= windows[-1].origin:
+        raise InputError(
+            f"backtest.start={asked.start} lies outside the origins that have outcomes within "
+            f"forecast.horizon={settings.horizon}: {times[windows[0].origin]} to {times[windows[-1].origin]}"
+        )
+    return [window for window in windows if window.origin >= first][: asked.windows]
+
+
+def run_backtest(settings: Settings, data: xr.Dataset, progress: bool) -> Backtest:
+    windows, inputs = plan_windows(settings, data), read_inputs(settings, data)
+    if settings.inputs.keys() & {"data.future"}:
+        raise InputError("data.future does not apply to a backtest, whose future lies in the data")
+    if settings.backtest.holdout:
+        if not settings.family.scoring.holdout:
+            raise InputError(
+                f"backtest.holdout: the {settings.family.name} models cannot forecast other units"
+            )
+        if (left_out := held_out(settings, data)).all() or not left_out.any():
+            raise InputError(
+                f"backtest.holdout={settings.backtest.holdout} leaves no units to fit or to score"
+            )
+    jobs, outcomes = [], list[Outcome]()
+    for choice in settings.choices:
+        try:
+            settled = _settled(choice, past_of(data, windows[0]))
+        except InputError as error:
+            origins = [str(data["time"].values[window.origin]) for window in windows]
+            outcomes += [Outcome(choice.label, origin, failure=str(error)) for origin in origins]
+            continue
+        length = _STRETCH if choice.entry.warm_start and settings.backtest.warm else 1
+        jobs += [(settled, windows[at : at + length]) for at in range(0, len(windows), length)]
+    console = Console(file=sys.stderr)
+    with Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=console, disable=not progress
+    ) as bar:
+        task = bar.add_task("Windows", total=len(windows) * len(settings.choices), completed=len(outcomes))
+        for stretch in (
+            run_jobs(settings, partial(_run_stretch, settings, data, inputs), jobs) if jobs else ()
+        ):
+            outcomes += stretch
+            bar.advance(task, len(stretch))
+    return _collected(settings, data, outcomes)
+
+
+def _settled(choice: Choice, past: xr.Dataset) -> Choice:
+    return (
+        replace(choice, options=choice.entry.settle(past, choice.options)) if choice.entry.settle else choice
+    )
+
+
+def _run_stretch(
+    settings: Settings,
+    data: xr.Dataset,
+    inputs: dict[str, xr.Dataset],
+    job: tuple[Choice, list[Window]],
+    cores: int,
+) -> list[Outcome]:
+    choice, windows = job
+    outcomes: list[Outcome] = []
+    for window in windows:
+        outcomes.append(
+            run_window(settings, choice, data, inputs, window, outcomes[-1] if outcomes else None, cores)
+        )
+    return outcomes
+
+
+def _collected(settings: Settings, data: xr.Dataset, outcomes: list[Outcome]) -> Backtest:
+    failures = [{"model": o.model, "origin": o.origin, "reason": o.failure} for o in outcomes if o.failure]
+    scored = [outcome for outcome in outcomes if len(outcome.scores)]
+    if not scored:
+        reason = (
+            "{model} at origin {origin}: {reason}".format(**failures[0])
+            if failures
+            else "no outcome was forecast"
+        )
+        raise InputError(f"no window could be scored; {reason}")
+    seconds = {
+        c.label: round(sum(o.seconds for o in scored if o.model == c.label), 2) for c in settings.choices
+    }
+    latest = {outcome.model: outcome.notes for outcome in scored}
+    record = {
+        "seconds": seconds,
+        "failures": failures,
+        "notes": list(dict.fromkeys(sum(latest.values(), ()))),
+    }
+    windows = pd.concat([outcome.scores for outcome in scored], ignore_index=True)
+    return Backtest(
+        settings, data, windows, pd.concat([o.forecasts for o in scored], ignore_index=True), record
+    )

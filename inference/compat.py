@@ -1,0 +1,43 @@
+"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+
+def arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        # ArviZ 0 announces ArviZ 1 when it is imported.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
+
+
+def _is_old() -> bool:
+    return arviz().__version__.startswith("0.")
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def as_dataset(group: Any) -> xr.Dataset:
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """An ``InferenceData`` or a ``DataTree``: whichever the installed ArviZ works on."""
+    return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(dict(groups))
+
+
+def summary(posterior: xr.Dataset) -> pd.DataFrame:
+    """``az.summary``, as unrounded numbers."""
+    options = {"hdi_prob": 0.9} if _is_old() else {"ci_prob": 0.9, "ci_kind": "hdi"}
+    table = arviz().summary(inference_data({"posterior": posterior}), round_to="none", **options)
+    return pd.DataFrame(table).rename(columns={"hdi90_lb": "hdi_5%", "hdi90_ub": "hdi_95%"})

@@ -1,0 +1,58 @@
+"""Results as text for the terminal."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inference.backtesting import Backtest
+from inference.runs import Run
+
+_ROWS = 24
+_LEFT_OUT = ["q05", "q25", "q75", "q95", "low67", "high67"]
+
+
+def number(value: Any) -> str:
+    """Four significant digits, without an exponent for everyday sizes."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:#.4g}"
+
+
+def excerpt(table: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """At most ``rows`` rows; of a long forecast, the first and the last period."""
+    if len(table) > rows and "time" in table:
+        table = table[table["time"].isin([table["time"].min(), table["time"].max()])]
+    return table.head(rows)
+
+
+def run_text(run: Run, folder: Path) -> str:
+    stem, table = next(iter(run.tables.items()))
+    shown = excerpt(table, _ROWS).drop(columns=_LEFT_OUT, errors="ignore")
+    part = f", {len(shown)} of {len(table):,} rows" if len(shown) < len(table) else ""
+    return _paragraphs([f"{stem}.csv{part}:\n{_plain(shown)}", str(run.verdict), _location(folder)])
+
+
+def backtest_text(backtest: Backtest, folder: Path) -> str:
+    origins = backtest.windows["origin"]
+    heading = f"Scores over {origins.nunique()} origin(s), {origins.min()} to {origins.max()}:"
+    failures = "\n".join(
+        "FAILED: {model} at origin {origin}: {reason}".format(**each) for each in backtest.failures
+    )
+    return _paragraphs([f"{heading}\n{_plain(backtest.wide())}", failures, _location(folder)])
+
+
+def _plain(table: pd.DataFrame) -> str:
+    return table.astype(object).map(number).to_string(index=False)
+
+
+def _location(folder: Path) -> str:
+    return f"Run folder: {folder}\nReport: {folder / 'report.html'}"
+
+
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "\n" + "\n\n".join(filter(None, texts))

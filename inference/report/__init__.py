@@ -1,0 +1,5 @@
+"""``report.html``: one page that needs no network."""
+
+from inference.report.page import render
+
+__all__ = ["render"]

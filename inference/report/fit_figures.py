@@ -1,0 +1,105 @@
+"""Figures that any fit has: fans, predictive checks, and traces with their ranks."""
+
+from collections.abc import Iterator
+from itertools import islice, product
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy import stats
+
+from data_adapters import periods
+from inference.diagnostics import judged
+from inference.runs import Run
+from models.entry import Fit, Forecast
+from models.plotting import FORECAST, OBSERVED, fan, literal, panels
+from models.summaries import summarise
+
+Figures = Iterator[tuple[str, Figure]]
+_SERIES, _JUDGED, _PARAMETERS, _RANK_BINS = 6, 3, 3, 10
+
+
+def fans(fit: Fit, forecast: Forecast) -> Figures:
+    """For a family without figures of its own."""
+    draws = forecast.draws
+    keys = [dim for dim in draws.dims if dim not in ("chain", "draw", "time")]
+    series = list(islice(product(*(draws[key].values for key in keys)), _SERIES))
+    figure, axes = panels(len(series))
+    for ax, labels in zip(axes, series, strict=True):
+        chosen = dict(zip(keys, labels, strict=True))
+        fan(ax, periods.as_years(draws["time"].values), summarise(draws.sel(chosen)))
+        if "value" in fit.data and set(fit.data["value"].dims) == {*keys, "time"}:
+            past = fit.data["value"].reindex({key: [label] for key, label in chosen.items()})[..., -40:]
+            ax.plot(
+                periods.as_years(past["time"].values), past.values.ravel(), ".-", color=OBSERVED, linewidth=1
+            )
+        ax.set_title(literal(", ".join(map(str, labels))), fontsize=10)
+    yield "History, and the forecast's median with its 50, 80 and 90% bands.", figure
+
+
+def predictive_checks(run: Run) -> Figures:
+    for name, replicates in islice(run.groups.get("posterior_predictive", {}).items(), 3):
+        observed = run.groups["observed_data"][name].to_numpy().ravel().astype(float)
+        known = np.isfinite(observed)
+        observed = observed[known]
+        replicated = replicates.to_numpy().reshape(-1, known.size)[:, known].astype(float)
+        figure, (density, quantiles) = panels(2, height=3)
+        low, high = np.quantile(observed, [0.002, 0.998]) + np.array([-0.5, 0.5]) * (observed.std() or 1)
+        edges = np.linspace(low, high, int(np.clip(observed.size**0.5, 10, 50)))
+        centres = (edges[1:] + edges[:-1]) / 2
+        for index, values in enumerate([*replicated[:: max(1, len(replicated) // 30)], observed][::-1]):
+            style: dict = {"color": FORECAST, "alpha": 0.2} if index else {"color": OBSERVED, "zorder": 3}
+            label = {0: "observed", 1: "replicates"}.get(index)
+            density.plot(
+                centres, np.histogram(values, edges)[0] / values.size, label=label, linewidth=1.2, **style
+            )
+        density.set(xlabel=literal(name), ylabel="share")
+        density.legend(frameon=False)
+        levels = np.linspace(0.01, 0.99, 50)
+        seen, simulated = np.quantile(observed, levels), np.nanquantile(replicated, levels, axis=1)
+        gaps = xr.DataArray((simulated - seen[:, None])[None], dims=("chain", "level", "draw"))
+        fan(quantiles, 100 * levels, summarise(gaps))
+        quantiles.axhline(0, color=OBSERVED, linewidth=1)
+        quantiles.set(xlabel="percentile", ylabel="replicated less observed")
+        yield f"{name} beside data simulated from the fit. A band that misses zero marks a misfit.", figure
+
+
+def traces(run: Run) -> Figures:
+    posterior = run.groups["posterior"]
+    quantities = judged(run.settings.choice.entry, posterior, run.forecast)
+    slowest = sorted(run.verdict.quantities, key=lambda row: row["ess_bulk"])[:_JUDGED]
+    names = [row["quantity"] for row in slowest]
+    shown = {name: quantities[name] for name in names}
+    shown |= dict(
+        islice(((str(k), v) for k, v in posterior.items() if k not in shown and v.size), _PARAMETERS)
+    )
+    figure, axes = panels(2 * len(shown), columns=2, height=1.5)
+    for (name, draws), trace, rank in zip(shown.items(), axes[::2], axes[1::2], strict=True):
+        values, label = _most_split(draws)
+        ranks = (stats.rankdata(values).reshape(values.shape) - 0.5) / values.size
+        for chain, own in zip(values, ranks, strict=True):
+            trace.plot(chain, linewidth=0.4, alpha=0.8)
+            rank.stairs(
+                np.histogram(own, _RANK_BINS, (0, 1))[0] / own.size,
+                np.linspace(0, 1, _RANK_BINS + 1),
+                baseline=None,
+            )
+        rank.axhline(1 / _RANK_BINS, color=OBSERVED, linewidth=0.8, linestyle=":")
+        rank.set_ylim(0, max(2 / _RANK_BINS, rank.get_ylim()[1]))
+        trace.set_title(literal(name + label), fontsize=9, loc="left")
+    axes[-2].set_xlabel("draw")
+    axes[-1].set_xlabel("rank among all chains")
+    yield (
+        "Traces and rank plots, a colour a chain, for the element on which chains differ most. Ranks should be flat.",
+        figure,
+    )
+
+
+def _most_split(draws: xr.DataArray) -> tuple[np.ndarray, str]:
+    draws = draws.transpose("chain", "draw", ...)
+    values = draws.to_numpy().reshape(*draws.shape[:2], -1)
+    with np.errstate(all="ignore"):
+        split = np.nan_to_num(values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1)), nan=-1)
+    place = np.unravel_index(split.argmax(), draws.shape[2:])
+    labels = ", ".join(str(draws[dim].values[at]) for dim, at in zip(draws.dims[2:], place, strict=True))
+    return values[..., split.argmax()], f"[{labels}]" if labels else ""

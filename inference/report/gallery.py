@@ -1,0 +1,47 @@
+"""The report's figures, for notebooks too."""
+
+import base64
+import html
+import io
+from collections.abc import Iterable
+
+from matplotlib.figure import Figure
+
+from data_adapters import InputError
+from inference.backtesting import Backtest
+from inference.report import backtest_figures, fit_figures
+from inference.runs import Run
+
+
+class Gallery(dict[str, Figure]):
+    """Figures by caption. A notebook shows them all."""
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f'<figure><img src="{embedded(figure)}"><figcaption>{html.escape(caption)}</figcaption></figure>'
+            for caption, figure in self.items()
+        )
+
+
+def figures(result: Run | Backtest, part: str = "forecast") -> Gallery:
+    """A run's ``"forecast"`` figures, predictive ``"checks"`` or ``"traces"``; or a backtest's figures."""
+    return Gallery(drawn(result, part))
+
+
+def drawn(result: Run | Backtest, part: str) -> Iterable[tuple[str, Figure]]:
+    if isinstance(result, Backtest):
+        return backtest_figures.figures(result)
+    if part == "forecast":
+        return (result.settings.family.figures or fit_figures.fans)(result.fit, result.forecast)
+    if part == "checks":
+        return fit_figures.predictive_checks(result)
+    if part == "traces":
+        return fit_figures.traces(result) if "posterior" in result.groups else ()
+    raise InputError(f"there are no {part} figures; the choices are forecast, checks and traces")
+
+
+def embedded(figure: Figure) -> str:
+    """As an address that holds the picture itself."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=120)
+    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"

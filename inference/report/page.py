@@ -1,0 +1,102 @@
+"""Assemble the sections of a report."""
+
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from inference.backtesting import Backtest
+from inference.printing import excerpt, number
+from inference.report.gallery import drawn, embedded
+from inference.runs import Run
+
+_ROWS = 60
+_TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("inference.report", "."), autoescape=True)
+
+
+def render(result: Run | Backtest) -> str:
+    settings = result.settings
+    page = _run_page(result) if isinstance(result, Run) else _backtest_page(result)
+    about = [
+        {"lines": settings.family.data.describe(result.data)},
+        _table("Options", pd.DataFrame(settings.resolved().items(), columns=["key", "value"]), folded=True),
+        _table(
+            "Time taken", pd.DataFrame(result.record["seconds"].items(), columns=["", "seconds"]), folded=True
+        ),
+    ]
+    page["sections"] = {
+        title: parts for title, parts in (page["sections"] | {"Data and options": about}).items() if parts
+    }
+    return _TEMPLATES.get_template("page.html").render(page)
+
+
+def _run_page(run: Run) -> dict[str, Any]:
+    choice, verdict = run.settings.choice, run.verdict
+    tables = [
+        _table(f"{stem}.csv", table, folded=index > 0)
+        for index, (stem, table) in enumerate(run.tables.items())
+    ]
+    sampler = []
+    if "posterior" in run.groups:
+        sampler = [
+            *_figures(run, "traces"),
+            _table("Quantities behind the verdict", pd.DataFrame(verdict.quantities)),
+            _table("Steps", pd.DataFrame(run.record["plan"])),
+            _table("summary.csv", run.summary, folded=True, rows=400),
+        ]
+    return {
+        "title": choice.label,
+        "subtitle": choice.entry.summary,
+        "state": {True: "good", False: "bad", None: "plain"}[verdict.converged],
+        "verdict": verdict.lines,
+        "notes": run.forecast.notes,
+        "sections": {
+            "Forecast": _figures(run, "forecast"),
+            "Tables": tables,
+            "Predictive checks": _figures(run, "checks"),
+            "Sampler": sampler,
+        },
+    }
+
+
+def _backtest_page(backtest: Backtest) -> dict[str, Any]:
+    origins, scores = backtest.windows["origin"], backtest.scores
+    crps = (
+        scores[(scores["segment"] == "all") & (scores["metric"] == "crps")].groupby("model")["value"].mean()
+    )
+    failures = ["Failed: {model} at origin {origin}: {reason}".format(**each) for each in backtest.failures]
+    tables = [_table("All outcomes", backtest.wide(), rows=400)]
+    if backtest.settings.family.scoring.by:
+        tables.append(_table("One at a time", backtest.wide(by_label=True), folded=True, rows=1000))
+    return {
+        "title": f"Backtest of {backtest.settings.family.name} models",
+        "subtitle": f"{origins.nunique()} expanding window(s), with origins from {origins.min()} to {origins.max()}",
+        "state": "bad" if failures else "plain",
+        "verdict": [
+            f"Lowest CRPS, averaged over horizons: {crps.idxmin()} with {number(crps.min())}.",
+            *failures,
+        ],
+        "notes": backtest.record["notes"],
+        "sections": {"Figures": _figures(backtest, "forecast"), "Scores": tables},
+    }
+
+
+def _table(caption: str, table: pd.DataFrame, folded: bool = False, rows: int = _ROWS) -> dict[str, Any]:
+    shown = excerpt(table, rows)
+    return {
+        "caption": caption + (f" ({len(shown)} of {len(table):,} rows)" if len(shown) < len(table) else ""),
+        "columns": [(name, pd.api.types.is_numeric_dtype(column)) for name, column in shown.items()],
+        "rows": shown.astype(object).map(number).to_numpy().tolist(),
+        "folded": folded,
+    }
+
+
+def _figures(result: Run | Backtest, part: str) -> list[dict[str, Any]]:
+    parts: list[dict[str, Any]] = []
+    try:
+        for caption, figure in drawn(result, part):
+            parts.append({"caption": caption, "image": embedded(figure)})
+    except Exception as error:
+        # Hours of sampling must not be lost to a figure.
+        parts.append({"problem": f"A figure could not be drawn: {type(error).__name__}: {error}"})
+    return parts

@@ -1,0 +1,97 @@
+"""Figures of the income distribution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from data_adapters.periods import as_years
+from models.entry import Fit, Forecast
+from models.income import cluster_figures
+from models.income.densities import Densities, money_axis
+from models.income.measures import PERCENTILES
+from models.plotting import COLOURS, FORECAST, OBSERVED, fan, panels
+from models.summaries import summarise
+
+
+def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
+    derived, details = forecast.derived, forecast.details
+    assert derived is not None and details is not None
+    caption = "Observed (dots), and forecast with 50, 80 and 90% bands. Poverty is an income under 60% of the median."
+    yield caption, _outlook(derived, details)
+    yield "The last observed distribution beside the first and last forecast ones.", _shapes(details)
+    if "change" in details:
+        yield (
+            "Change since the last period, split between incomes and demography, with 50, 80 and 90% bands.",
+            _change(details),
+        )
+    if details.sizes.get("cluster", 0) > 1 and details["observed_by_cluster"].sum() > 0:
+        yield from cluster_figures.figures(fit, details)
+
+
+def _outlook(derived: xr.Dataset, details: xr.Dataset) -> Figure:
+    figure, axes = panels(3, height=3.4)
+    observed = details["observed"].dropna("past", how="all")
+    past, future = as_years(observed["past"].values), as_years(derived["time"].values)
+    shown = [(axes[0], name) for name in PERCENTILES] + [(axes[1], "gini"), (axes[2], "poverty_rate")]
+    for ax, name in shown:
+        ax.plot(past, observed.sel(statistic=name), "o-", color=OBSERVED, markersize=3, linewidth=0.8)
+        fan(ax, future, summarise(derived[name]))
+        if name in PERCENTILES:
+            end = future[-1], float(derived[name][..., -1].median())
+            ax.annotate(name, end, xytext=(5, 0), textcoords="offset points", va="center", fontsize=8.5)
+    for ax, title in zip(axes, ("Percentiles of income", "Gini coefficient", "Poverty rate"), strict=True):
+        ax.set_title(title, fontsize=10)
+    return figure
+
+
+def _shapes(details: xr.Dataset) -> Figure:
+    figure, (density, ecdf, lorenz) = panels(3, height=3)
+    bins, p = Densities(details), np.r_[0, details["p"], 1]
+    curves = [
+        (
+            f"{details['past'].values[-1]}, observed",
+            details["observed_density"],
+            details["observed_lorenz"],
+            OBSERVED,
+        )
+    ]
+    for at, colour in {0: FORECAST, details.sizes["time"] - 1: COLOURS[1]}.items():
+        period = details.isel(time=at)
+        curves.append(
+            (str(period["time"].item()), period["density"], period["lorenz"].mean(["chain", "draw"]), colour)
+        )
+    for label, mass, curve, colour in curves:
+        if mass.sum() > 0:
+            density.plot(
+                *bins.density(mass.values / float(mass.sum())), color=colour, label=label, linewidth=1.3
+            )
+            ecdf.plot(np.exp(bins.edges[1:]), np.cumsum(mass) / mass.sum(), color=colour, linewidth=1.3)
+            lorenz.plot(p, p - np.r_[0, curve, 1], color=colour, linewidth=1.3)
+    for ax, title in ((density, "Density of log income"), (ecdf, "Share of households below")):
+        money_axis(ax, bins.range)
+        ax.set_title(title, fontsize=10)
+    lorenz.set_title("Lorenz curve: gap to the diagonal", fontsize=10)
+    lorenz.set_xlabel("share of households")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _change(details: xr.Dataset) -> Figure:
+    figure, axes = panels(3, height=3)
+    titles = {"p50": "Median income", "gini": "Gini coefficient", "poverty_rate": "Poverty rate"}
+    for ax, (name, title) in zip(axes, titles.items(), strict=True):
+        for part, colour in zip(("incomes", "demography"), COLOURS, strict=False):
+            summary = summarise(details["change"].sel(statistic=name, part=part))
+            fan(
+                ax,
+                as_years(details["time"].values),
+                summary,
+                colour=colour,
+                label=part if ax is axes[0] else None,
+            )
+        ax.axhline(0, color=OBSERVED, linewidth=0.8)
+        ax.set_title(title, fontsize=10)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure

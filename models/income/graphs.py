@@ -1,0 +1,109 @@
+"""The income models as PyMC graphs."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from models.distributions import LogitMarkovChain, SwitchingRegression, SwitchingTrend, VarianceNormal
+from models.hints import label_observations, start_at, unstored
+from models.income.options import ClusterOptions, HiddenMarkovOptions, SwitchingTrendOptions
+from models.income.priors import COEFFICIENT_SD
+from models.income.training import Training
+
+
+def switching_trend(data: xr.Dataset, **options: Any) -> pm.Model:
+    """The switching state space model of Meijer (2023), with the options of ``income_sssm``."""
+    chosen = SwitchingTrendOptions.of(options, "model.")
+    panel = Training(data, chosen)
+    prior = panel.priors
+
+    def variance(name: str, dims: str | None = "cluster") -> Any:
+        return pm.InverseGamma(name, *getattr(prior, name), dims=dims)
+
+    with pm.Model(coords=panel.coords) as model:
+        own_slope = chosen.trend != "fixed"
+        model.add_coord("observation", length=panel.cell.size)
+        incomes = SwitchingTrend(
+            "log_income",
+            labels=_labels(panel, chosen),
+            level=start_at(pm.Normal("level", *prior.level, dims="cluster"), panel.starting_levels),
+            slope=pm.Normal("slope", *prior.slope, dims="cluster"),
+            level_spread=variance("level_spread"),
+            level_variance=variance("level_variance"),
+            slope_spread=variance("slope_spread") if own_slope else 0,
+            slope_variance=variance("slope_variance") if own_slope else 0,
+            noise_variance=variance("noise_variance", "cluster" if chosen.noise == "cluster" else None),
+            reversion=pm.Beta("reversion", 8, 2, dims="cluster") if chosen.reversion else 1,
+            damping=pm.Beta("damping", 2, 2, dims="cluster") if chosen.trend == "damped" else 1,
+            memory=chosen.memory,
+            lengths=panel.lengths,
+            period=panel.period,
+            cell=panel.cell,
+            observed=panel.log_income,
+            dims="observation",
+        )
+        label_observations(incomes, **panel.observation_labels)
+    return model
+
+
+def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
+    """Each cluster is a straight line with noise; all memory lies in the labels. Options of ``income_hmm``."""
+    chosen = HiddenMarkovOptions.of(options, "model.")
+    panel = Training(data, chosen)
+    (level, level_sd), (slope, slope_sd), zeros = (
+        panel.priors.level,
+        panel.priors.slope,
+        np.zeros(panel.clusters),
+    )
+    with pm.Model(coords={**panel.coords, "term": ["level", "slope"]}) as model:
+        line = pm.Normal(
+            "line", np.column_stack([level, zeros + slope]), [level_sd, slope_sd], dims=("cluster", "term")
+        )
+        model.add_coord("observation", length=panel.cell.size)
+        incomes = SwitchingRegression(
+            "log_income",
+            labels=_labels(panel, chosen),
+            coefficients=start_at(line, np.column_stack([panel.starting_levels, zeros])),
+            variance=pm.InverseGamma("noise_variance", *panel.priors.noise_variance, dims="cluster"),
+            design=np.column_stack([np.ones(panel.cell.size), panel.period[panel.cell]]),
+            cell=panel.cell,
+            observed=panel.log_income,
+            dims="observation",
+        )
+        label_observations(incomes, **panel.observation_labels)
+    return model
+
+
+def _labels(panel: Training, chosen: ClusterOptions) -> Any:
+    """Each cell's cluster: given, or a chain driven by the covariates and perhaps the last cluster."""
+    if panel.given_labels is not None:
+        return panel.given_labels
+    score = "cluster" if chosen.link == "logit" else "stick"
+    if chosen.shrinkage == "horseshoe":
+        overall, local = (
+            _half_cauchy_squared("global_shrinkage"),
+            _half_cauchy_squared("local_shrinkage", ("feature", score)),
+        )
+        coefficients = VarianceNormal("coefficients", 0, overall, local, dims=("feature", score))
+    else:
+        coefficients = pm.Normal("coefficients", 0, COEFFICIENT_SD, dims=("feature", score))
+    persistence = None
+    if chosen.persistence:
+        persistence = pm.Normal("persistence", 0, panel.priors.persistence_sd, dims=("last_cluster", score))
+    labels = LogitMarkovChain(
+        "labels",
+        coefficients,
+        panel.design,
+        panel.lengths,
+        row=panel.row,
+        persistence=persistence,
+        link=chosen.link,
+    )
+    return start_at(unstored(labels), panel.starting_labels)
+
+
+def _half_cauchy_squared(name: str, dims: tuple[str, str] | None = None) -> Any:
+    """The square of a standard half-Cauchy, as two conjugate layers (Makalic and Schmidt, 2016)."""
+    return pm.InverseGamma(name, 0.5, pm.Gamma(f"{name}_scale", 0.5, 1.0, dims=dims), dims=dims)

@@ -1,0 +1,44 @@
+"""The numbers in the priors of the income models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+Pair = tuple[float, float]
+COEFFICIENT_SD = 1.0
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Mean and SD for the normal priors; shape and scale for the inverse gamma ones."""
+
+    level: tuple[np.ndarray, float]
+    slope: Pair
+    level_spread: Pair
+    slope_spread: Pair
+    level_variance: Pair
+    slope_variance: Pair
+    noise_variance: Pair
+    persistence_sd: float
+
+
+def scaled(log_income: np.ndarray, clusters: int) -> Priors:
+    """Weak priors in units of the cross-section's spread, the same for every cluster."""
+    sd = float(log_income.std())
+    return Priors(
+        level=(np.full(clusters, log_income.mean()), 2 * sd),
+        slope=(0.0, sd / 4),
+        level_spread=(2.0, 0.5 * sd**2),
+        slope_spread=(2.0, 0.005 * sd**2),
+        level_variance=(2.0, 0.05 * sd**2),
+        slope_variance=(2.0, 0.002 * sd**2),
+        noise_variance=(2.0, 0.1 * sd**2),
+        persistence_sd=2.0,
+    )
+
+
+def paper(log_income: np.ndarray, clusters: int) -> Priors:
+    """Section 5.2 of the thesis. IG(10, 10) is far too large for these variances unless the panel is huge."""
+    levels = np.quantile(log_income, (np.arange(clusters) + 0.5) / clusters)
+    variance = (10.0, 10.0)
+    return Priors((levels, 1.0), (0.0, 0.1**0.5), variance, variance, variance, variance, variance, 1.0)

@@ -1,0 +1,140 @@
+"""Future incomes of some households under each draw of a cluster model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from models.entry import Fit
+from models.income.features import Coding
+from models.income.households import Cells, Households
+from models.income.options import ClusterOptions
+from models.income.parameters import Link, trend_parameters
+from models.income.training import fitted_households
+from models.kernels import trend, trend_labels
+from models.kernels.transitions import Transitions
+
+# The labels follow the parameters from draw to draw, so they need long only to forget where they began.
+FIRST_SWEEPS, SWEEPS = 15, 2
+_TALLIED_DRAWS = 20
+
+
+def tally_step(draws: int) -> int:
+    """`Paths` keeps the labels of every so many draws."""
+    return -(-draws // _TALLIED_DRAWS)
+
+
+class Paths(NamedTuple):
+    log_income: np.ndarray
+    """(draw, household, future period), NaN before a household joins."""
+    labels: np.ndarray | None = None
+    """(a few of the draws, household, every period), -1 before a household's first."""
+    unseen: frozenset[str] = frozenset()
+    """Categories that the fit never saw."""
+
+
+@dataclass(frozen=True)
+class ClusterSimulator:
+    options: ClusterOptions
+    coding: Coding
+    parameters: np.ndarray
+    link: Link | None
+    clusters: np.ndarray
+    memoryless: bool
+    """A hidden Markov model, whose labels FFBS draws exactly."""
+
+    @classmethod
+    def of(cls, fit: Fit, posterior: xr.Dataset, rng: np.random.Generator) -> "ClusterSimulator":
+        coding = Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band)
+        link = Link.of(posterior, int(rng.integers(2**62))) if "coefficients" in posterior else None
+        parameters = trend_parameters(posterior)
+        return cls(fit.options, coding, parameters, link, posterior["cluster"].values, "line" in posterior)
+
+    def __call__(self, households: Households, horizon: int, rng: np.random.Generator) -> Paths:
+        """The last ``horizon`` periods of ``households`` are the future."""
+        cells = Cells.onwards(households.observed, households.present, horizon)
+        periods, total = cells.inside.shape[1], self.parameters.shape[0] * self.parameters.shape[1]
+        wanted, ahead = cells.period >= periods - horizon, cells.inside[:, -horizon:]
+        panel, history = self.panel(households, cells), households.log_income[cells.inside]
+        future = np.full((total, len(households), horizon), np.nan, np.float32)
+        tallied, unseen = [], set[str]()
+        for draw, (labels, laws) in enumerate(self.label_draws(households, cells, unseen, rng)):
+            panel.outcome[:] = history
+            trend.simulate(panel, labels, laws, wanted, rng)
+            future[draw][ahead] = panel.outcome[wanted]
+            if draw % tally_step(total) == 0:
+                tallied.append(np.full(cells.inside.shape, -1, np.int16))
+                tallied[-1][cells.inside] = labels
+        return Paths(future, np.array(tallied), frozenset(unseen))
+
+    def panel(self, households: Households, cells: Cells) -> trend.Panel:
+        spell = getattr(self.options, "memory", None) == "spell"
+        return trend.Panel(cells.starts, cells.period, households.log_income[cells.inside], spell)
+
+    def label_draws(
+        self, households: Households, cells: Cells, unseen: set[str], rng: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each draw, the cells' labels given the incomes, and the trend's laws. Fills ``unseen``."""
+        parameters = self.parameters.reshape(-1, *self.parameters.shape[2:])
+        every_law = (trend.laws(each, cells.inside.shape[1]) for each in parameters)
+        if self.link is None:
+            yield from self._given_labels(households, cells, every_law, unseen, rng)
+            return
+        design, row = self.coding.design(households, cells, self.options.persistence)
+        unseen |= {name.removeprefix("first: ") for name in design if name not in self.link.features}
+        coefficients, matrix = self.link.coefficients(list(design)), design.to_numpy()
+        past = Cells.spanning(households.observed)
+        in_past, known = past.inside[cells.inside], past.inside.sum(axis=1)[cells.inside.any(axis=1)]
+        history, past_row, starts = self.panel(households, past), row[in_past], cells.starts
+        labels, past_labels = np.zeros(row.size, np.int16), np.zeros(past_row.size, np.int16)
+        # The beam only saves time; without it the labels move faster.
+        link = "logit" if self.options.link == "logit" else "stick"
+        for draw, laws in enumerate(every_law):
+            scores, persistence = matrix @ coefficients[draw], self.link.persistence[draw]
+            if past_labels.size:
+                before = Transitions(history.starts, past_row, scores, persistence, link)
+                self._update(before, history, past_labels, laws, draw % self.parameters.shape[1] == 0, rng)
+                labels[in_past] = past_labels
+            yield Transitions(starts, row, scores, persistence, link).simulate(rng, labels, known), laws
+
+    def _update(
+        self,
+        transitions: Transitions,
+        history: trend.Panel,
+        labels: np.ndarray,
+        laws: np.ndarray,
+        first: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        if self.memoryless or first:
+            inverse_sd = laws[:, :, trend.INVERSE_SD]
+            errors = (history.outcome[:, None] - laws[history.period, :, trend.MEAN]) * inverse_sd[
+                history.period
+            ]
+            labels[:] = transitions.ffbs(
+                np.nan_to_num(np.log(inverse_sd)[history.period] - errors**2 / 2), rng
+            )
+        if not self.memoryless:
+            for _ in range(1 if history.spell else FIRST_SWEEPS if first else SWEEPS):
+                trend_labels.update(transitions, history, labels, laws, rng)
+
+    def _given_labels(
+        self,
+        households: Households,
+        cells: Cells,
+        every_law: Iterator[np.ndarray],
+        unseen: set[str],
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A group that the fit never saw behaves as a random one of those that it did."""
+        index, place = np.zeros(cells.period.size, np.int16), np.zeros(1, int)
+        if self.options.groups:
+            index, names = self.coding.groups(households, cells, self.options)
+            known = {str(name): at for at, name in enumerate(self.clusters)}
+            place = np.array([known.get(name, -1) for name in names])
+            unseen |= {f"{self.options.groups}={name}" for name in names[place < 0]}
+        for laws in every_law:
+            drawn = np.where(place < 0, rng.integers(len(self.clusters), size=place.size), place)
+            yield drawn.astype(np.int16)[index], laws

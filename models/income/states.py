@@ -1,0 +1,45 @@
+"""The labels and Gaussian states that the graph does not store."""
+
+import numpy as np
+import xarray as xr
+
+from models.entry import Fit
+from models.income.households import Cells
+from models.income.simulation import ClusterSimulator
+from models.income.training import fitted_households
+from models.kernels import trend
+from models.summaries import thin
+
+
+def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
+    """Each household's ``cluster``, and its ``level`` and ``slope`` there, from its first income to its last.
+
+    ``fit`` is ``run.fit``. ``cluster`` is a position along the posterior's clusters, and -1 outside that span.
+    """
+    if fit.posterior is None:
+        raise ValueError("a classical method has no states")
+    rng, posterior = np.random.default_rng(seed), thin(fit.posterior, draws)
+    households, simulator = fitted_households(fit.data, fit.options), ClusterSimulator.of(fit, posterior, rng)
+    cells, shape = (
+        Cells.spanning(households.observed),
+        (*simulator.parameters.shape[:2], *households.observed.shape),
+    )
+    panel = simulator.panel(households, cells)
+    cluster, level, slope = np.full(shape, -1, np.int16), np.full(shape, np.nan), np.full(shape, np.nan)
+    drawn = simulator.label_draws(households, cells, set(), rng)
+    for index, (labels, laws) in zip(np.ndindex(shape[:2]), drawn, strict=True):
+        states = trend.draw_states(panel, labels, laws, rng)
+        cluster[index][cells.inside] = labels
+        level[index][cells.inside] = laws[panel.period, labels, trend.MEAN] + states[:, 0]
+        slope[index][cells.inside] = (
+            simulator.parameters[index][labels, trend.PARAMETERS.index("slope")] + states[:, 1]
+        )
+    coords = {
+        name: source[name].values
+        for source, names in ((posterior, ("chain", "draw")), (fit.data, ("unit", "time")))
+        for name in names
+    }
+    return xr.Dataset(
+        {"cluster": (list(coords), cluster), "level": (list(coords), level), "slope": (list(coords), slope)},
+        coords,
+    )

@@ -1,0 +1,48 @@
+"""Small simulated income panels."""
+
+import numpy as np
+import pandas as pd
+
+import data_adapters
+
+
+def clustered_frame(households=150, years=5, levels=(9.5, 10.5), seed=0):
+    """Schooling decides the cluster for nine in ten households; ``noise`` decides nothing."""
+    rng = np.random.default_rng(seed)
+    school = rng.integers(len(levels), size=households)
+    cluster = np.where(rng.random(households) < 0.9, school, rng.integers(len(levels), size=households))
+    drift = np.cumsum(rng.normal(0.02, 0.04, (households, years)), axis=1)
+    logs = np.array(levels)[cluster, None] + rng.normal(0, 0.12, (households, 1)) + drift
+    return pd.DataFrame(
+        {
+            "unit": np.repeat([f"h{index:04}" for index in range(households)], years),
+            "time": np.tile(2000 + np.arange(years), households),
+            "value": np.exp(logs + rng.normal(0, 0.05, logs.shape)).ravel(),
+            "school": np.repeat(np.array(list("abcdefgh"))[school], years),
+            "noise": np.repeat(rng.choice(list("wxyz"), households), years),
+            "age": (rng.integers(25, 61, (households, 1)) + np.arange(years)).ravel(),
+        }
+    )
+
+
+def read(frame, covariates=("school",), **options):
+    return data_adapters.read_panel(
+        frame, unit="unit", time="time", value="value", covariates=covariates, **options
+    )
+
+
+def tiny_panel():
+    """Histories of one, three and four periods, one with a gap and one with a missing income."""
+    rows = [
+        ("a", 2001, 1.0, "x"),
+        ("b", 2000, 0.6, "y"),
+        ("b", 2001, np.nan, "y"),
+        ("b", 2002, 2.2, "x"),
+        ("c", 2000, 1.4, "y"),
+        ("c", 2002, 0.9, "y"),
+        ("c", 2003, 3.0, "y"),
+    ]
+    return read(pd.DataFrame(rows, columns=["unit", "time", "value", "school"]))
+
+
+QUICK = {"draws": 40, "tune": 80, "chains": 2, "cores": 1, "progress": False}
