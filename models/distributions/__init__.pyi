@@ -1,5 +1,10 @@
+from .age_trend import AgeTrend as AgeTrend
+from .armax import Armax as Armax
+from .log_volatility import LogVolatility as LogVolatility
 from .markov_chain import LogitMarkovChain as LogitMarkovChain
 from .markov_chain import MarkovChain as MarkovChain
+from .nested_binomial import NestedBinomial as NestedBinomial
 from .normal import VarianceNormal as VarianceNormal
+from .regime_paths import RegimePaths as RegimePaths
 from .switching_regression import SwitchingRegression as SwitchingRegression
 from .switching_trend import SwitchingTrend as SwitchingTrend

@@ -1,0 +1,82 @@
+"""Metropolis for many independent blocks whose density is too costly for a random walk."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+Target = Callable[[np.ndarray], np.ndarray]
+_FREEDOM = 8
+_NEWTON_SWEEPS = (4, 10, 20, 40)
+_ACCEPTANCE = 0.3
+_TRUST = 50
+"""The draws that the Laplace approximation counts for."""
+
+
+def move(
+    target: Target,
+    position: np.ndarray,
+    adaptation: dict[str, np.ndarray],
+    tune: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """One proposal for ``position`` (block, coordinate), on a scale where a standard deviation is 1 or less.
+
+    Proposals are autoregressive about a Student-t, which they leave invariant, so the closer that is to the
+    target the nearer they are to independent draws. Tuning fits it by Newton steps, then by the draws' moments.
+    ``target`` gives each block's log density, and is called on ``position`` first and on the proposal last.
+    """
+    blocks, size = position.shape
+    if not adaptation:
+        covariance = np.tile(0.1 * np.eye(size), (blocks, 1, 1))
+        adaptation.update(
+            sweeps=np.zeros(()), mean=position, covariance=covariance, reach=np.full(blocks, 0.5)
+        )
+    with np.errstate(all="ignore"):
+        density = target(position)
+        if tune and adaptation["sweeps"] in _NEWTON_SWEEPS:
+            adaptation.update(_newton(target, adaptation["mean"], adaptation["covariance"]))
+        mean, reach, root = (
+            adaptation["mean"],
+            adaptation["reach"],
+            np.linalg.cholesky(adaptation["covariance"]),
+        )
+        own = np.linalg.solve(root, (position - mean)[..., None])[..., 0]
+        distance = _FREEDOM + (own**2).sum(axis=1)
+        width = reach * np.sqrt(distance / rng.chisquare(_FREEDOM + size, blocks))
+        new = np.sqrt(1 - reach**2)[:, None] * own + width[:, None] * rng.standard_normal(own.shape)
+        proposal = mean + np.einsum("bij,bj->bi", root, new)
+        balance = (_FREEDOM + size) / 2 * np.log((_FREEDOM + (new**2).sum(axis=1)) / distance)
+        accepted = target(proposal) - density + balance > -rng.standard_exponential(blocks)
+    position = np.where(accepted[:, None], proposal, position)
+    if tune:
+        sweeps = adaptation["sweeps"] + 1
+        reach = np.clip(reach * np.exp((accepted - _ACCEPTANCE) / (sweeps + 10) ** 0.6), 0.05, 1)
+        adaptation.update(sweeps=sweeps, reach=reach)
+        if sweeps > _NEWTON_SWEEPS[-1]:
+            offset, rate = position - mean, 1 / (sweeps + _TRUST)
+            spread = offset[:, :, None] * offset[:, None, :]
+            covariance = adaptation["covariance"] + rate / 2 * (spread - adaptation["covariance"])
+            adaptation.update(mean=mean + 2 * rate * offset, covariance=covariance)
+    return position
+
+
+def _newton(target: Target, mean: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
+    """Differences over one standard deviation. A block with a value that is not finite stays as it is."""
+    root, size = np.linalg.cholesky(covariance), mean.shape[1]
+    axes, centre = np.moveaxis(root, -1, 0), target(mean)
+    up, down = (np.column_stack([target(mean + sign * axis) - centre for axis in axes]) for sign in (1, -1))
+    curvature = -(up + down)[..., None] * np.eye(size)
+    for first, second in combinations(range(size), 2):
+        both = target(mean + axes[first] + axes[second]) - centre
+        curvature[:, first, second] = curvature[:, second, first] = up[:, first] + up[:, second] - both
+    finite = np.isfinite(curvature).all(axis=(1, 2))
+    values, vectors = np.linalg.eigh(np.where(finite[:, None, None], curvature, np.eye(size)))
+    widened = root @ vectors / np.sqrt(np.clip(values, 0.4, 100))[:, None]
+    covariance = widened @ widened.mT
+    slope = np.linalg.solve(root.mT, np.where(finite[:, None], up - down, 0)[..., None] / 2)
+    step = (covariance @ slope)[..., 0]
+    return {
+        "mean": mean + step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1),
+        "covariance": covariance,
+    }
