@@ -14,7 +14,9 @@ import pytensor
 from pytensor.compile import Mode, SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import HasInnerGraph
+from pytensor.scalar import Identity
 from pytensor.tensor.elemwise import Elemwise
+from scipy import special
 
 Point = Mapping[str, np.ndarray]
 
@@ -89,6 +91,10 @@ def _implementation(node: Apply, index: int) -> Callable[..., Any]:
         same_type = node.outputs[0].dtype == "bool" or any(v.dtype == "float64" for v in node.inputs)
         if same_type and arity == len(node.inputs) and hasattr(np, name):
             return getattr(np, name)
+        if same_type and name.startswith("scipy.special.") and arity == len(node.inputs):
+            return getattr(special, name.removeprefix("scipy.special."))
+    if isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Identity):
+        return np.asarray
     bare = node.clone_with_new_inputs([v.type() for v in node.inputs])
     if isinstance(node.op, Elemwise):
         # Without this, the reciprocal of an integer is taken in integers.

@@ -89,7 +89,7 @@ class MarkovChain(Latent, pm.Discrete):
         path, successor = pt.argmax(initial)[None], pt.argmax(transition, axis=1)
         for _ in range(int(position.max()).bit_length()):
             path, successor = pt.concatenate([path, successor[path]]), successor[successor]
-        return path[position].astype(rv.dtype)
+        return path[pt.constant(position)].astype(rv.dtype)
 
     def logp(value: Tensor, initial: Tensor, transition: Tensor, first: Tensor) -> Tensor:
         table = pt.concatenate([transition, initial[None]])

@@ -108,7 +108,9 @@ class SwitchingTrend(pm.Continuous):
         first, period, cell, spell = map(value_of, arguments[len(PARAMETERS) :])
         unit = (np.cumsum(first) - 1).astype("int32")
         grid = (int(period.max()) + 1, int(unit[-1]) + 1)
-        seen = (period[cell], unit[cell])
+        # As tensors, since PyTensor checks a NumPy index element by element.
+        seen = (pt.constant(period[cell]), pt.constant(unit[cell]))
+        period, unit, cell = map(pt.constant, (period, unit, cell))
         outcome = pt.set_subtensor(pt.zeros(grid)[seen], value)
         source = pt.set_subtensor(pt.full(grid, -1, "int16")[seen], labels[cell].astype("int16"))
         fresh = pt.zeros(grid, "int8")

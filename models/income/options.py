@@ -21,7 +21,7 @@ class PopulationOptions(ModelOptions):
 
 class ClusterOptions(PopulationOptions):
     clusters: int = Field(4, ge=1, le=100, description="Number of clusters; for link=infinite, the capacity")
-    persistence: bool = Field(False, description="Whether the next cluster depends on the last one")
+    persistence: bool = Field(True, description="Whether the next cluster depends on the last one")
     groups: str | None = Field(
         None, description="A covariate whose categories are the clusters, in place of latent ones"
     )
@@ -51,7 +51,6 @@ class ClusterOptions(PopulationOptions):
 
 class HiddenMarkovOptions(ClusterOptions):
     clusters: int = Field(6, ge=1, le=100, description=ClusterOptions.model_fields["clusters"].description)
-    persistence: bool = Field(True, description=ClusterOptions.model_fields["persistence"].description)
 
 
 class SwitchingTrendOptions(ClusterOptions):
