@@ -1,3 +1,11 @@
+from . import periods as periods
+from .curves import read_curves as read_curves
 from .errors import InputError as InputError
-from .panel import covariates as covariates
+from .features import covariates as covariates
+from .kinds import CURVES as CURVES
+from .kinds import MACRO as MACRO
+from .kinds import PANEL as PANEL
+from .kinds import POSITIONS as POSITIONS
+from .macro import read_macro as read_macro
 from .panel import read_panel as read_panel
+from .positions import read_positions as read_positions

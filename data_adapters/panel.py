@@ -1,145 +1,207 @@
 """Panels of people or households, with gaps, uneven waves and covariates."""
 
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 import xarray as xr
 
+from data_adapters import features, periods
+from data_adapters.dates import Periods
 from data_adapters.errors import InputError
-from data_adapters.kind import suggestion
+from data_adapters.features import Covariate, covariates
+from data_adapters.grid import Grid, Timeline, attributes, notes_of, read_periods
 from data_adapters.kinds import PanelOptions
+from data_adapters.sources import open_table
+from data_adapters.table import Coded, Table, key_of
+from data_adapters.wide import stack_periods
 
-_GUESSES = {"unit": ("unit", "id"), "time": ("time", "year"), "value": ("value", "income", "hhninc")}
-
-
-class Covariate(NamedTuple):
-    name: str
-    values: np.ndarray
-    levels: tuple[str, ...] | None
-
-
-def covariates(data: xr.Dataset) -> list[Covariate]:
-    return [
-        Covariate(
-            each.attrs["column"],
-            each.values,
-            tuple(map(str, np.atleast_1d(each.attrs["levels"]))) if "levels" in each.attrs else None,
-        )
-        for each in data.data_vars.values()
-        if "column" in each.attrs
-    ]
+UNIT_NAMES = (
+    "id",
+    "pid",
+    "hid",
+    "hhid",
+    "person",
+    "person_id",
+    "household",
+    "household_id",
+    "individual",
+    "nr",
+)
+VALUE_NAMES = (
+    "log_value",
+    "income",
+    "earnings",
+    "wage",
+    "salary",
+    "hhninc",
+    "hhinc",
+    "household_income",
+    "inkomen",
+)
+_NAMELESS = "new"
 
 
 def read_panel(source: Any, **options: Any) -> xr.Dataset:
-    return _read(source, PanelOptions.of(options, "data."), None, False)
+    """A file or frame with a row for each unit and period, or a column for each period.
+
+    Gives ``value`` and ``present`` by (unit, time), perhaps ``weight``, and the `covariates`. The options are
+    the ``data.*`` options of the income and earnings models.
+    """
+    chosen = PanelOptions.of(options, "data.")
+    table = _opened(source, chosen)
+    when = read_periods(table)
+    table.need_rows()
+    unit = table.required("unit", UNIT_NAMES)
+    columns = features.covariate_columns(table, chosen.covariates)
+    kinds = {key_of(name): kind for kind in ("numeric", "categorical") for name in getattr(chosen, kind)}
+    if stray := [
+        name for name in (*chosen.numeric, *chosen.categorical) if key_of(name) not in map(key_of, columns)
+    ]:
+        raise InputError(f"{stray[0]} is in data.numeric or data.categorical, but not in data.covariates")
+    value = _value_column(table, unit, *columns.values())
+    if taken := [name for name, column in columns.items() if column in (unit, value)]:
+        raise InputError(f"{taken[0]} is the unit or the value, so it cannot be in data.covariates")
+    found = [
+        features.read_covariate(table, name, own, kinds.get(key_of(name))) for name, own in columns.items()
+    ]
+    names = {"unit_column": unit, "time_column": table.required("time", ()), "value_column": value}
+    logged = chosen.logged or value == "log_value"
+    data = _laid_out(
+        table, table.keys(unit), when, Timeline.of(when), value, found, logged=int(logged), **names
+    )
+    if not _usable(data).any():
+        advice = "" if data["value"].isnull().all() else "; if they are logs, set data.logged=true"
+        raise InputError(f"{table.name}, column {value} has no value above zero{advice}")
+    return data
 
 
 def read_like(source: Any, fitted: xr.Dataset, **options: Any) -> xr.Dataset:
-    return _read(source, PanelOptions.of(options, "data."), fitted, False)
+    """Other units' histories, coded as in ``fitted``. One person needs no unit column, and may have no rows."""
+    return _read_beside(source, fitted, PanelOptions.of(options, "data."), future=False)
 
 
 def read_future(source: Any, fitted: xr.Dataset) -> xr.Dataset:
-    return _read(source, PanelOptions(), fitted, True)
+    """Covariates in the periods after ``fitted``."""
+    return _read_beside(source, fitted, PanelOptions(), future=True)
 
 
-def _load(source: Any) -> tuple[pl.DataFrame, str]:
-    if not isinstance(source, str | Path):
-        return (source if isinstance(source, pl.DataFrame) else pl.from_pandas(source)), "the frame"
-    if not Path(source).is_file():
-        raise InputError(f"{source} does not exist; check data=")
-    return (
-        pl.read_parquet(source)
-        if Path(source).suffix == ".parquet"
-        else pl.read_csv(source, infer_schema=False, glob=False)
-    ), str(source)
+def _opened(source: Any, options: PanelOptions) -> Table:
+    table = open_table(source, options)
+    if stack_periods(table):
+        stacked = table.frame.columns[table.frame.columns.index(options.time or "time") + 1 :]
+        used = np.any([table.labels(name).codes >= 0 for name in stacked], axis=0)
+        table.frame, table.rows = table.frame.filter(used), table.rows[used]
+    table.select(options.where)
+    return table
 
 
-def _read(source: Any, options: PanelOptions, fitted: xr.Dataset | None, future: bool) -> xr.Dataset:
-    frame, file = _load(source)
-    rows = np.arange(len(frame)) + 2
+def _value_column(table: Table, *taken: str) -> str:
+    if name := table.role("value", VALUE_NAMES):
+        return name
+    used = {*taken, table.required("time", ()), table.role("weight", ())}
+    rest = [name for name in table.frame.columns if name not in used and table.is_numeric(name)]
+    return table.guess("value", rest[0]) if len(rest) == 1 else table.required("value", ())
 
-    def column(name: str) -> pl.Series:
-        if name not in frame.columns:
-            raise InputError(f"{file} has no column {name}; {suggestion(name, frame.columns)}")
-        return frame[name]
 
-    def role(key: str) -> str:
-        return getattr(options, key) or next((name for name in _GUESSES[key] if name in frame.columns), key)
-
-    def numbers(name: str) -> np.ndarray:
-        parsed = column(name).cast(pl.Float64, strict=False)
-        if (bad := (parsed.is_null() & column(name).is_not_null()).arg_true()).len():
-            raise InputError(
-                f"{file}, column {name}, row {rows[bad[0]]}: {column(name)[bad[0]]!r} is not a number"
-            )
-        return parsed.to_numpy()
-
-    years = numbers(role("time"))
-    keep = (years >= float(options.since or "-inf")) & (years <= float(options.until or "inf"))
-    for name, wanted in options.where.items():
-        keep &= (column(name).cast(pl.String) == wanted).fill_null(False).to_numpy()
-    frame, rows, years = frame.filter(keep), rows[keep], years[keep].astype(int)
-    if frame.is_empty():
-        raise InputError(f"{file} has no rows to use")
-    units = column(role("unit")).cast(pl.String)
-    names, unit = units.unique().sort().to_numpy(), (units.rank("dense") - 1).to_numpy()
-    first, last, step = years.min(), years.max(), int(np.gcd.reduce(np.unique(years) - years.min())) or 1
-    if fitted is not None:
-        step, own = fitted.attrs["step"], fitted["time"].values
-        first, last = own[-1] + step if future else min(first, own[0]), max(last, own[-1])
-    times, period = np.arange(first, last + 1, step), (years - first) // step
-
-    def grid(values: np.ndarray, fill: Any, **attrs: Any) -> tuple:
-        laid = np.full((names.size, times.size), fill, values.dtype)
-        laid[unit, period] = values
-        return ("unit", "time"), laid, attrs
-
-    if (twice := np.flatnonzero((kept := grid(rows, 0)[1][unit, period]) != rows)).size:
-        at = twice[0]
-        raise InputError(
-            f"{file}: rows {rows[at]} and {kept[at]} are both {names[unit[at]]} in {years[at]}; keep one"
+def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future: bool) -> xr.Dataset:
+    table = _opened(source, options)
+    for role in ("unit", "time", "value"):
+        if name := table.find(str(fitted.attrs.get(f"{role}_column", role))):
+            table.roles.setdefault(role, name)
+    when, own = read_periods(table), periods.parsed(fitted["time"].values)
+    timeline = Timeline(int(own.start[0]), int(own.start[-1]), own.months, int(fitted.attrs["step"]))
+    if len(table):
+        periods.steps_from_start(fitted, periods.labels_of(np.unique(when.start), when.months))
+        timeline = replace(
+            timeline, first=min(timeline.first, when.start.min()), last=max(timeline.last, when.start.max())
         )
-    variables = {"present": grid(np.ones(len(frame), bool), False)}
-    if not future:
-        variables["value"] = grid(numbers(role("value")), np.nan)
-    if options.weight:
-        variables["weight"] = grid(numbers(options.weight), np.nan)
-    known = {} if fitted is None else {each.name: each.levels for each in covariates(fitted)}
-    for index, name in enumerate(known or options.covariates):
-        parsed = column(name).cast(pl.Float64, strict=False)
-        numeric = parsed.null_count() == column(name).null_count()
-        small = numeric and bool(((parsed == parsed.round()) & (parsed.abs() < 15)).all())
-        if (
-            known[name] is None
-            if known
-            else name in options.numeric or (numeric and not small and name not in options.categorical)
-        ):
-            variables[f"covariate_{index}"] = grid(numbers(name), np.nan, column=name)
-        else:
-            text = (parsed.cast(pl.Int64) if small else column(name)).cast(pl.String)
-            levels = list(dict.fromkeys([*(known.get(name) or ()), *text.drop_nulls().unique().sort()]))
-            codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int16).fill_null(-1).to_numpy()
-            variables[f"covariate_{index}"] = grid(codes, -1, column=name, levels=levels)
-    logged = options.logged if fitted is None else fitted.attrs["logged"]
-    return xr.Dataset(variables, {"unit": names, "time": times}, {"logged": int(logged), "step": step})
+    if future:
+        timeline = replace(timeline, first=own.start[-1] + own.months * timeline.step)
+        table.keep(later := when.start >= timeline.first, "not after the data's last period")
+        table.need_rows()
+        when = Periods(when.start[later], when.months)
+    unit = table.role("unit", UNIT_NAMES)
+    units = table.keys(unit) if unit and len(table) else Coded(np.zeros(len(table), int), [_NAMELESS])
+    found = [_like(table, each) for each in covariates(fitted)]
+    taken = [unit or "", *(table.find(each.name) or "" for each in found)]
+    value = None if future else _value_column(table, *taken)
+    logged = options.logged if "logged" in options.model_fields_set else fitted.attrs["logged"]
+    data = _laid_out(table, units, when, timeline, value, found, logged=int(fitted.attrs["logged"]))
+    if value and bool(logged or value == "log_value") != bool(fitted.attrs["logged"]):
+        data["value"] = (
+            np.exp(data["value"])
+            if not fitted.attrs["logged"]
+            else np.log(data["value"].where(data["value"] > 0))
+        )
+    if not len(table):
+        data["present"][:, -1] = True
+    return data
+
+
+def _like(table: Table, fitted: Covariate) -> Covariate:
+    name, _, levels = fitted
+    kind = "numeric" if levels is None else "categorical"
+    if column := table.find(name, f"{name} [{kind}]"):
+        return features.read_covariate(table, name, column, kind, levels or ())
+    table.notes.append(f"There is no column {name}, so it counts as missing.")
+    return Covariate(
+        name, np.full(len(table), np.nan) if levels is None else np.full(len(table), -1, np.int16), levels
+    )
+
+
+def _laid_out(
+    table: Table,
+    units: Coded,
+    when: Periods,
+    timeline: Timeline,
+    value: str | None,
+    found: list[Covariate],
+    **attrs: object,
+) -> xr.Dataset:
+    coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
+    grid = Grid(table, coords, units.codes, timeline.places(when))
+    grid.refuse_repeats()
+    arrays = {"present": grid.present} | ({"value": grid.lay(table.numbers(value))} if value else {})
+    if weight := table.role("weight", ()):
+        table.refuse(weight, (weights := table.numbers(weight)) < 0, "is a negative weight; correct it")
+        arrays["weight"] = grid.lay(weights)
+        if gaps := int(np.isnan(weights).sum()):
+            table.notes.append(f"{gaps:,} missing weights take the unit's nearest one, or else zero.")
+    laid = [each._replace(values=grid.lay(each.values, -1 if each.levels else np.nan)) for each in found]
+    variables = {name: (("unit", "time"), array) for name, array in arrays.items()} | features.as_variables(
+        laid
+    )
+    return xr.Dataset(variables, coords, attributes(table, timeline, **attrs))
+
+
+def _usable(data: xr.Dataset) -> np.ndarray:
+    return np.isfinite(data["value"].values) if data.attrs["logged"] else data["value"].values > 0
 
 
 def describe(data: xr.Dataset) -> list[str]:
-    times, unusable = data["time"].values, 0 if data.attrs["logged"] else int((data["value"] <= 0).sum())
-    lines = [f"{data.sizes['unit']:,} units, {times[0]} to {times[-1]}, {int(data['present'].sum()):,} rows."]
-    return lines + [f"{unusable} values at or below zero count as missing."] * bool(unusable)
+    present, values = data["present"].values, data["value"].values
+    lines = [
+        f"{data.sizes['unit']:,} units, {int(present.sum()):,} rows, {periods.span(data, present.any(axis=0))}."
+    ]
+    waves = present[:, present.any(axis=0)]
+    if gapped := int(((waves[:, 1:] & ~waves[:, :-1]).sum(axis=1) + waves[:, 0] > 1).sum()):
+        lines.append(f"{gapped:,} units miss a wave between their first and last.")
+    if empty := int((np.isnan(values) & present).sum()):
+        lines.append(f"{empty:,} rows have no value.")
+    if unusable := int((np.isfinite(values) & ~_usable(data)).sum()):
+        lines.append(f"{unusable:,} values at or below zero count as missing.")
+    return lines + features.describe_covariates(data) + notes_of(data)
 
 
-def tidy(data: xr.Dataset) -> pl.DataFrame:
+def tidy(data: xr.Dataset, marked: bool = True) -> pl.DataFrame:
     unit, period = np.nonzero(data["present"].values)
-    columns = {"unit": data["unit"].values[unit].tolist(), "time": data["time"].values[period]}
-    columns |= {name: data[name].values[unit, period] for name in ("value", "weight") if name in data}
-    for name, values, levels in covariates(data):
-        columns[name] = (
-            values[unit, period]
-            if levels is None
-            else np.array([*levels, None])[values[unit, period]].tolist()
-        )
-    return pl.DataFrame(columns)
+    columns = {
+        "unit": pl.Series(data["unit"].values.tolist()).gather(unit),
+        "time": pl.Series(data["time"].values.tolist()).gather(period),
+        "log_value" if data.attrs.get("logged") else "value": pl.Series(data["value"].values[unit, period]),
+    }
+    if "weight" in data:
+        columns["weight"] = pl.Series(data["weight"].values[unit, period])
+    return pl.DataFrame(columns | features.tidy_columns(data, unit, period, marked))

@@ -4,7 +4,7 @@ import importlib
 
 from models.entry import Entry
 
-FAMILIES = ("income",)
+FAMILIES = ("income", "households")
 
 ZOO: dict[str, Entry] = {
     entry.name: entry

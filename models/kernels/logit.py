@@ -43,7 +43,11 @@ class Design(NamedTuple):
 @kernel
 def _nonzeros(matrix: np.ndarray) -> Design:
     size = np.count_nonzero(matrix)
-    starts, columns, values = np.zeros(len(matrix) + 1, np.int64), np.empty(size + 1, np.int64), np.empty(size + 1)
+    starts, columns, values = (
+        np.zeros(len(matrix) + 1, np.int64),
+        np.empty(size + 1, np.int64),
+        np.empty(size + 1),
+    )
     at = 0
     for row in range(len(matrix)):
         for column in range(matrix.shape[1]):
@@ -54,7 +58,9 @@ def _nonzeros(matrix: np.ndarray) -> Design:
 
 
 @kernel
-def _normal_equations(design: Design, weight: np.ndarray, evidence: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def _normal_equations(
+    design: Design, weight: np.ndarray, evidence: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
     starts, columns, values = design
     precision, shift = np.zeros((size, size)), np.zeros(size)
     for group in range(weight.size):

@@ -1,0 +1,54 @@
+"""The regimes of an ARX panel by forward filtering and backward sampling, and each unit's transitions."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from pytensor.graph.basic import Constant, Variable
+
+from inference.expression import Point
+from inference.graph import Graph, Reader, arguments, family
+from inference.steps.armax_coefficients import armax_argument
+from inference.steps.base import GibbsStep
+from inference.steps.conjugate_dirichlet import _COUNTS
+from models.distributions.regime_paths import unit_chains
+from models.kernels import markov
+from models.kernels.armax import ArmaxPanel
+
+
+def _moves(paths: SimpleNamespace) -> np.ndarray:
+    units, states, _ = paths.transition.shape
+    codes = (np.arange(units)[:, None] * states + paths.value[:, :-1]) * states + paths.value[:, 1:]
+    return np.bincount(codes.ravel(), minlength=paths.transition.size)
+
+
+_COUNTS["regime_paths", "transition"] = _moves
+
+
+class ArmaxRegimes(GibbsStep):
+    name = "armax_regimes"
+    latent = True
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        if family(rv) != "regime_paths" or armax_argument(graph, rv) != "regimes":
+            return None
+        series = arguments(graph.uses(rv)[0].child)
+        steady = isinstance(series["break_variance"], Constant) and not series["break_variance"].data.any()
+        return "FFBS: no MA terms or breaks" if steady and not series["ma_partial"].type.shape[1] else None
+
+    def prepare(self, graph: Graph, rv: Variable) -> None:
+        self._own, self._series = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
+
+    def update(self, point: Point) -> Point:
+        own, panel = self._own(point), ArmaxPanel(self._series(point)).fill_gaps(self.rng)
+        errors = panel.residuals(("ar", "effect"))[..., None] - panel.given.intercept[:, None]
+        table = -0.5 * errors**2 * (panel.given.modelled / panel.variance)[..., None]
+        chains, paths = unit_chains(own.transition, own.period.size), np.empty(own.value.shape, "int16")
+        filtered, _ = markov.forward_filter(chains, table.reshape(paths.size, -1))
+        markov.backward_sample(chains, filtered, paths.reshape(-1), self.rng)
+        return self.write(point, paths)
+
+    def log_conditional(self, point: Point) -> float:
+        own = self._own(point)
+        prior = markov.path_logp(unit_chains(own.transition, own.period.size), own.value.flatten())
+        return float(prior + ArmaxPanel(self._series(point)).log_likelihood().sum())

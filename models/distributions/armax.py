@@ -1,0 +1,175 @@
+"""A panel of ARMAX series, with an intercept that may break or switch and errors of changing variance."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable as Tensor
+
+from models.distributions.base import NamedRV, fixed, floats, value_of
+from models.distributions.moving_average import InverseMA, delayed, invertible_ma
+from models.kernels.armax import ArmaxPanel, lagged
+
+
+class ArmaxRV(NamedRV):
+    name = "armax"
+    signature = "(n,k),(n,p),(n,x),(n,q),(n),(t),(t),(n,t),(n,t),(n),(n,t),(n,t,x),(n,t),(n,t),(n,t),(o)->(o)"
+    dtype = "float64"
+    arguments = (
+        *("intercept", "ar", "effect", "ma_partial"),
+        *("variance", "log_volatility", "common_weight", "weight"),
+        *("breaks", "break_variance", "regimes"),
+        *("indicators", "history", "modelled", "seen", "cell"),
+    )
+
+    @staticmethod
+    def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
+        panel = ArmaxPanel(SimpleNamespace(**vars(given), value=0.0))
+        first, _, ma, variance, breaks, break_variance = panel.system
+        (units, periods), q, p = variance.shape, ma.shape[1], given.ar.shape[1]
+        at = np.maximum(np.arange(-q, periods), first[:, None])
+        errors = rng.normal(0, np.sqrt(np.take_along_axis(variance, at, axis=1)))
+        levels = rng.normal(0, np.sqrt(break_variance)[:, None], (units, periods + 1))
+        pushed = (
+            panel.values
+            - panel.residuals(("intercept", "effect"))
+            + np.take_along_axis(levels, breaks.cumsum(axis=1), axis=1)
+            + (errors + np.einsum("ntq,nq->nt", lagged(errors, q), ma))[:, q:]
+        )
+        values, oldest_first = panel.values, given.ar[:, ::-1]
+        for t in range(first.min(), periods):
+            new = pushed[:, t] + (values[:, t - p : t] * oldest_first).sum(axis=1)
+            values[:, t] = np.where(given.modelled[:, t], new, values[:, t])
+        return values[given.seen]
+
+
+class Armax(pm.Continuous):
+    """``y[t] = intercept[regimes[t]] + level[t] + ar @ y[lags] + effect @ indicators[t] + e[t] + ma @ e[lags]``.
+
+    Every argument has a row for each unit. ``ma`` is `invertible_ma` of ``ma_partial``. An error is normal with
+    variance ``variance * exp(log_volatility[t]) * common_weight[t] * weight[t]``. The level is normal about zero
+    with ``break_variance``, and is drawn anew where ``breaks`` is one.
+
+    ``values`` is (unit, period), NaN where missing. A unit is conditioned on its values before period ``first``,
+    and the variable holds the others, ``values[observed_cells(values, first)]``. Levels, values in gaps and
+    errors before ``first`` are integrated out.
+    """
+
+    rv_op = ArmaxRV()
+
+    @classmethod
+    def dist(
+        cls,
+        values: ArrayLike,
+        first: ArrayLike,
+        *,
+        intercept: Any,
+        variance: Any,
+        ar: Any = None,
+        ma_partial: Any = None,
+        effect: Any = None,
+        indicators: ArrayLike | None = None,
+        log_volatility: Any = None,
+        common_weight: Any = None,
+        weight: Any = None,
+        breaks: Any = None,
+        break_variance: Any = None,
+        regimes: Any = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        values = np.asarray(values, float)
+        units, periods = grid = values.shape
+        first, seen = np.broadcast_to(first, units), observed_cells(values, first)
+        modelled = (np.arange(periods) >= first[:, None]) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+        indicators = np.empty((*grid, 0)) if indicators is None else np.asarray(indicators, float)
+        intercept = floats(intercept)
+        parameters = [
+            _by_unit(intercept[:, None] if intercept.ndim == 1 else intercept, units),
+            *(_by_unit(each, units) for each in (ar, effect, ma_partial)),
+            _shaped(variance, (units,), 1.0),
+            _shaped(log_volatility, (periods,), 0.0),
+            _shaped(common_weight, (periods,), 1.0),
+            _shaped(weight, grid, 1.0),
+            fixed(np.zeros(grid), "int8") if breaks is None else pt.as_tensor_variable(breaks),
+            _shaped(break_variance, (units,), 0.0),
+            fixed(np.zeros(grid), "int8") if regimes is None else pt.as_tensor_variable(regimes),
+        ]
+        before = first[:, None] - np.arange(1, parameters[1].type.shape[1] + 1)
+        if (before < 0).any() or np.isnan(np.take_along_axis(values, before, axis=1)).any():
+            raise ValueError("every unit needs a value for each AR lag just before its period `first`")
+        if not seen.any(axis=1).all():
+            raise ValueError("every unit needs a value at or after its period `first`")
+        history = np.where(seen, 0, np.nan_to_num(values))
+        layout = [floats(indicators), floats(history), fixed(modelled, "bool"), fixed(seen, "bool")]
+        return super().dist([*parameters, *layout, fixed(np.flatnonzero(seen), "int64")], **kwargs)
+
+    def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
+        return pt.zeros(arguments[-1].shape)
+
+    def logp(value: Tensor, *arguments: Tensor) -> Tensor:
+        given = SimpleNamespace(**dict(zip(ArmaxRV.arguments, arguments, strict=True)))
+        modelled, seen, q = value_of(given.modelled), value_of(given.seen), given.ma_partial.type.shape[1]
+        first, rows = modelled.argmax(axis=1), np.arange(len(seen))
+        variance = given.variance[:, None] * pt.exp(given.log_volatility) * given.common_weight * given.weight
+        values = pt.set_subtensor(given.history.ravel()[given.cell], value).reshape(seen.shape)
+        regimes = pt.clip(given.regimes.astype("int64"), 0, given.intercept.shape[1] - 1)
+        expected = given.intercept[rows[:, None], regimes]
+        if given.effect.type.shape[1]:
+            expected += (given.indicators * given.effect[:, None]).sum(axis=2)
+
+        # The errors are linear in all that is integrated out. Each such unknown is a column, scaled to a
+        # standard normal, or with a flat prior for a value in a gap.
+        gaps = modelled & ~seen
+        in_gap = gaps[..., None] & (
+            gaps.cumsum(axis=1)[..., None] == np.arange(1, gaps.sum(axis=1).max() + 1)
+        )
+        series = pt.concatenate([floats(in_gap), values[..., None]], axis=2)
+        columns = series - expected[..., None] * np.append(np.zeros(in_gap.shape[2]), 1)
+        for lag in range(given.ar.type.shape[1]):
+            columns -= given.ar[:, lag, None, None] * delayed(series, lag + 1)
+        unknowns = []
+        if given.break_variance.owner or value_of(given.break_variance).any():
+            segment = pt.cumsum(pt.neq(given.breaks, 0) * (np.arange(seen.shape[1]) > 0), axis=1)
+            in_segment = pt.eq(segment[..., None], np.arange(seen.shape[1]))
+            unknowns.append(in_segment * pt.sqrt(given.break_variance)[:, None, None])
+        if q:
+            ma = invertible_ma(given.ma_partial, q)
+            lag_of = np.clip(np.arange(seen.shape[1])[:, None] - first[:, None, None] + np.arange(q), 0, q)
+            padded = pt.concatenate(
+                [ma * pt.sqrt(variance[rows, first])[:, None], np.zeros((len(seen), 1))], 1
+            )
+            unknowns.append(padded[rows[:, None, None], lag_of])
+        columns = pt.concatenate([*unknowns, columns], axis=2) * modelled[..., None]
+        errors = InverseMA(q)(ma, columns) if q else columns
+        whitened = errors * (modelled / pt.sqrt(variance))[..., None]
+
+        flat = pt.concatenate([*(pt.zeros_like(each[:, 0]) for each in unknowns), in_gap.any(axis=1)], axis=1)
+        prior = pt.concatenate([1 - flat, np.ones((len(seen), 1))], axis=1)
+        products = whitened.transpose(0, 2, 1) @ whitened + prior[:, None] * pt.eye(prior.shape[1])
+        pivots = pt.diagonal(pt.linalg.cholesky(products), axis1=1, axis2=2)
+        squares, log_scales = (pivots[:, -1] ** 2 - 1).sum(), (pt.log(variance) * modelled).sum()
+        return -0.5 * (squares + log_scales + seen.sum() * np.log(2 * np.pi)) - pt.log(pivots[:, :-1]).sum()
+
+
+def observed_cells(values: np.ndarray, first: ArrayLike) -> np.ndarray:
+    """Which of the (unit, period) values an `Armax` variable holds."""
+    return ~np.isnan(values) & (np.arange(values.shape[1]) >= np.reshape(first, (-1, 1)))
+
+
+def _shaped(given: Any, shape: tuple[int, ...], default: float) -> Tensor:
+    if given is None:
+        return floats(np.full(shape, default))
+    tensor = floats(given)
+    return tensor if tensor.ndim == len(shape) else tensor + np.zeros(shape)
+
+
+def _by_unit(given: Any, units: int) -> Tensor:
+    """Coefficients (unit, column) with a static shape, as the number of lags shapes the graph."""
+    tensor = floats(np.empty((units, 0)) if given is None else given)
+    if tensor.ndim != 2:
+        raise ValueError("coefficients need a row for each unit and a column for each lag")
+    width = tensor.type.shape[1]
+    return pt.specify_shape(tensor, (units, int(value_of(tensor.shape[1])) if width is None else width))

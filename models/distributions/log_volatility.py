@@ -1,0 +1,49 @@
+"""A stationary autoregression about zero, as the log of a variance factor."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pytensor.tensor import TensorVariable as Tensor
+from scipy.signal import lfilter
+
+from models.distributions.base import NamedRV, fixed, floats
+
+
+class LogVolatilityRV(NamedRV):
+    name = "log_volatility"
+    signature = "(),(),(t)->(t)"
+    dtype = "float64"
+    arguments = ("persistence", "variance", "period")
+
+    @staticmethod
+    def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
+        shocks = rng.normal(0, np.sqrt(given.variance), given.period.size)
+        shocks[0] /= np.sqrt(1 - given.persistence**2)
+        return lfilter([1.0], [1.0, -float(given.persistence)], shocks)
+
+
+class LogVolatility(pm.Continuous):
+    """Each period is normal about ``persistence`` times the last, with ``variance``."""
+
+    rv_op = LogVolatilityRV()
+
+    @classmethod
+    def dist(cls, persistence: Any, variance: Any, periods: int, **kwargs: Any) -> Tensor:
+        return super().dist(
+            [floats(persistence), floats(variance), fixed(np.arange(periods), "int32")], **kwargs
+        )
+
+    def support_point(
+        rv: Tensor, size: Tensor, persistence: Tensor, variance: Tensor, period: Tensor
+    ) -> Tensor:
+        return pt.zeros(period.shape)
+
+    def logp(value: Tensor, persistence: Tensor, variance: Tensor, period: Tensor) -> Tensor:
+        kept = 1 - persistence**2
+        squares = kept * value[0] ** 2 + ((value[1:] - persistence * value[:-1]) ** 2).sum()
+        density = 0.5 * (pt.log(kept) - squares / variance - period.shape[0] * pt.log(2 * np.pi * variance))
+        return check_parameters(density, kept > 0, variance > 0, msg="|persistence| < 1 and variance > 0")

@@ -1,0 +1,1 @@
+from .graphs import random_shares as random_shares

@@ -1,0 +1,59 @@
+"""The household models as zoo entries."""
+
+from data_adapters.kind import Deferred
+from data_adapters.kinds import POSITIONS
+from models.entry import Entry, Family, Scoring, SideInput
+from models.households.options import HouseholdOptions, LeeCarterOptions, SharesOptions
+
+
+def _own(target: str) -> Deferred:
+    return Deferred(f"models.households.{target}")
+
+
+FAMILY = Family(
+    "households",
+    POSITIONS,
+    example=_own("example:gss"),
+    horizon=10,
+    inputs=(
+        SideInput(
+            "data.population",
+            "The future population by year, sex and age: one forecast, or simulations",
+            Deferred("data_adapters.projections:read_population"),
+        ),
+        SideInput(
+            "model.anchor",
+            "Expected future shares or counts, on which to centre the draws",
+            _own("inputs:read_anchor"),
+        ),
+    ),
+    scoring=Scoring(actual=_own("table:scored_shares")),
+    tables=_own("tables:tables"),
+    check=_own("inputs:check"),
+)
+
+ENTRIES = (
+    Entry(
+        "household_shares",
+        "Shares of household positions, with trends by age and birth cohort",
+        FAMILY,
+        _own("forecast:shares_forecast"),
+        _own("graphs:random_shares"),
+        SharesOptions,
+        {"draws": 750, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
+    ),
+    Entry(
+        "household_lc",
+        "Product-ratio Lee-Carter for the shares (Keilman and van Duin, 2014)",
+        FAMILY,
+        _own("lee_carter:lee_carter_forecast"),
+        options=LeeCarterOptions,
+    ),
+    Entry(
+        "household_naive",
+        "The last shares, with the spread of a random walk",
+        FAMILY,
+        _own("naive:naive_forecast"),
+        options=HouseholdOptions,
+    ),
+)

@@ -1,0 +1,102 @@
+"""``household_lc``: the product-ratio Lee-Carter method of Keilman and van Duin (2014)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from models.entry import Fit, Forecast, Request
+from models.households.outlook import CLASSICAL_DRAWS, outlook
+from models.households.table import Table
+from models.kernels.age_trend import Loadings
+
+_FROZEN_NODES, _PAPER_FREEZE = 5, 10
+
+
+class LeeCarter:
+    """Equations (9) to (12) for every node and part. Arrays are (node, part) or (node, part, age)."""
+
+    def __init__(self, table: Table, freeze_after: int | None = None) -> None:
+        table.need_waves(5, "household_lc")
+        self.table = table
+        men, women = table.crude_log_odds()[table.waves].transpose(1, 3, 2, 0)
+        free = table.free.T[:, None, :, None]
+        parts = np.stack([men + women, men - women], axis=1) / 2 * free
+        self.level = parts.mean(axis=-1)
+        left, singular, right = np.linalg.svd(parts - self.level[..., None], full_matrices=False)
+        sign = np.where(left[..., 0].sum(axis=-1, keepdims=True) < 0, -1, 1)
+        self.loading, self.index = sign * left[..., 0], sign * singular[..., :1] * right[..., 0, :]
+        residuals = (
+            parts - self.level[..., None] - self.loading[..., None] * self.index[..., None, :]
+        ) * free
+        cells = np.maximum(free.sum(axis=(2, 3)), 1) * table.waves.size
+        self.residual_sd = np.sqrt((residuals**2).sum(axis=(2, 3)) / cells)
+        self.age_correlation = _age_correlation(residuals)
+
+        gaps, self.freedom = np.diff(table.waves), table.waves.size - 2
+        self.drift = (self.index[..., -1] - self.index[..., 0]) / gaps.sum()
+        shocks = np.diff(self.index) - self.drift[..., None] * gaps
+        self.shock_sd = np.sqrt((shocks**2 / gaps).sum(axis=-1) / self.freedom)
+        # As in the paper's Table 2, which divides by T - 2 where the textbook has T - 1.
+        self.drift_sd = self.shock_sd / np.sqrt(gaps.mean() * self.freedom)
+
+        self._limit = np.full(self.drift.shape, np.inf)
+        if freeze_after is not None or table.hierarchy.from_paper:
+            self._limit[:_FROZEN_NODES, 0] = (
+                _PAPER_FREEZE if freeze_after is None else freeze_after
+            ) / table.step
+
+    def moments(self, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+        """The log-odds' mean (sex, age, node), and their variance (age, node) by formula (22)."""
+        ahead = np.minimum(horizon + len(self.table.counts) - 1 - self.table.waves[-1], self._limit)
+        product, ratio = (
+            self.level + self.loading * (self.index[..., -1] + ahead * self.drift)[..., None]
+        ).swapaxes(0, 1)
+        index_variance = ahead**2 * self.drift_sd**2 + ahead * self.shock_sd**2
+        variance = self.loading**2 * index_variance[..., None] + self.residual_sd[..., None] ** 2
+        return np.stack([(product + ratio).T, (product - ratio).T]), variance.sum(axis=1).T
+
+    def simulate(self, horizon: int, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """(draw, sex, age, node) for each period ahead. Errors accumulate, so that a draw is a path."""
+        ages, nodes = self.table.free.shape
+        across = Loadings(np.ones(ages), self.age_correlation * (np.arange(ages) > 0))
+        # Student-t with unit variance, so that (22) is the variance of the draws.
+        tails = np.sqrt((self.freedom - 2) / rng.chisquare(self.freedom, (draws, 2, 1, nodes)))
+        total = np.zeros((draws, 2, ages, nodes))
+        for ahead in range(1, horizon + 1):
+            total += across.to_ages(rng.standard_normal(total.shape))
+            mean, variance = self.moments(ahead)
+            yield mean + np.sqrt(variance / ahead) * tails * total
+
+    def estimates(self) -> xr.DataArray:
+        """The paper's Table 2. Its scaling of the loadings multiplies the first two by ``loading_sum``."""
+        columns = {
+            "sigma_delta": self.drift_sd,
+            "sigma_theta": self.shock_sd,
+            "sigma_epsilon": self.residual_sd,
+            "drift": self.drift,
+            "loading_sum": self.loading.sum(axis=-1),
+        }
+        coords = {"node": self.table.hierarchy.nodes, "part": ["product", "ratio"], "estimate": list(columns)}
+        return xr.DataArray(np.stack(list(columns.values()), axis=-1), coords)
+
+
+def _age_correlation(residuals: np.ndarray) -> float:
+    """The median over nodes and parts of the residuals' correlation between neighbouring ages."""
+    lagged, squares = (
+        (residuals[:, :, 1:] * residuals[:, :, :-1]).sum(axis=(2, 3)),
+        (residuals**2).sum(axis=(2, 3)),
+    )
+    return float(np.median(lagged / np.maximum(squares, 1e-300)))
+
+
+def lee_carter_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
+    table, draws = Table(fit.data, fit.options.hierarchy), request.draws or CLASSICAL_DRAWS
+    fitted = LeeCarter(table, fit.options.freeze_after)
+    paths = fitted.simulate(request.horizon, draws, rng)
+    forecast = outlook(table, fit.options, request, paths, (1, draws), rng, scatter=False)
+    assert forecast.details is not None
+    note = f"The residuals of neighbouring age groups have a correlation of {fitted.age_correlation:.2f}."
+    details = forecast.details.assign(lee_carter=fitted.estimates())
+    return replace(forecast, details=details, notes=[*forecast.notes, note])
