@@ -17,7 +17,7 @@ from inference.catalogue import Choice
 from inference.executors import run_jobs
 from inference.reading import read_inputs
 from inference.settings import Settings
-from inference.windows import Outcome, Window, held_out, past_of, run_window
+from inference.windows import Outcome, Window, held_out, run_window, usable_past
 
 _DEFAULT_WINDOWS = 3
 # Warm starts run in stretches of a fixed length, so that results do not depend on the number of workers.
@@ -106,7 +106,7 @@ def run_backtest(settings: Settings, data: xr.Dataset, progress: bool) -> Backte
     jobs, outcomes = [], list[Outcome]()
     for choice in settings.choices:
         try:
-            settled = _settled(choice, past_of(data, windows[0]))
+            settled = _settled(choice, usable_past(choice, data, windows[0])[0])
         except InputError as error:
             origins = [str(data["time"].values[window.origin]) for window in windows]
             outcomes += [Outcome(choice.label, origin, failure=str(error)) for origin in origins]
@@ -162,10 +162,11 @@ def _collected(settings: Settings, data: xr.Dataset, outcomes: list[Outcome]) ->
         c.label: round(sum(o.seconds for o in scored if o.model == c.label), 2) for c in settings.choices
     }
     latest = {outcome.model: outcome.notes for outcome in scored}
+    left_out = [note for outcome in scored for note in outcome.notes if note.endswith("too short.")]
     record = {
         "seconds": seconds,
         "failures": failures,
-        "notes": list(dict.fromkeys(sum(latest.values(), ()))),
+        "notes": list(dict.fromkeys([*sum(latest.values(), ()), *left_out])),
     }
     windows = pd.concat([outcome.scores for outcome in scored], ignore_index=True)
     return Backtest(

@@ -39,6 +39,16 @@ class Outcome:
     failure: str | None = None
 
 
+def usable_past(choice: Choice, data: xr.Dataset, window: Window) -> tuple[xr.Dataset, list[str]]:
+    """Without the units that are too young to fit, unless all are; and a note that names them."""
+    past, eligible = past_of(data, window), choice.entry.family.scoring.eligible
+    if eligible is None or (wanted := eligible(past, choice.options)).all() or not wanted.any():
+        return past, []
+    return past.isel(unit=wanted), [
+        f"{unit} is left out where its past is too short." for unit in past["unit"].values[~wanted]
+    ]
+
+
 def past_of(data: xr.Dataset, window: Window) -> xr.Dataset:
     """Not even the names of units that come later."""
     past = data.isel(time=slice(window.origin + 1))
@@ -87,7 +97,8 @@ def _run_window(
     scoring, origin = settings.family.scoring, data["time"].values[window.origin]
     end = max(window.targets.values())
     request = Request(end - window.origin, inputs=inputs, draws=settings.forecast.draws)
-    training = past = past_of(data, window)
+    past, notes = usable_past(choice, data, window)
+    training = past
     if settings.backtest.holdout:
         left_out = held_out(settings, data)
         training, data = past_of(data.isel(unit=~left_out), window), data.isel(unit=left_out)
@@ -113,7 +124,7 @@ def _run_window(
     overall = made[id(cases["all"].request)]
     table = _beside_actual(overall, actual, window).assign(model=choice.label, origin=origin)
     table = table[["model", "origin", *table.columns[:-2]]]
-    return Outcome(choice.label, str(origin), pd.DataFrame(rows), table, last_draw, tuple(overall.notes))
+    return Outcome(choice.label, str(origin), pd.DataFrame(rows), table, last_draw, (*notes, *overall.notes))
 
 
 def _fit(

@@ -102,6 +102,8 @@ class Scoring:
     """Also report ``cpd80`` and ``cpd95``, the distance of a segment's coverage from nominal."""
     holdout: bool = False
     """Whether forecasts honour ``request.history``, so that units can be left out of the fit."""
+    eligible: Callable[[xr.Dataset, Any], np.ndarray] | None = None
+    """``eligible(past, options)`` tells the units that have history enough to take part at an origin."""
     by_wave: bool = False
     """A backtest's horizon counts the periods that have data, rather than all periods."""
 

@@ -1,6 +1,5 @@
-"""The regimes of an ARX panel by forward filtering and backward sampling, and each unit's transitions."""
+"""The regimes of an ARX panel by forward filtering and backward sampling."""
 
-from types import SimpleNamespace
 
 import numpy as np
 from pytensor.graph.basic import Constant, Variable
@@ -9,19 +8,9 @@ from inference.expression import Point
 from inference.graph import Graph, Reader, arguments, family
 from inference.steps.armax_coefficients import armax_argument
 from inference.steps.base import GibbsStep
-from inference.steps.conjugate_dirichlet import _COUNTS
 from models.distributions.regime_paths import unit_chains
 from models.kernels import markov
 from models.kernels.armax import ArmaxPanel
-
-
-def _moves(paths: SimpleNamespace) -> np.ndarray:
-    units, states, _ = paths.transition.shape
-    codes = (np.arange(units)[:, None] * states + paths.value[:, :-1]) * states + paths.value[:, 1:]
-    return np.bincount(codes.ravel(), minlength=paths.transition.size)
-
-
-_COUNTS["regime_paths", "transition"] = _moves
 
 
 class ArmaxRegimes(GibbsStep):

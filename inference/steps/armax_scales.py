@@ -1,6 +1,6 @@
 """The factors of an ARMAX panel's error variance, given one draw of its errors."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +10,7 @@ from inference.expression import Point
 from inference.graph import Graph, Reader, family
 from inference.steps.armax_coefficients import armax_argument
 from inference.steps.base import GibbsStep
+from inference.steps.collapsed import CollapsedMetropolis
 from inference.steps.conjugate_gamma import conjugate_to
 from models.kernels.armax import SCALES, ArmaxPanel
 from models.kernels.volatility import innovations, move_path
@@ -103,3 +104,25 @@ class ArmaxScales(GibbsStep):
             else:
                 total -= np.sum((own.shape + 1.0) * np.log(own.value) + own.scale / own.value)
         return float(total)
+
+
+class VolatilityPersistence(CollapsedMetropolis):
+    name = "volatility_persistence"
+    moves = 2
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        use = graph.only_use(rv)
+        if cls.can_walk(graph, rv) and use and use.role == ("log_volatility", "persistence"):
+            return "Metropolis given the path of the volatility"
+        return None
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        super().prepare(graph, *rvs)
+        self._path = Reader(graph.model, graph.uses(rvs[0])[0].child)
+
+    def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
+        path = self._path(point)
+        return lambda kept: (
+            (np.log(1 - kept**2) - np.sum(innovations(path.value, kept) ** 2) / path.variance) / 2
+        )

@@ -20,9 +20,16 @@ def _moves(chain: SimpleNamespace) -> np.ndarray:
     return np.bincount((labels[:-1] * states + labels[1:])[~chain.first[1:]], minlength=states**2)
 
 
+def _moves_by_unit(paths: SimpleNamespace) -> np.ndarray:
+    units, states, _ = paths.transition.shape
+    codes = (np.arange(units)[:, None] * states + paths.value[:, :-1]) * states + paths.value[:, 1:]
+    return np.bincount(codes.ravel(), minlength=paths.transition.size)
+
+
 _COUNTS: dict[tuple[str, str], Callable[[SimpleNamespace], np.ndarray]] = {
     ("markov_chain", "initial"): _first_labels,
     ("markov_chain", "transition"): _moves,
+    ("regime_paths", "transition"): _moves_by_unit,
 }
 
 

@@ -82,8 +82,8 @@ class Armax(pm.Continuous):
     ) -> Tensor:
         values = np.asarray(values, float)
         units, periods = grid = values.shape
-        first, seen = np.broadcast_to(first, units), observed_cells(values, first)
-        modelled = (np.arange(periods) >= first[:, None]) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+        first = np.broadcast_to(first, units)
+        modelled, seen, history = layout(values, first)
         indicators = np.empty((*grid, 0)) if indicators is None else np.asarray(indicators, float)
         intercept = floats(intercept)
         parameters = [
@@ -102,9 +102,8 @@ class Armax(pm.Continuous):
             raise ValueError("every unit needs a value for each AR lag just before its period `first`")
         if not seen.any(axis=1).all():
             raise ValueError("every unit needs a value at or after its period `first`")
-        history = np.where(seen, 0, np.nan_to_num(values))
-        layout = [floats(indicators), floats(history), fixed(modelled, "bool"), fixed(seen, "bool")]
-        return super().dist([*parameters, *layout, fixed(np.flatnonzero(seen), "int64")], **kwargs)
+        known = [floats(indicators), floats(history), fixed(modelled, "bool"), fixed(seen, "bool")]
+        return super().dist([*parameters, *known, fixed(np.flatnonzero(seen), "int64")], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
         return pt.zeros(arguments[-1].shape)
@@ -157,6 +156,13 @@ class Armax(pm.Continuous):
 def observed_cells(values: np.ndarray, first: ArrayLike) -> np.ndarray:
     """Which of the (unit, period) values an `Armax` variable holds."""
     return ~np.isnan(values) & (np.arange(values.shape[1]) >= np.reshape(first, (-1, 1)))
+
+
+def layout(values: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells from ``first`` to a unit's last value, those of them that have one, and the values before."""
+    seen = observed_cells(values, first)
+    modelled = (np.arange(values.shape[1]) >= first[:, None]) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+    return modelled, seen, np.where(seen, 0, np.nan_to_num(values))
 
 
 def _shaped(given: Any, shape: tuple[int, ...], default: float) -> Tensor:

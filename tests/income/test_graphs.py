@@ -88,9 +88,9 @@ def test_the_scale_of_a_covariate_changes_nothing():
 def test_a_covariate_that_separates_the_clusters_gives_finite_draws():
     frame = clustered_frame(60, levels=(5, 15))
     frame["rich"] = np.where(frame["value"] > np.exp(10), 1e6 + 0.5, 0.5)
-    run = inference.fit(
-        "income_sssm", read(frame, ["rich"], numeric=["rich"]), options={"clusters": 2}, **QUICK
-    )
+    # With persistence the last cluster would explain as much as the covariate.
+    options = {"clusters": 2, "persistence": False}
+    run = inference.fit("income_sssm", read(frame, ["rich"], numeric=["rich"]), options=options, **QUICK)
     effect = run.groups["posterior"]["coefficients"].sel(feature="rich").diff("cluster")
     assert np.isfinite(effect).all() and effect.min() > 2
 

@@ -1,0 +1,6 @@
+"""GDP growth by switching and multi-country ARMAX models (Mahosenaho, 2020)."""
+
+import lazy_loader
+
+# Names are listed in __init__.pyi and imported on first use, so that `--help` answers at once.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

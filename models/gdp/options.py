@@ -1,0 +1,54 @@
+"""The ``model.*`` options of the gdp family."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from models.entry import ModelOptions
+
+_BY_FREQUENCY = "by default 4, or 1 for yearly data"
+
+
+def _split(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
+
+
+class LagOptions(ModelOptions):
+    p: int | None = Field(None, ge=0, le=24, description=f"Lags of growth; {_BY_FREQUENCY}")
+    r: int | None = Field(None, ge=0, le=24, description=f"Lags of each indicator; {_BY_FREQUENCY}")
+
+
+class BayesianOptions(LagOptions):
+    errors: Literal["student", "normal"] = Field("student", description="Each country's own errors")
+    volatility: Literal["common", "constant"] = Field(
+        "common", description="Whether a factor common to all countries scales the errors' variance"
+    )
+    priors: Literal["scaled", "paper"] = Field(
+        "scaled", description="Weak priors that scale with the data, or the thesis'"
+    )
+
+
+class ArmaxOptions(BayesianOptions):
+    q: int | None = Field(None, ge=0, le=24, description=f"Lagged errors; {_BY_FREQUENCY}")
+
+
+class SwitchingOptions(BayesianOptions):
+    regimes: int = Field(2, ge=2, le=10, description="Number of regimes")
+
+
+class LikelihoodOptions(ModelOptions):
+    p: int | None = Field(
+        None, ge=0, le=24, description="Lags of growth; by default chosen by AIC from 0 to 4"
+    )
+    r: int | None = Field(None, ge=0, le=24, description="Lags of each indicator; by default chosen likewise")
+    orders: dict[str, Annotated[tuple[int, int, int], BeforeValidator(_split)]] = Field(
+        {}, description="p,q,r of one country, in place of the search"
+    )
+
+
+class ArmaxLikelihoodOptions(LikelihoodOptions):
+    q: int | None = Field(None, ge=0, le=24, description="Lagged errors; by default chosen likewise")
+
+
+class SwitchingLikelihoodOptions(LikelihoodOptions):
+    regimes: int = Field(2, ge=2, le=10, description="Number of regimes")

@@ -1,0 +1,111 @@
+"""Growth series as the models see them: where each starts, its scale, and its indicators' lags."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+import data_adapters
+from data_adapters import InputError, periods
+from data_adapters.errors import listing
+from models.entry import Request
+from models.kernels.armax import lagged
+
+FUTURE = "data.future"
+FEWEST_VALUES = 4
+"""Beyond those that a series needs for its lags."""
+
+
+def orders(data: xr.Dataset, options: Any) -> tuple[int, int, int]:
+    """p, q and r. A model without the option has no such terms."""
+    usual = 4 if periods.periods_per_year(data) > 1 else 1
+    p, q, r = (usual if (given := getattr(options, name, 0)) is None else given for name in "pqr")
+    return p, q, r if data_adapters.covariates(data) else 0
+
+
+def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
+    """Each unit's first period after p values in a row; the number of periods if there is none."""
+    padded = np.pad(np.isfinite(values), ((0, 0), (0, p + 1)))
+    full = sliding_window_view(padded, max(p, 1), axis=1).all(axis=2)
+    return np.where(full.any(axis=1), full.argmax(axis=1) + p, values.shape[1])
+
+
+def _unusable(data: xr.Dataset, options: Any) -> Iterator[tuple[int, str]]:
+    values, p = data["value"].values, orders(data, options)[0]
+    for unit, (own, first) in enumerate(zip(values, first_modelled(values, p), strict=True)):
+        if np.isfinite(own[first:]).sum() < FEWEST_VALUES:
+            yield (
+                unit,
+                f"too short: {p} lag(s) need {p} values in a row and {FEWEST_VALUES} more; lower model.p",
+            )
+        elif np.nanmin(own) == np.nanmax(own):
+            yield unit, "constant, so there is nothing to model; check data.value"
+
+
+def eligible(data: xr.Dataset, options: Any) -> np.ndarray:
+    return ~np.isin(np.arange(data.sizes["unit"]), [unit for unit, _ in _unusable(data, options)])
+
+
+def check(data: xr.Dataset, options: Any, request: Request | None = None) -> None:
+    if found := list(_unusable(data, options)):
+        names = listing(data["unit"].values[unit] for unit, problem in found if problem == found[0][1])
+        raise InputError(f"the series of {names} is {found[0][1]}, or choose other units with data.where")
+    values = data["value"].values
+    changes = np.diff(values, axis=1)
+    count = np.isfinite(changes).sum(axis=1)
+    rising = (count >= 12) & ((changes > 0).sum(axis=1) > 0.8 * count)
+    like_levels = (np.nanmin(values, axis=1) > 0) & (rising | (np.nanmedian(values, axis=1) > 50))
+    if like_levels.mean() > 0.5:
+        raise InputError(
+            f"the values of {listing(data['unit'].values[like_levels], 3)} look like levels, not growth rates; "
+            "data.growth=yoy converts them"
+        )
+
+
+class Series:
+    def __init__(self, data: xr.Dataset, options: Any) -> None:
+        check(data, options)
+        self.data, self.values = data, data["value"].to_numpy()
+        self.p, self.q, self.r = orders(data, options)
+        self.first = first_modelled(self.values, self.p)
+        quartiles = np.nanquantile(self.values, [0.25, 0.75])
+        self.scale = float(np.ptp(quartiles) / 1.349 or np.nanstd(self.values))
+        """A standard deviation of growth that one deep recession does not move."""
+        self.covariates = data_adapters.covariates(data)
+        self.terms = [f"{each.name} lag {lag}" for each in self.covariates for lag in range(1, self.r + 1)]
+
+    def indicators(self, horizon: int = 0, future: xr.Dataset | None = None) -> np.ndarray:
+        """(unit, period, term): centred on each unit's mean, in standard deviations, with gaps carried forward."""
+        units, known = self.values.shape
+        scenario = {each.name: each.values for each in data_adapters.covariates(future)} if future else {}
+        columns = np.zeros((units, known + horizon, len(self.covariates)))
+        for at, (name, values, _) in enumerate(self.covariates):
+            mean = np.nansum(values, axis=1, keepdims=True) / np.maximum(
+                np.isfinite(values).sum(axis=1, keepdims=True), 1
+            )
+            spread = np.sqrt(np.nansum((values - mean) ** 2) / max(np.isfinite(values).sum(), 1)) or 1
+            later = np.pad(
+                scenario.get(name, np.empty((units, 0))), ((0, 0), (0, horizon)), constant_values=np.nan
+            )
+            path = (np.hstack([values, later[:, :horizon]]) - mean) / spread
+            latest = np.maximum.accumulate(np.isfinite(path) * np.arange(known + horizon), axis=1)
+            columns[..., at] = np.nan_to_num(np.take_along_axis(path, latest, axis=1))
+        return lagged(columns, self.r).reshape(units, known + horizon, len(self.terms))
+
+    def notes(self, request: Request) -> list[str]:
+        notes, known = [], np.isfinite(self.values)
+        if skipped := int((known & (np.arange(known.shape[1]) < self.first[:, None] - self.p)).sum()):
+            notes.append(f"{skipped} value(s) before a series' first {self.p} in a row are not used.")
+        if not known[:, -1].all():
+            names = listing(self.data["unit"].values[~known[:, -1]])
+            notes.append(f"{names} end early; their forecasts run on from their last values.")
+        if self.terms:
+            beyond = "Beyond data.future" if FUTURE in request.inputs else "Without data.future"
+            notes.append(f"{beyond}, indicators stay at their last values.")
+            if gaps := sum(int((np.isnan(each.values) & known).sum()) for each in self.covariates):
+                notes.append(
+                    f"{gaps} missing indicator value(s) take the last earlier one, or else the series' mean."
+                )
+        return notes
