@@ -20,6 +20,7 @@ from models.distributions.base import NamedRV
 
 _PYMC_ARGUMENTS = {
     "normal": ("mean", "sd"),
+    "truncated_normal": ("mean", "sd", "lower", "upper"),
     "multivariate_normal": ("mean", "covariance"),
     "gamma": ("shape", "scale"),
     "invgamma": ("shape", "scale"),

@@ -1,4 +1,5 @@
 from . import distributions as distributions
+from . import earnings as earnings
 from . import gdp as gdp
 from . import households as households
 from . import income as income

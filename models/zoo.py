@@ -4,7 +4,7 @@ import importlib
 
 from models.entry import Entry
 
-FAMILIES = ("income", "gdp", "households")
+FAMILIES = ("income", "earnings", "gdp", "households")
 
 ZOO: dict[str, Entry] = {
     entry.name: entry

@@ -1,6 +1,5 @@
 """The regimes of an ARX panel by forward filtering and backward sampling."""
 
-
 import numpy as np
 from pytensor.graph.basic import Constant, Variable
 

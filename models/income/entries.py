@@ -33,7 +33,7 @@ FAMILY = Family(
         ),
     ),
     scoring=Scoring(
-        scale=_own("households:to_logs"),
+        scale=Deferred("models.panels:to_logs"),
         cases=_own("scoring:cases"),
         metrics=_own("scoring:distribution_scores"),
         holdout=True,

@@ -1,7 +1,6 @@
 """A panel as the income models see it: log incomes, complete covariates, and ragged cells."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 import data_adapters
 from data_adapters import InputError, periods
 from models.income.options import PopulationOptions
+from models.panels import carry, to_logs
 
 
 @dataclass(frozen=True)
@@ -123,24 +123,6 @@ class Households:
             return carry(self.covariates[name])
         elapsed = np.arange(self.present.shape[1]) * self.years_per_period
         return carry(self.covariates[name] - elapsed) + elapsed
-
-
-def to_logs(values: np.ndarray, data: xr.Dataset) -> np.ndarray:
-    """Values in the units of the input as logs. Those at or below zero become NaN."""
-    return values if data.attrs["logged"] else np.log(np.where(values > 0, values, np.nan))
-
-
-def missing(values: np.ndarray) -> np.ndarray:
-    return np.isnan(values) if values.dtype.kind == "f" else values < 0
-
-
-def carry(values: np.ndarray) -> np.ndarray:
-    """Fill each row's missing values forwards, and then its leading ones backwards."""
-    filled, forwards = values.copy(), range(values.shape[1])
-    for order in (forwards, forwards[::-1]):
-        for source, target in pairwise(order):
-            np.copyto(filled[:, target], filled[:, source], where=missing(filled[:, target]))
-    return filled
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_adapters import InputError
-from models.income.households import Cells, Households, carry
+from models.income.households import Cells, Households
 from models.income.simulation import Paths
+from models.panels import carry
 
 _KEPT_CHANGES = 100_000
 

@@ -8,9 +8,10 @@ import xarray as xr
 from data_adapters import InputError, periods
 from models.entry import Request
 from models.income.correction import Correction, age_cuts
-from models.income.households import Households, missing
+from models.income.households import Households
 from models.income.options import PopulationOptions
 from models.income.population import Population
+from models.panels import missing
 
 
 @dataclass(frozen=True)

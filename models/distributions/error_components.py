@@ -1,0 +1,116 @@
+"""A panel that is a personal effect, an AR(1) component and noise, with the first two integrated out."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable as Tensor
+
+from models.distributions.base import NamedRV, fixed, floats, value_of
+from models.kernels.components import Components, draw_states
+
+
+def panel_of(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
+    """An evaluated variable as the kernels' first three arguments."""
+    values = np.full(given.seen.shape, np.nan)
+    values[given.seen] = getattr(given, "value", np.nan)
+    return Components.of(vars(given)), values, np.array(given.first)
+
+
+class ErrorComponentsRV(NamedRV):
+    name = "error_components"
+    signature = "(a),(b),(c),(d),(e),(f),(g,h),(i,j),(n),(n,t),(o)->(o)"
+    dtype = "float64"
+    arguments = (*Components._fields, "first", "seen", "cell")
+
+    @staticmethod
+    def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
+        states, effects = draw_states(*panel_of(given), rng)
+        noise = np.sqrt(given.noise_variance[:, None] * given.noise_weight)
+        return rng.normal(states + effects[:, None], noise)[given.seen]
+
+
+class ErrorComponents(pm.Continuous):
+    """``y[i, t] = effect[i] + state[i, t] + noise``, where ``state[i, t] = slope * state[i, t - 1] + shock``.
+
+    In a unit's ``first`` period the state has ``start_variance``, and the effect is normal about ``loading`` times
+    that state with ``effect_variance``. Each parameter is a scalar, or has an element for each unit. The variances
+    of shock and noise are multiplied by their (unit, period) weights. The variable holds the cells ``seen``.
+    """
+
+    rv_op = ErrorComponentsRV()
+
+    @classmethod
+    def dist(
+        cls,
+        seen: ArrayLike,
+        first: ArrayLike = 0,
+        *,
+        slope: Any,
+        start_variance: Any,
+        shock_variance: Any,
+        noise_variance: Any,
+        loading: Any = 0.0,
+        effect_variance: Any = 0.0,
+        shock_weight: Any = 1.0,
+        noise_weight: Any = 1.0,
+        **kwargs: Any,
+    ) -> Tensor:
+        seen = np.asarray(seen, bool)
+        first = np.broadcast_to(first, len(seen))
+        if (seen & (np.arange(seen.shape[1]) < first[:, None])).any():
+            raise ValueError("a unit is seen before its first period")
+        by_unit = (slope, loading, start_variance, effect_variance, shock_variance, noise_variance)
+        parameters = [
+            *(floats(each, 1) for each in by_unit),
+            floats(shock_weight, 2),
+            floats(noise_weight, 2),
+        ]
+        layout = [fixed(first, "int64"), fixed(seen, "bool"), fixed(np.flatnonzero(seen), "int64")]
+        return super().dist([*parameters, *layout], **kwargs)
+
+    def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
+        return pt.zeros(arguments[-1].shape)
+
+    def logp(value: Tensor, *arguments: Tensor) -> Tensor:
+        given = SimpleNamespace(**dict(zip(ErrorComponentsRV.arguments, arguments, strict=True)))
+        seen = value_of(given.seen)
+        moving = np.arange(seen.shape[1]) > value_of(given.first)[:, None]
+        values = pt.set_subtensor(pt.zeros(seen.size)[given.cell], value).reshape(seen.shape)
+        slopes = pt.where(moving, given.slope[:, None], 1)
+        shocks = given.shock_variance[:, None] * given.shock_weight * moving
+        noises = pt.where(seen, given.noise_variance[:, None] * given.noise_weight, 1)
+
+        def update(
+            y: Tensor, known: Tensor, slope: Tensor, shock: Tensor, noise: Tensor, *filtered: Tensor
+        ) -> list:
+            state, effect, var_state, covariance, var_effect, density = filtered
+            state, covariance, var_state = slope * state, slope * covariance, slope**2 * var_state + shock
+            with_state, with_effect = var_state + covariance, var_effect + covariance
+            total, error = with_state + with_effect + noise, y - state - effect
+            inverse = known / total
+            return [
+                state + with_state * inverse * error,
+                effect + with_effect * inverse * error,
+                var_state - with_state**2 * inverse,
+                covariance - with_state * with_effect * inverse,
+                var_effect - with_effect**2 * inverse,
+                density - 0.5 * (known * pt.log(2 * np.pi * total) + error**2 * inverse),
+            ]
+
+        covariance = given.loading * given.start_variance
+        start = [
+            0,
+            0,
+            given.start_variance,
+            covariance,
+            given.loading * covariance + given.effect_variance,
+            0,
+        ]
+        sequences = [each.T for each in (values, floats(seen), slopes, shocks, noises)]
+        start = [floats(np.zeros(len(seen))) + each for each in start]
+        return pytensor.scan(update, sequences, start, return_updates=False)[-1][-1].sum()

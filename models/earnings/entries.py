@@ -1,0 +1,63 @@
+"""The earnings models as zoo entries."""
+
+from typing import Any
+
+from data_adapters.kind import Deferred
+from data_adapters.kinds import PANEL
+from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M3Options, ProfileOptions
+from models.entry import Entry, Family, Scoring
+
+
+def _own(target: str) -> Deferred:
+    return Deferred(f"models.earnings.{target}")
+
+
+FAMILY = Family(
+    "earnings",
+    PANEL,
+    example=_own("example:psid"),
+    horizon=20,
+    scoring=Scoring(scale=Deferred("models.panels:to_logs"), holdout=True),
+    tables=_own("outputs:tables"),
+    figures=_own("outputs:figures"),
+)
+# The paper's γ, σ_w and m, or what stands for them in a model.
+_MONITORED = ("slope", "slope_mean", "shock_sd", "shock_scale", "noise_freedom")
+
+
+def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int, **more: Any) -> Entry:
+    sampler = {
+        "draws": draws,
+        "tune": 1000,
+        "backtest_draws": 1000,
+        "backtest_tune": 600,
+        "backtest_chains": 2,
+    }
+    forecast = _own("forecast:bayesian_forecast")
+    return Entry(
+        name, summary, FAMILY, forecast, _own(f"graphs:{graph}"), options, sampler, _MONITORED, **more
+    )
+
+
+_LOO = {"log_likelihood": _own("forecast:by_person")}
+ENTRIES = (
+    _bayesian(
+        "earnings_m",
+        "Each person has a volatility (Chamberlain and Hirano, 1999)",
+        "model_m",
+        EffectOptions,
+        2500,
+        **_LOO,
+    ),
+    _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 2500, **_LOO),
+    _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 4000),
+    _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 4000),
+    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 4000),
+    Entry(
+        "earnings_naive",
+        "The last value plus a resampled past change",
+        FAMILY,
+        _own("forecast:naive_forecast"),
+        options=ProfileOptions,
+    ),
+)

@@ -1,0 +1,129 @@
+"""The first stage: mean log earnings by period and characteristics, which the models take as known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+import data_adapters
+from data_adapters import InputError, periods
+from models.earnings.options import ProfileOptions
+from models.panels import carry, missing, to_logs
+
+_PEOPLE_A_COEFFICIENT = 5
+_FAR = 3.0
+"""In logs: a history twenty times the expected, or a twentieth, is probably in other units."""
+
+
+@dataclass(frozen=True)
+class People:
+    residuals: np.ndarray
+    """(person, period), NaN where unknown."""
+    first: np.ndarray
+    """The period in which a person's process starts."""
+    expected: np.ndarray
+    """Mean log earnings (person, period), over the future periods too."""
+
+
+class Profile:
+    """A least-squares regression for each period. One with few people has its own intercept and pooled slopes."""
+
+    def __init__(self, data: xr.Dataset, options: ProfileOptions) -> None:
+        self._data, self._options = data, options
+        logs = to_logs(data["value"].values, data)
+        self._seen = seen = np.isfinite(logs)
+        if (seen.sum(axis=1) > 1).sum() < 2:
+            raise InputError(
+                "the earnings models need at least two people with two periods each; check data.unit"
+            )
+        design, clock = self._design(data)[seen], self._clock(data)[seen]
+        logs, ticks = logs[seen], np.unique(clock)
+        within = np.column_stack([design[:, 1:], logs])
+        for tick in ticks:
+            within[clock == tick] -= within[clock == tick].mean(axis=0)
+        pooled, rows = _least_squares(within[:, :-1], within[:, -1]), []
+        self.pooled_periods = 0
+        for own in (clock == tick for tick in ticks):
+            if pooled.size and own.sum() < _PEOPLE_A_COEFFICIENT * design.shape[1]:
+                rows.append(np.append((logs[own] - design[own, 1:] @ pooled).mean(), pooled))
+                self.pooled_periods += 1
+            else:
+                rows.append(_least_squares(design[own], logs[own]))
+        self.coefficients = np.array(
+            [np.interp(np.arange(ticks[-1] + 1), ticks, each) for each in np.transpose(rows)]
+        ).T
+        if not np.nanstd(self.people(data).residuals) > 1e-9:
+            raise InputError("earnings do not vary between people; check data.value")
+
+    def _clock(self, data: xr.Dataset, horizon: int = 0) -> np.ndarray:
+        ticks = np.arange(data.sizes["time"] + horizon)
+        if self._options.clock == "entry":
+            return ticks - data["present"].values.argmax(axis=1)[:, None]
+        return np.tile(
+            ticks + periods.steps_from_start(self._data, data["time"].values[:1]), (data.sizes["unit"], 1)
+        )
+
+    def _design(self, data: xr.Dataset) -> np.ndarray:
+        """Centred on the fit's means, so that whatever is unknown counts as average."""
+        columns = [np.ones(data["present"].shape)]
+        for fitted, given in zip(*map(data_adapters.covariates, (self._data, data)), strict=True):
+            own, theirs = carry(fitted.values)[self._seen], carry(given.values)
+            own = own[~missing(own)]
+            if fitted.levels is None:
+                columns.append(np.nan_to_num((theirs - own.mean()) / (own.std() or 1)))
+            else:
+                levels = np.unique(own)
+                columns += [
+                    np.isin(theirs, levels) * ((theirs == level) - (own == level).mean())
+                    for level in levels[1:]
+                ]
+        return np.stack(columns, axis=-1)
+
+    def people(self, data: xr.Dataset, horizon: int = 0) -> People:
+        clock, last, known = self._clock(data, horizon), len(self.coefficients) - 1, data.sizes["time"]
+        design = np.pad(self._design(data), ((0, 0), (0, horizon), (0, 0)), "edge")
+        growth = np.pad(self._options.growth, (0, max(0, clock.max() - last)), "edge")
+        expected = np.einsum("ptc,ptc->pt", design, self.coefficients[clock.clip(0, last)])
+        expected += np.append(0, growth.cumsum())[(clock - last).clip(0)]
+        entry = data["present"].values.argmax(axis=1)
+        # By the calendar everyone starts with the fit, except a person whose history lies wholly outside it.
+        with_fit = np.minimum(entry, (clock[:, :known] < 0).sum(axis=1))
+        first = np.where(clock[np.arange(entry.size), entry] > last, entry, with_fit)
+        return People(to_logs(data["value"].values, data) - expected[:, :known], first, expected)
+
+    def notes(self, data: xr.Dataset, people: People) -> list[str]:
+        growth = ", ".join(f"{each:g}" for each in self._options.growth)
+        future = (
+            f"changes by {growth} a period"
+            if any(self._options.growth)
+            else "stays at its last value (see model.growth)"
+        )
+        notes = [f"After the fit's last period, the mean of log earnings {future}."]
+        if self.pooled_periods:
+            notes.append(
+                f"{self.pooled_periods} period(s) have too few people for a regression, and take pooled slopes."
+            )
+        seen = np.isfinite(people.residuals)
+        for fitted, given in zip(*map(data_adapters.covariates, (self._data, data)), strict=True):
+            if gaps := int((missing(given.values) & seen).sum()):
+                notes.append(
+                    f"{gaps:,} missing {given.name} take the person's nearest value, or else the average."
+                )
+            if new := (given.levels or ())[len(fitted.levels or ()) :]:
+                notes.append(
+                    f"WARNING: {given.name} {', '.join(new)} is not in the fit, and counts as average."
+                )
+        if empty := int((~seen.any(axis=1)).sum()):
+            notes.append(
+                f"{empty:,} person(s) have no earnings, and get the population's predictive distribution."
+            )
+        if data is not self._data and seen.any() and abs(gap := np.median(people.residuals[seen])) > _FAR:
+            notes.append(
+                f"WARNING: the history is on another scale than the fit: {gap:+,.1f} from the mean in logs. "
+                f"The fit read {'logs' if self._data.attrs['logged'] else 'money'}; check the units, or set data.logged=."
+            )
+        return notes
+
+
+def _least_squares(design: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    return np.linalg.lstsq(design, outcome, rcond=1e-9)[0]

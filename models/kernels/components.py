@@ -1,0 +1,152 @@
+"""The Kalman filter and FFBS of a personal effect plus an AR(1) component plus noise, for a panel with gaps.
+
+A parameter has one element for each unit, or one for all; a weight has one for each cell, or one for all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.kernels.jit import inlined, kernel
+
+
+class Components(NamedTuple):
+    slope: np.ndarray
+    loading: np.ndarray
+    """The effect's regression on the first state."""
+    start_variance: np.ndarray
+    effect_variance: np.ndarray
+    """Given the first state."""
+    shock_variance: np.ndarray
+    noise_variance: np.ndarray
+    shock_weight: np.ndarray
+    noise_weight: np.ndarray
+
+    @classmethod
+    def of(cls, given: dict) -> "Components":
+        """As arrays of one type, so that the kernels are compiled once."""
+        return cls(
+            *(
+                np.array(given[name], float, ndmin=2 if "weight" in name else 1, order="C")
+                for name in cls._fields
+            )
+        )
+
+
+@inlined
+def _own(values: np.ndarray, unit: int) -> float:
+    return values[min(unit, values.size - 1)]
+
+
+@inlined
+def _cell(values: np.ndarray, unit: int, t: int) -> float:
+    return values[min(unit, values.shape[0] - 1), min(t, values.shape[1] - 1)]
+
+
+@kernel
+def log_likelihoods(given: Components, values: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Of each unit. All units take each period together, so that their divisions overlap in the processor."""
+    units, periods = values.shape
+    state, effect, squares, logs = np.zeros((4, units))
+    var_state, covariance, var_effect, product = np.ones((4, units))
+    for unit in range(units):
+        var_state[unit] = _own(given.start_variance, unit)
+        covariance[unit] = _own(given.loading, unit) * var_state[unit]
+        var_effect[unit] = _own(given.loading, unit) * covariance[unit] + _own(given.effect_variance, unit)
+    for t in range(periods):
+        for unit in range(units):
+            if t > first[unit]:
+                slope = _own(given.slope, unit)
+                state[unit] *= slope
+                covariance[unit] *= slope
+                shock = _own(given.shock_variance, unit) * _cell(given.shock_weight, unit, t)
+                var_state[unit] = slope * slope * var_state[unit] + shock
+            if not np.isnan(values[unit, t]):
+                with_state, with_effect = (
+                    var_state[unit] + covariance[unit],
+                    var_effect[unit] + covariance[unit],
+                )
+                noise = _own(given.noise_variance, unit) * _cell(given.noise_weight, unit, t)
+                total = max(with_state + with_effect, 0.0) + noise
+                error, inverse = values[unit, t] - state[unit] - effect[unit], 1 / total
+                state[unit] += with_state * inverse * error
+                effect[unit] += with_effect * inverse * error
+                var_state[unit] -= with_state * inverse * with_state
+                covariance[unit] -= with_state * inverse * with_effect
+                var_effect[unit] -= with_effect * inverse * with_effect
+                squares[unit] += error * inverse * error
+                product[unit] *= 2 * np.pi * total
+                if not 1e-50 < product[unit] < 1e50:
+                    logs[unit] += np.log(product[unit])
+                    product[unit] = 1.0
+    return -0.5 * (squares + logs + np.log(product))
+
+
+@kernel
+def draw_states(
+    given: Components, values: np.ndarray, first: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The AR component (unit, period), zero before a unit's first period, and the effect.
+
+    Given the effect the state is a scalar, whose filtered mean is linear in the effect. So one pass gives the
+    effect's posterior, and then the state is sampled backwards.
+    """
+    units, periods = values.shape
+    states, effects = np.zeros((units, periods)), np.zeros(units)
+    means, pulls, variances = np.empty((3, periods))
+    for unit in range(units):
+        slope, loading, start = (
+            _own(given.slope, unit),
+            _own(given.loading, unit),
+            _own(given.start_variance, unit),
+        )
+        prior = loading * loading * start + _own(given.effect_variance, unit)
+        mean, pull = 0.0, loading * start / prior if prior > 0 else 0.0
+        variance, precision, shift = max(start * (1 - pull * loading), 0.0), 0.0, 0.0
+        for t in range(first[unit], periods):
+            if t > first[unit]:
+                mean, pull = slope * mean, slope * pull
+                variance = slope * slope * variance + _own(given.shock_variance, unit) * _cell(
+                    given.shock_weight, unit, t
+                )
+            if not np.isnan(values[unit, t]):
+                noise = _own(given.noise_variance, unit) * _cell(given.noise_weight, unit, t)
+                error, exposure, inverse = values[unit, t] - mean, 1 + pull, 1 / (variance + noise)
+                precision += exposure * exposure * inverse
+                shift += exposure * error * inverse
+                mean, pull = mean + variance * inverse * error, pull - variance * inverse * exposure
+                variance *= noise * inverse
+            means[t], pulls[t], variances[t] = mean, pull, variance
+        spread = prior / (1 + prior * precision)
+        effects[unit] = spread * shift + np.sqrt(spread) * rng.standard_normal()
+        for t in range(periods - 1, first[unit] - 1, -1):
+            mean, variance = means[t] + pulls[t] * effects[unit], variances[t]
+            if t + 1 < periods:
+                shock = _own(given.shock_variance, unit) * _cell(given.shock_weight, unit, t + 1)
+                inverse = 1 / (slope * slope * variance + shock)
+                mean += variance * slope * inverse * (states[unit, t + 1] - slope * mean)
+                variance *= shock * inverse
+            states[unit, t] = mean + np.sqrt(variance) * rng.standard_normal()
+    return states, effects
+
+
+def standardised_squares(
+    given: Components, values: np.ndarray, first: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """One draw of the squared errors over their unit's variance, by weight; NaN in cells that have none."""
+    states, effects = draw_states(given, values, first, rng)
+    shocks = states - given.slope[:, None] * np.roll(states, 1, axis=1)
+    shocks[np.arange(values.shape[1]) <= first[:, None]] = np.nan
+    return {
+        "noise_weight": (values - states - effects[:, None]) ** 2 / given.noise_variance[:, None],
+        "shock_weight": shocks**2 / given.shock_variance[:, None],
+    }
+
+
+def draw_variances(
+    freedom: np.ndarray, scale: np.ndarray, squares: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Scaled inverse chi-squared variances, each given one squared error or NaN."""
+    unseen = np.isnan(squares)
+    gammas = np.maximum(rng.standard_gamma((freedom + ~unseen) / 2), 1e-100)
+    return (freedom * scale + np.where(unseen, 0, squares)) / (2 * gammas)
