@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+import inference
 from inference import compat
 
 
@@ -27,6 +29,14 @@ def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         start, result = clock(), work()
         best = min(best, clock() - start)
     return best, result
+
+
+def seconds_a_sweep(model: Any, sweeps: int) -> float:
+    """The median processor time between the kept draws of ``pm.sample``."""
+    clocks: list[float] = []
+    settings = {"tune": sweeps // 2, "chains": 1, "seed": 0, "progressbar": False}
+    inference.sample(model, sweeps, callback=lambda **_: clocks.append(time.process_time()), **settings)
+    return float(np.median(np.diff(clocks[sweeps // 2 :])))
 
 
 def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

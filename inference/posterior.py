@@ -79,6 +79,10 @@ def with_checks(
 def _labelled(group: xr.Dataset, model: pm.Model, observed: xr.Dataset) -> xr.Dataset:
     for rv in model.observed_RVs:
         for name, labels in getattr(rv.tag, "labels", {}).items():
-            if (dim := observed[rv.name].dims[0]) in group.dims and name not in group.dims:
+            if (dim := _labelled_dim(observed[rv.name], labels)) in group.dims and name not in group.dims:
                 group = group.assign_coords({name: (dim, np.asarray(labels))})
     return group
+
+
+def _labelled_dim(observed: xr.DataArray, labels: Any) -> Any:
+    return observed.dims[0] if len(observed) == len(labels) else observed.dims[-1]

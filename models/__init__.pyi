@@ -3,6 +3,7 @@ from . import earnings as earnings
 from . import gdp as gdp
 from . import households as households
 from . import income as income
+from . import lorenz as lorenz
 from .entry import Entry as Entry
 from .entry import Family as Family
 from .entry import Fit as Fit

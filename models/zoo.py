@@ -4,7 +4,7 @@ import importlib
 
 from models.entry import Entry
 
-FAMILIES = ("income", "earnings", "gdp", "households")
+FAMILIES = ("income", "earnings", "gdp", "lorenz", "households")
 
 ZOO: dict[str, Entry] = {
     entry.name: entry

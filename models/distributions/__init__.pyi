@@ -8,5 +8,6 @@ from .markov_chain import MarkovChain as MarkovChain
 from .nested_binomial import NestedBinomial as NestedBinomial
 from .normal import VarianceNormal as VarianceNormal
 from .regime_paths import RegimePaths as RegimePaths
+from .regional_scores import RegionalScores as RegionalScores
 from .switching_regression import SwitchingRegression as SwitchingRegression
 from .switching_trend import SwitchingTrend as SwitchingTrend

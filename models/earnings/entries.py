@@ -21,8 +21,8 @@ FAMILY = Family(
     tables=_own("outputs:tables"),
     figures=_own("outputs:figures"),
 )
-# The paper's γ, σ_w and m, or what stands for them in a model.
-_MONITORED = ("slope", "slope_mean", "shock_sd", "shock_scale", "noise_freedom")
+# The paper's σ_w and m. Its γ is the slope, or the mean of the personal ones.
+_MONITORED = ("shock_sd", "noise_freedom")
 
 
 def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int, **more: Any) -> Entry:
@@ -34,8 +34,9 @@ def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int, **m
         "backtest_chains": 2,
     }
     forecast = _own("forecast:bayesian_forecast")
+    monitored = ("slope_mean" if options is M3Options else "slope", *_MONITORED)
     return Entry(
-        name, summary, FAMILY, forecast, _own(f"graphs:{graph}"), options, sampler, _MONITORED, **more
+        name, summary, FAMILY, forecast, _own(f"graphs:{graph}"), options, sampler, monitored, **more
     )
 
 
@@ -52,7 +53,7 @@ ENTRIES = (
     _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 2500, **_LOO),
     _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 4000),
     _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 4000),
-    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 4000),
+    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 5000),
     Entry(
         "earnings_naive",
         "The last value plus a resampled past change",

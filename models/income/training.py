@@ -61,7 +61,7 @@ class Training:
 
     def starting_labels(self, rng: np.random.Generator) -> np.ndarray:
         """Equal slices of the households by income, blurred so that chains start apart."""
-        blurred = rng.normal(self._typical_income, self.log_income.std() / 2)
+        blurred = rng.normal(self._typical_income, 2 * self.log_income.std() / max(self.clusters, 4))
         slices = blurred.argsort().argsort() * self.clusters // blurred.size
         return np.repeat(slices, self.lengths)
 

@@ -150,3 +150,56 @@ def draw_variances(
     unseen = np.isnan(squares)
     gammas = np.maximum(rng.standard_gamma((freedom + ~unseen) / 2), 1e-100)
     return (freedom * scale + np.where(unseen, 0, squares)) / (2 * gammas)
+
+
+@kernel
+def pooled_information(
+    given: Components, values: np.ndarray, first: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Precision and shift for a path that is common to each ``size`` units in a row.
+
+    The filter is run on the values and on an indicator of every period at once.
+    """
+    units, periods = values.shape
+    products = np.zeros((units // size, periods + 1, periods + 1))
+    state, effect = np.empty((2, periods + 1))
+    whitened = np.empty((periods, periods + 1))
+    for unit in range(units):
+        slope, loading, var_state = (
+            _own(given.slope, unit),
+            _own(given.loading, unit),
+            _own(given.start_variance, unit),
+        )
+        covariance, var_effect = (
+            loading * var_state,
+            loading * loading * var_state + _own(given.effect_variance, unit),
+        )
+        state[:], effect[:], whitened[:] = 0.0, 0.0, 0.0
+        for t in range(first[unit], periods):
+            if t > first[unit]:
+                state *= slope
+                covariance *= slope
+                var_state = slope * slope * var_state + _own(given.shock_variance, unit) * _cell(
+                    given.shock_weight, unit, t
+                )
+            if not np.isnan(values[unit, t]):
+                with_state, with_effect = var_state + covariance, var_effect + covariance
+                inverse = 1 / (
+                    with_state
+                    + with_effect
+                    + _own(given.noise_variance, unit) * _cell(given.noise_weight, unit, t)
+                )
+                for column in range(t + 2):
+                    error = (
+                        (values[unit, t] if column == 0 else 1.0 * (column == t + 1))
+                        - state[column]
+                        - effect[column]
+                    )
+                    state[column] += with_state * inverse * error
+                    effect[column] += with_effect * inverse * error
+                    whitened[t, column] = error * np.sqrt(inverse)
+                var_state -= with_state * inverse * with_state
+                covariance -= with_state * inverse * with_effect
+                var_effect -= with_effect * inverse * with_effect
+        products[unit // size] += np.dot(whitened.T, whitened)
+    return products[:, 1:, 1:], products[:, 0, 1:]

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 import pytest
 from scipy import integrate, special, stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
@@ -160,32 +159,41 @@ def test_every_model_has_steps_that_agree_with_the_graph_and_pass_geweke(graph):
 
 
 def test_arma11_matches_the_reference_posterior(real_data):
+    """The reference starts its recursion differently and has other priors, so our draws are reweighted."""
     reference = json.loads((real_data / "reference/arma11.json").read_text())
-    y = np.array([reference["y"]])
+    y = np.array(reference["y"])
     with pm.Model() as model:
-        mu, phi = pm.Normal("mu", 0, 10, shape=1), pm.Normal("phi", 0, 2, shape=(1, 1))
-        # The reference predicts the first value without an earlier error, and from mu in place of a value.
-        partial, variance = (
-            pm.Normal("partial", 0, 2, shape=(1, 1)),
-            pm.InverseGamma("variance", 1e-3, 1e-5, shape=1),
-        )
-        Armax(
-            "y",
-            np.append(0, y)[None],
-            1,
-            intercept=mu,
-            ar=phi,
-            ma_partial=partial,
-            variance=variance,
-            observed=y[0],
-        )
-        pm.Deterministic("theta", pt.tanh(partial))
-        pm.Deterministic("sigma", pt.sqrt(variance))
-    posterior = inference.sample(model, 2500, tune=300, chains=1, seed=0, progressbar=False).posterior
-    for name, expected in reference["posterior"].items():
-        error = expected["sd"] * np.sqrt(1 / least_ess(posterior[name]) + 1 / expected["draws"])
-        assert abs(posterior[name].mean() - expected["mean"]) < 4 * error
-        assert abs(posterior[name].std() - expected["sd"]) < 4 * error
+        priors = {
+            "intercept": pm.Normal("mu", 0, 10, shape=1),
+            "ar": pm.Normal("phi", 0, 2, shape=(1, 1)),
+            "ma_partial": pm.Normal("partial", 0, 2, shape=(1, 1)),
+            "variance": pm.InverseGamma("variance", 0.5, 1e-6, shape=1),
+        }
+        Armax("y", np.append(0, y)[None], 1, **priors, observed=y)
+    posterior = inference.sample(model, 4000, tune=300, chains=1, seed=0, progressbar=False).posterior
+    mu, phi, partial, variance = (
+        posterior[name].values.ravel() for name in ("mu", "phi", "partial", "variance")
+    )
+    theta, sigma = np.tanh(partial), np.sqrt(variance)
+    theirs, ours, earlier = y[0] - mu - phi * mu, y[0] - mu, -theta
+    squares = np.array([theirs**2, ours**2, ours * earlier, 1 + earlier**2])
+    for now, before in zip(y[1:], y, strict=False):
+        theirs, ours = (now - mu - phi * before - theta * error for error in (theirs, ours))
+        earlier = -theta * earlier
+        squares += [theirs**2, ours**2, ours * earlier, earlier**2]
+    log_ratio = (squares[1] - squares[2] ** 2 / squares[3] - squares[0]) / (2 * variance) + np.log(
+        squares[3]
+    ) / 2
+    log_ratio += (
+        (partial**2 - theta**2) / 8 + np.log(1 - theta**2) + np.log(variance / (1 + variance / 2.5**2))
+    )
+    weights = special.softmax(log_ratio)
+    effective = least_ess(posterior) / (weights.size * weights @ weights)
+    for name, draws in {"mu": mu, "phi": phi, "theta": theta, "sigma": sigma}.items():
+        expected = reference["posterior"][name]
+        error = expected["sd"] * np.sqrt(1 / effective + 1 / expected["draws"])
+        assert abs(weights @ draws - expected["mean"]) < 4 * error
+        assert abs(np.sqrt(np.cov(draws, aweights=weights)) - expected["sd"]) < 4 * error
 
 
 def simulated(regimes):

@@ -102,7 +102,7 @@ def test_the_horseshoe_shrinks_null_coefficients_and_keeps_real_ones():
     data = read(pd.concat([frame, pd.DataFrame(extra, columns=nulls)], axis=1), ["school", *nulls])
     effects = {}
     for shrinkage in ("none", "horseshoe"):
-        options = {"clusters": 2, "shrinkage": shrinkage}
+        options = {"clusters": 2, "shrinkage": shrinkage, "persistence": False}
         run = inference.fit(
             "income_sssm", data, options=options, horizon=1, forecast_draws=4, **QUICK | {"draws": 200}
         )

@@ -1,0 +1,6 @@
+"""Regional Lorenz curves as functional time series (Shang, 2025)."""
+
+import lazy_loader
+
+# Names are listed in __init__.pyi and imported on first use, so that `--help` answers at once.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
