@@ -14,8 +14,10 @@ import pytensor
 from pytensor.compile import Mode, SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import HasInnerGraph
+from pytensor.raise_op import CheckAndRaise
 from pytensor.scalar import Identity
-from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.math import All
 from scipy import special
 
 Point = Mapping[str, np.ndarray]
@@ -95,11 +97,28 @@ def _implementation(node: Apply, index: int) -> Callable[..., Any]:
             return getattr(special, name.removeprefix("scipy.special."))
     if isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Identity):
         return np.asarray
+    if (
+        isinstance(node.op, DimShuffle)
+        and not node.op.drop
+        and list(node.op.shuffle) == sorted(node.op.shuffle)
+    ):
+        return partial(_with_axes, tuple(None if axis == "x" else slice(None) for axis in node.op.new_order))
+    if isinstance(node.op, All) and node.op.axis is None:
+        return np.ndarray.all if node.inputs[0].ndim else np.all
     bare = node.clone_with_new_inputs([v.type() for v in node.inputs])
     if isinstance(node.op, Elemwise):
         # Without this, the reciprocal of an integer is taken in integers.
         node.op.prepare_node(bare, None, None, "py")
-    return partial(_perform, bare, index)
+    perform = partial(_perform, bare, index)
+    return partial(_checked, perform) if isinstance(node.op, CheckAndRaise) else perform
+
+
+def _with_axes(index: tuple, values: Any) -> np.ndarray:
+    return np.asarray(values)[index]
+
+
+def _checked(perform: Callable[..., Any], values: Any, *conditions: Any) -> Any:
+    return values if all(conditions) else perform(values, *conditions)
 
 
 def _perform(node: Apply, index: int, *inputs: Any) -> Any:

@@ -22,22 +22,24 @@ class Priors:
     persistence_sd: float
 
 
-def scaled(log_income: np.ndarray, clusters: int) -> Priors:
-    """Weak priors in units of the cross-section's spread, the same for every cluster."""
-    sd = float(log_income.std())
+def scaled(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors:
+    """Weak priors in units of the cross-section's spread and of a typical change, the same for every cluster."""
+    sd, changes = float(log_income.std()), changes[np.isfinite(changes) & (changes != 0)]
+    # The median, as a move between clusters is no noise.
+    change = float(np.median(np.abs(changes))) / 0.6745 if changes.size >= 20 else sd / 2
     return Priors(
         level=(np.full(clusters, log_income.mean()), 2 * sd),
         slope=(0.0, sd / 4),
-        level_spread=(2.0, 0.5 * sd**2),
+        level_spread=(2.0, min(0.5 * sd**2, 4 * change**2)),
         slope_spread=(2.0, 0.005 * sd**2),
-        level_variance=(2.0, 0.05 * sd**2),
+        level_variance=(2.0, 0.2 * change**2),
         slope_variance=(2.0, 0.002 * sd**2),
-        noise_variance=(2.0, 0.1 * sd**2),
+        noise_variance=(2.0, 0.4 * change**2),
         persistence_sd=2.0,
     )
 
 
-def paper(log_income: np.ndarray, clusters: int) -> Priors:
+def paper(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors:
     """Section 5.2 of the thesis. IG(10, 10) is far too large for these variances unless the panel is huge."""
     levels = np.quantile(log_income, (np.arange(clusters) + 0.5) / clusters)
     variance = (10.0, 10.0)

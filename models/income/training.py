@@ -49,7 +49,9 @@ class Training:
                 "stick": clusters[:-1],
             }
         self.clusters = len(self.coords["cluster"])
-        self.priors = getattr(priors, options.priors)(self.log_income, self.clusters)
+        self.priors = getattr(priors, options.priors)(
+            self.log_income, self.clusters, np.diff(households.log_income)
+        )
 
     @cached_property
     def _typical_income(self) -> np.ndarray:

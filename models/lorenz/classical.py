@@ -68,8 +68,8 @@ def _functional(
     waves, count = _waves(fit, _FEWEST_WAVES), request.draws or _DRAWS
     logits, steps = waves.filled(), _steps(waves, request.horizon)
     grand, region, residual = median_polish(logits)
-    modelled = residual if polish else logits
-    centred = modelled - modelled.mean(axis=1, keepdims=True)
+    # Taking the residual curves' mean out again would undo the polish.
+    centred = residual if polish else logits - logits.mean(axis=1, keepdims=True)
 
     def bootstrap(series: np.ndarray) -> np.ndarray:
         return np.stack(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy import ndimage, special
 
 from data_adapters import InputError
 from data_adapters.errors import listing
@@ -12,6 +12,7 @@ from models.kernels.convex import convex_minorant
 
 FLOOR = 1e-4
 """No curve is let below this times the diagonal, where zeros would leave it without a logit."""
+_SMOOTHING, _REPAIRS = 0.06, 2
 
 
 def grid_of(points: int) -> np.ndarray:
@@ -55,8 +56,26 @@ def income_share(curves: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 def as_lorenz(logits: np.ndarray) -> np.ndarray:
-    """Increasing, convex and under the diagonal, whatever the logits."""
-    whole = with_ends(special.expit(np.maximum(logits, -600)))
+    """Increasing, convex and under the diagonal, whatever the logits.
+
+    The convex hull only ever lowers a curve, which would overstate inequality. So what it takes away is
+    smoothed and given back in logits, and the hull is taken again.
+    """
+    wanted, width = special.expit(np.clip(logits, -600, 30)), int(_SMOOTHING * logits.shape[-1]) * 2 + 1
+    response, shift = _smoothed(wanted * (1 - wanted), width) + 1e-12, np.zeros(())
+    hull = _hull(wanted)
+    for _ in range(_REPAIRS):
+        shift = shift + np.clip(_smoothed(wanted - hull, width) / response, -1, 1)
+        hull = _hull(special.expit(np.clip(logits + shift, -600, 30)))
+    return hull
+
+
+def _smoothed(values: np.ndarray, width: int) -> np.ndarray:
+    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(values, width), width)
+
+
+def _hull(curves: np.ndarray) -> np.ndarray:
+    whole = with_ends(curves)
     hull = convex_minorant(np.linspace(0, 1, whole.shape[-1]), whole.reshape(-1, whole.shape[-1]))
     return hull.reshape(whole.shape)[..., 1:-1]
 

@@ -52,10 +52,12 @@ def _leftovers(
     """What the basis misses of each region: an autoregression about its mean, with resampled errors."""
     means = np.nanmean(basis.leftover, axis=1)
     centred = basis.leftover - means[:, None]
-    after, changes = basis.changes(centred, 0), basis.changes(centred)
-    persistence = float(
-        np.clip(np.vdot(after, after - changes) / (np.sum((after - changes) ** 2) + 1e-300), 0, 1)
+    # From successive changes, whose correlation is (persistence - 1) / 2: short series bias a regression on levels.
+    changes = [np.diff(own[seen], axis=0) for own, seen in zip(centred, basis.seen, strict=True)]
+    together, squares = (
+        sum(np.vdot(own[1:], own[part]) for own in changes) for part in (slice(-1), slice(1, None))
     )
+    persistence = float(np.clip(1 + 2 * together / (squares + 1e-300), 0, 1))
     errors = basis.changes(centred, persistence)
     errors = np.vstack([errors, -errors])
     for region, mean in enumerate(means):
