@@ -3,6 +3,7 @@ from . import steps as steps
 from .api import backtest as backtest
 from .api import fit as fit
 from .api import forecast as forecast
+from .api import resume as resume
 from .backtesting import Backtest as Backtest
 from .plan import gibbs_steps as gibbs_steps
 from .report.gallery import figures as figures

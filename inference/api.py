@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from data_adapters import InputError
-from inference.backtesting import Backtest, run_backtest
+from inference import jobs
+from inference.backtesting import Backtest
 from inference.catalogue import Models
-from inference.fitting import run_fit, run_forecast
+from inference.fitting import run_forecast
 from inference.reading import read_data
 from inference.runs import Run
 from inference.settings import Settings
@@ -23,6 +25,9 @@ def fit(
     horizon: int | None = None,
     forecast_draws: int | None = None,
     seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    executor: str = "local",
     progress: bool = True,
     **sampler: int,
 ) -> Run:
@@ -30,13 +35,15 @@ def fit(
 
     ``data`` is what a reader gave, a tidy file or frame, or None for the family's example. ``options`` are the
     ``model.*`` options, ``inputs`` the side inputs such as ``{"future": frame}``, and ``sampler`` takes
-    ``draws``, ``tune``, ``chains``, ``cores`` and ``threads``.
+    ``draws``, ``tune``, ``chains``, ``cores``, ``threads`` and ``checkpoint``. With ``out``, the run keeps
+    checkpoints there and is saved there. ``executor`` is ``"local"``, ``"dask"`` or a Dask scheduler's address.
     """
     keys = _keys(
         model=options, data=inputs, sampler=sampler, forecast={"horizon": horizon, "draws": forecast_draws}
     )
-    settings = Settings.of({"model": model, "seed": seed, **keys})
-    return run_fit(settings, read_data(settings, data), progress)
+    return _perform(
+        {"model": model, "seed": seed, "overwrite": overwrite, **keys}, data, out, executor, progress
+    )
 
 
 def forecast(
@@ -66,6 +73,9 @@ def backtest(
     horizon: int | None = None,
     forecast_draws: int | None = None,
     seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    executor: str = "local",
     progress: bool = True,
     **sampler: int,
 ) -> Backtest:
@@ -77,8 +87,35 @@ def backtest(
         forecast={"horizon": horizon, "draws": forecast_draws},
         backtest={"start": start, "windows": windows, "holdout": holdout, "warm": warm},
     )
-    settings = Settings.of({"model": models, "task": "backtest", "seed": seed, **keys})
-    return run_backtest(settings, read_data(settings, data), progress)
+    general = {"model": models, "task": "backtest", "seed": seed, "overwrite": overwrite}
+    return _perform(general | keys, data, out, executor, progress)
+
+
+def resume(
+    folder: str | Path,
+    *,
+    model: Models | None = None,
+    executor: str = "local",
+    progress: bool = True,
+    **sampler: int,
+) -> Any:
+    """Finish an interrupted fit or backtest, or extend a fit to more ``draws``. ``model`` is as in `load`."""
+    return jobs.resume(
+        Path(folder).expanduser(), {"model": model, **_where(executor), **_keys(sampler=sampler)}, progress
+    )
+
+
+def _where(executor: str) -> dict[str, str]:
+    return {"executor.address" if ":" in executor else "executor": executor}
+
+
+def _perform(keys: dict[str, Any], data: Any, out: str | Path | None, executor: str, progress: bool) -> Any:
+    settings = Settings.of(
+        keys | _where(executor) | {"data": str(data) if isinstance(data, str | Path) else None}
+    )
+    return jobs.perform(
+        settings, read_data(settings, data), None if out is None else Path(out).expanduser(), progress
+    )
 
 
 def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:

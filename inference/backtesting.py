@@ -1,8 +1,11 @@
 """Expanding-window backtests of several models."""
 
 import sys
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +17,9 @@ from rich.progress import MofNCompleteColumn, Progress
 from data_adapters import InputError, periods
 from inference import scores
 from inference.catalogue import Choice
-from inference.executors import run_jobs
-from inference.reading import read_inputs
+from inference.checkpoints.outcomes import keep, kept
+from inference.executors import Task, pool_for
+from inference.ranking import ranking
 from inference.settings import Settings
 from inference.windows import Outcome, Window, held_out, run_window, usable_past
 
@@ -41,13 +45,22 @@ class Backtest:
     def scores(self) -> pd.DataFrame:
         return scores.aggregate(self.windows, self.settings.family.scoring)
 
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        return ranking(self.windows)
+
     @property
     def failures(self) -> list[dict[str, str]]:
         return self.record["failures"]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"scores": self.scores, "backtest": self.forecasts, "windows": self.windows}
+        return {
+            "scores": self.scores,
+            "ranking": self.ranking,
+            "backtest": self.forecasts,
+            "windows": self.windows,
+        }
 
     def wide(self, by_label: bool = False) -> pd.DataFrame:
         """The scores with a column for each metric; those of single countries or regions only on request."""
@@ -90,8 +103,14 @@ def plan_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
     return [window for window in windows if window.origin >= first][: asked.windows]
 
 
-def run_backtest(settings: Settings, data: xr.Dataset, progress: bool) -> Backtest:
-    windows, inputs = plan_windows(settings, data), read_inputs(settings, data)
+def run_backtest(
+    settings: Settings,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    checkpoints: Path | None,
+    progress: bool,
+) -> Backtest:
+    windows = plan_windows(settings, data)
     if settings.inputs.keys() & {"data.future"}:
         raise InputError("data.future does not apply to a backtest, whose future lies in the data")
     if settings.backtest.holdout:
@@ -103,49 +122,65 @@ def run_backtest(settings: Settings, data: xr.Dataset, progress: bool) -> Backte
             raise InputError(
                 f"backtest.holdout={settings.backtest.holdout} leaves no units to fit or to score"
             )
-    jobs, outcomes = [], list[Outcome]()
-    for choice in settings.choices:
-        try:
-            settled = _settled(choice, usable_past(choice, data, windows[0])[0])
-        except InputError as error:
-            origins = [str(data["time"].values[window.origin]) for window in windows]
-            outcomes += [Outcome(choice.label, origin, failure=str(error)) for origin in origins]
-            continue
-        length = _STRETCH if choice.entry.warm_start and settings.backtest.warm else 1
-        jobs += [(settled, windows[at : at + length]) for at in range(0, len(windows), length)]
-    console = Console(file=sys.stderr)
-    with Progress(
-        *Progress.get_default_columns(), MofNCompleteColumn(), console=console, disable=not progress
-    ) as bar:
-        task = bar.add_task("Windows", total=len(windows) * len(settings.choices), completed=len(outcomes))
-        for stretch in (
-            run_jobs(settings, partial(_run_stretch, settings, data, inputs), jobs) if jobs else ()
-        ):
-            outcomes += stretch
-            bar.advance(task, len(stretch))
+    outcomes, times = list[Outcome](), data["time"].values
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(file=sys.stderr),
+        disable=not progress,
+    )
+    counter = bar.add_task("Windows", total=len(windows) * len(settings.choices))
+    stretches = [
+        (choice, own)
+        for choice in _settled(settings, data, windows, outcomes)
+        for own in _stretches(settings, choice, windows)
+    ]
+    cores = settings.cores if len(stretches) == 1 and not settings.on_dask else 1
+
+    def in_turn(choice: Choice, stretch: list[Window]) -> Generator[Task, Future, None]:
+        outcome = None
+        for window in stretch:
+            before, origin = outcome, str(times[window.origin])
+            if (outcome := kept(checkpoints, choice.label, origin)) is None:
+                done = yield partial(run_window, settings, choice, data, inputs, window, before, cores)
+                if isinstance(lost := done.exception(), BrokenExecutor):
+                    raise OSError(
+                        "a worker process was killed, perhaps for lack of memory; try sampler.cores=1"
+                    )
+                outcome = (
+                    Outcome(choice.label, origin, failure=f"its worker was lost: {lost}")
+                    if lost
+                    else done.result()
+                )
+                keep(checkpoints, outcome)
+            outcomes.append(replace(outcome, last_draw=None))
+            bar.update(counter, completed=len(outcomes))
+
+    with pool_for(settings, len(stretches)) as pool, bar:
+        pool.drive(in_turn(*each) for each in stretches)
+    labels, origins = [choice.label for choice in settings.choices], [str(time) for time in times]
+    outcomes.sort(key=lambda outcome: (labels.index(outcome.model), origins.index(outcome.origin)))
     return _collected(settings, data, outcomes)
 
 
-def _settled(choice: Choice, past: xr.Dataset) -> Choice:
-    return (
-        replace(choice, options=choice.entry.settle(past, choice.options)) if choice.entry.settle else choice
-    )
+def _settled(
+    settings: Settings, data: xr.Dataset, windows: list[Window], failed: list[Outcome]
+) -> Iterator[Choice]:
+    """Each model with its data-driven choices made on the first window. One that cannot make them fails in all."""
+    for choice in settings.choices:
+        try:
+            settle, past = choice.entry.settle, usable_past(choice, data, windows[0])[0]
+            yield replace(choice, options=settle(past, choice.options)) if settle else choice
+        except InputError as error:
+            failed += [
+                Outcome(choice.label, str(data["time"].values[each.origin]), failure=str(error))
+                for each in windows
+            ]
 
 
-def _run_stretch(
-    settings: Settings,
-    data: xr.Dataset,
-    inputs: dict[str, xr.Dataset],
-    job: tuple[Choice, list[Window]],
-    cores: int,
-) -> list[Outcome]:
-    choice, windows = job
-    outcomes: list[Outcome] = []
-    for window in windows:
-        outcomes.append(
-            run_window(settings, choice, data, inputs, window, outcomes[-1] if outcomes else None, cores)
-        )
-    return outcomes
+def _stretches(settings: Settings, choice: Choice, windows: list[Window]) -> list[list[Window]]:
+    length = _STRETCH if choice.entry.warm_start and settings.backtest.warm else 1
+    return [windows[at : at + length] for at in range(0, len(windows), length)]
 
 
 def _collected(settings: Settings, data: xr.Dataset, outcomes: list[Outcome]) -> Backtest:

@@ -38,6 +38,8 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
 
 def summary(posterior: xr.Dataset) -> pd.DataFrame:
     """``az.summary``, as unrounded numbers."""
-    options = {"hdi_prob": 0.9} if _is_old() else {"ci_prob": 0.9, "ci_kind": "hdi"}
+    options: dict[str, Any] = {"hdi_prob": 0.9} if _is_old() else {"ci_prob": 0.9, "ci_kind": "hdi"}
+    if posterior.sizes["chain"] < 2:
+        options["kind"] = "stats"
     table = arviz().summary(inference_data({"posterior": posterior}), round_to="none", **options)
     return pd.DataFrame(table).rename(columns={"hdi90_lb": "hdi_5%", "hdi90_ub": "hdi_95%"})

@@ -16,6 +16,10 @@ class RunOptions(Options):
     run: str | None = Field(None, description="For task=forecast, the folder of a fit")
     seed: int = Field(0, ge=0, description="Fixes draws and forecasts")
     out: str | None = Field(None, description="The run folder; by default a new one under runs/")
+    resume: str | None = Field(
+        None, description="Go on with the run in this folder, or extend it with sampler.draws"
+    )
+    executor: Literal["local", "dask"] = Field("local", description="Where chains, windows and forecasts run")
     overwrite: bool = Field(False, description="Replace the run that is in out=")
 
 
@@ -27,6 +31,16 @@ class SamplerOptions(Options):
     chains: int | None = Field(None, ge=1, description="Number of chains")
     cores: int | None = Field(None, ge=1, description="Processes; by default one for each core")
     threads: int | None = Field(None, ge=1, description="Threads in a chain; by default the spare cores")
+    checkpoint: int | None = Field(
+        None, ge=0, description="Draws between checkpoints; by default 30 seconds' worth"
+    )
+
+
+class ExecutorOptions(Options):
+    address: str | None = Field(None, description="A running Dask scheduler to join")
+    workers: int | None = Field(
+        None, ge=1, description="Workers of the local Dask cluster; by default the cores"
+    )
 
 
 class ForecastOptions(Options):
@@ -49,4 +63,5 @@ GROUPS: dict[str, type[Options]] = {
     "sampler": SamplerOptions,
     "forecast": ForecastOptions,
     "backtest": BacktestOptions,
+    "executor": ExecutorOptions,
 }

@@ -11,7 +11,7 @@ from data_adapters import InputError
 from inference import compat
 from inference.catalogue import Choice
 from inference.runs import note_thinning
-from inference.sampling import light_mode, sample
+from inference.sampling import light_mode, run_chains
 from models.entry import Fit
 from models.summaries import thin
 
@@ -29,7 +29,7 @@ def draw_posterior(
     choice: Choice, data: xr.Dataset, model: pm.Model, rng: np.random.Generator, **sampler: Any
 ) -> dict[str, xr.Dataset]:
     """The groups that ``pm.sample`` gives, with the posterior relabelled."""
-    groups = compat.groups_of(sample(model, seed=rng, **sampler))
+    groups = compat.groups_of(run_chains(model, rng, **sampler))
     wanted = (sampler["chains"], sampler["draws"])
     if (groups["posterior"].sizes["chain"], groups["posterior"].sizes["draw"]) != wanted:
         # PyMC swallows Ctrl-C and returns what it has.

@@ -43,7 +43,9 @@ def backtest_text(backtest: Backtest, folder: Path) -> str:
     failures = "\n".join(
         "FAILED: {model} at origin {origin}: {reason}".format(**each) for each in backtest.failures
     )
-    return _paragraphs([f"{heading}\n{_plain(backtest.wide())}", failures, _location(folder)])
+    several = backtest.windows["model"].nunique() > 1 and len(backtest.ranking)
+    ranking = f"Ranking by CRPS:\n{_plain(backtest.ranking)}" if several else ""
+    return _paragraphs([f"{heading}\n{_plain(backtest.wide())}", ranking, failures, _location(folder)])
 
 
 def _plain(table: pd.DataFrame) -> str:

@@ -30,6 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
@@ -52,14 +55,14 @@ def _parse(arguments: Sequence[str]) -> dict[str, Any]:
 def _perform(keys: dict[str, Any]) -> None:
     if (keys.get("task") == "forecast") != ("run" in keys):
         raise InputError("task=forecast and run=DIR, the folder of a fit, go together")
-    settings = None if "run" in keys else Settings.of(keys)
+    settings = None if keys.keys() & {"run", "resume"} else Settings.of(keys)
     # Imported only now, so that a mistyped option is answered at once.
     from inference import tasks
 
     if settings is None:
-        tasks.forecast(keys)
+        (tasks.resume if "resume" in keys else tasks.forecast)(keys)
     else:
-        getattr(tasks, settings.general.task)(settings)
+        (tasks.check if settings.general.task == "check" else tasks.fit)(settings)
 
 
 if __name__ == "__main__":

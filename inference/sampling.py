@@ -2,14 +2,28 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pytensor.graph.traversal import ancestors
 
+from inference.checkpoints.journal import Journal, Piece
+from inference.checkpoints.resumable import Resumable
 from inference.expression import python_mode
 from inference.plan import gibbs_steps
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The part of one chain from the end of a piece up to a sweep."""
+
+    chain: int
+    after: Piece | None
+    stop: int
 
 
 def light_mode() -> AbstractContextManager[Any]:
@@ -48,23 +62,55 @@ def sample(
     ``threads`` spare cores are used within each chain, without changing the draws. Other ``options`` go
     to ``pm.sample``.
     """
-    model = pm.modelcontext(model)
-    plan = gibbs_steps(model)
+    rng = np.random.default_rng(options.pop("random_seed", seed))
+    sizes = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "threads": threads}
+    return run_chains(pm.modelcontext(model), rng, **sizes, var_names=var_names, initvals=initvals, **options)
+
+
+def run_chains(
+    model: pm.Model,
+    rng: np.random.Generator,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    threads: int = 1,
+    var_names: list[str] | None = None,
+    initvals: Mapping[str, Any] | None = None,
+    journal: Journal | None = None,
+    segment: Segment | None = None,
+    **options: Any,
+) -> Any:
+    """`sample`, perhaps with a journal or for one segment. The draws depend on neither."""
+    plan, names = gibbs_steps(model), var_names or stored_names(model)
     for step in plan:
         step.threads = threads
-    start_rng, chain_rng = np.random.default_rng(options.pop("random_seed", seed)).spawn(2)
-    options.setdefault("compute_convergence_checks", False)
+    start_rng, chain_rng = rng.spawn(2)
+    starts = [{**starting_values(model, own), **(initvals or {})} for own in start_rng.spawn(chains)]
     gibbs_only = sum(len(step.vars) for step in plan) == len(model.free_RVs)
+    stop, sizes = tune + draws, {"draws": draws, "tune": tune, "chains": chains}
+    if segment:
+        chain_rng.spawn(segment.chain)
+        starts, stop = starts[segment.chain : segment.chain + 1], segment.stop
+        sizes = {"draws": stop - (segment.after["stop"] if segment.after else 0), "tune": 0, "chains": 1}
     with light_mode() if gibbs_only else nullcontext():
+        steps = list(plan) if gibbs_only else _with_pymcs_steps(model, list(plan), options)
+        needed = set(ancestors(model.replace_rvs_by_values([model[name] for name in names])))
+        kept = [value.name for value in model.value_vars if value in needed]
         return pm.sample(
-            draws,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            step=list(plan) or None,
+            **sizes,
+            step=Resumable(steps, journal, kept, tune, stop, segment and segment.after),
             random_seed=chain_rng,
-            var_names=var_names or stored_names(model) or None,
-            initvals=[{**starting_values(model, rng), **(initvals or {})} for rng in start_rng.spawn(chains)],
+            var_names=names or None,
+            initvals=starts,
             model=model,
-            **options,
+            **{"compute_convergence_checks": False, **options},
         )
+
+
+def _with_pymcs_steps(model: pm.Model, steps: list[Any], options: dict[str, Any]) -> list[Any]:
+    """Takes the options of NUTS out of ``options``."""
+    nuts = options.pop("nuts", {}) | {key: options.pop(key) for key in ("target_accept",) if key in options}
+    provided, selected = assign_step_methods(model, steps)
+    made = instantiate_steppers(model, provided, selected, step_kwargs={"nuts": nuts} if nuts else None)
+    return made if isinstance(made, list) else [made]

@@ -11,7 +11,14 @@ import yaml
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
 from inference.catalogue import Choice, choose
-from inference.options import GROUPS, BacktestOptions, ForecastOptions, RunOptions, SamplerOptions
+from inference.options import (
+    GROUPS,
+    BacktestOptions,
+    ExecutorOptions,
+    ForecastOptions,
+    RunOptions,
+    SamplerOptions,
+)
 from models.entry import Entry, Family
 
 _SAMPLER_DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4}
@@ -28,6 +35,7 @@ class Settings:
     sampler: SamplerOptions
     forecast: ForecastOptions
     backtest: BacktestOptions
+    executor: ExecutorOptions
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -72,6 +80,10 @@ class Settings:
         available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.sampler.cores or available or 1
 
+    @property
+    def on_dask(self) -> bool:
+        return self.general.executor == "dask" or bool(self.executor.model_fields_set)
+
     def sampling(self, entry: Entry) -> dict[str, int]:
         """``draws``, ``tune`` and ``chains``: as given, or else the entry's defaults for this task."""
         defaults = _SAMPLER_DEFAULTS | dict(entry.sampler)
@@ -83,7 +95,7 @@ class Settings:
 
     def resolved(self) -> dict[str, Any]:
         """Keys that repeat this run from any directory, with the defaults written out."""
-        general = self.general.model_dump(exclude={"out", "overwrite"})
+        general = self.general.model_dump(exclude={"out", "overwrite", "resume", "executor"})
         keys = {"model": ",".join(_typed(choice) for choice in self.choices), **general}
         for choice in self.choices:
             shown = choice.options.model_fields_set if len(self.choices) > 1 else None
@@ -95,16 +107,17 @@ class Settings:
         keys |= {f"data.{name}": value for name, value in self.reading.items()}
         keys |= {key: source for key, source in self.inputs.items() if isinstance(source, str | Path)}
         for name in GROUPS:
-            if name != "backtest" or self.general.task == "backtest":
+            if name in ("sampler", "forecast", self.general.task):
                 keys[name] = getattr(self, name).model_dump(exclude={"cores", "threads"})
         if len(self.choices) == 1 and self.choice.entry.build and self.general.task == "fit":
             keys["sampler"] |= self.sampling(self.choice.entry)
         keys["forecast"]["horizon"] = self.horizon
-        flat = dict(_flatten(keys))
+        flat = {
+            key: value for key, value in _flatten(keys) if isinstance(value, str | int | float | list | Path)
+        }
         for key in {"data", "run", "data.indicator", *self.inputs} & flat.keys():
-            flat[key] = (
-                str(Path(flat[key]).expanduser().resolve()) if Path(str(flat[key])).exists() else flat[key]
-            )
+            path = Path(flat[key]).expanduser()
+            flat[key] = str(path.resolve() if path.exists() else flat[key])
         return flat
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
@@ -27,10 +28,19 @@ _PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", 
 
 def save(result: Run | Backtest, folder: str | Path, *, overwrite: bool = False) -> Path:
     """Write the run folder, with its tables and ``report.html``."""
+    folder = Path(folder).expanduser()
+    folders.check_destination(folder, overwrite)
+    with folders.locked(folder):
+        folders.check_destination(folder, overwrite)
+        return write_folder(result, folder)
+
+
+def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = ()) -> Path:
+    """The caller holds the folder's lock."""
     from inference import report
 
-    folder = Path(folder).expanduser()
-    with folders.writing(folder, overwrite) as new:
+    with folders.writing(folder) as new:
+        folders.link_files(chains, new / folders.CHAINS)
         state, record = {"data": result.data}, dict(result.record)
         for stem, table in result.tables.items():
             write_csv(table, new / f"{stem}.csv")
@@ -49,7 +59,8 @@ def save(result: Run | Backtest, folder: str | Path, *, overwrite: bool = False)
 
 
 def save_clean_table(settings: Settings, data: xr.Dataset, folder: Path) -> Path:
-    with folders.writing(folder, settings.general.overwrite) as new:
+    with folders.locked(folder), folders.writing(folder) as new:
+        folders.check_destination(folder, settings.general.overwrite)
         write_csv(settings.family.data.tidy(data), new / "data.csv")
         _write_settings(settings, data, {}, new)
     return folder

@@ -1,17 +1,17 @@
 """What each ``task=`` does, from validated keys to printed results."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from inference import folders, printing, store
+from inference import folders, jobs, printing, store
 from inference.api import forecast_settings
-from inference.backtesting import run_backtest
-from inference.fitting import run_fit, run_forecast
+from inference.backtesting import Backtest
+from inference.fitting import run_forecast
 from inference.reading import read_data
 from inference.runs import Run
 from inference.settings import Settings
@@ -25,11 +25,18 @@ def check(settings: Settings) -> None:
 
 
 def fit(settings: Settings) -> None:
+    """A backtest too."""
     folder, data = _destination(settings), _read(settings)
-    # PyMC draws its progress bars on standard output.
-    with redirect_stdout(sys.stderr):
-        run = run_fit(settings, data, progress=True)
-    _finish(run, folder)
+    with _working(folder):
+        result = jobs.perform(settings, data, folder, progress=True)
+    _show(result, folder)
+
+
+def resume(keys: Mapping[str, Any]) -> None:
+    folder = Path(keys["resume"]).expanduser()
+    with _working(folder):
+        result = jobs.resume(folder, keys, progress=True)
+    _show(result, folder)
 
 
 def forecast(keys: Mapping[str, Any]) -> None:
@@ -41,16 +48,19 @@ def forecast(keys: Mapping[str, Any]) -> None:
     print(f"{settings.choice.label} from the fit in {settings.general.run}")
     if settings.general.data and run.request.history is not None:
         print("\n".join(settings.family.data.describe(run.request.history)))
-    _finish(run, folder)
+    _show(run, store.save(run, folder, overwrite=settings.general.overwrite))
 
 
-def backtest(settings: Settings) -> None:
-    folder, data = _destination(settings), _read(settings)
-    with redirect_stdout(sys.stderr):
-        result = run_backtest(settings, data, progress=True)
-    _warn(result.record["notes"])
-    store.save(result, folder, overwrite=settings.general.overwrite)
-    print(printing.backtest_text(result, folder))
+@contextmanager
+def _working(folder: Path) -> Iterator[None]:
+    try:
+        # PyMC draws its progress bars on standard output.
+        with redirect_stdout(sys.stderr):
+            yield
+    except (KeyboardInterrupt, OSError):
+        if (folder / folders.CHECKPOINTS).exists():
+            print(f"The checkpoints are kept; go on with resume={folder}", file=sys.stderr)
+        raise
 
 
 def _destination(settings: Settings) -> Path:
@@ -68,15 +78,17 @@ def _read(settings: Settings) -> xr.Dataset:
     return data
 
 
-def _finish(run: Run, folder: Path) -> None:
-    _warn(run.forecast.notes)
-    print("Writing the run folder...", file=sys.stderr)
-    store.save(run, folder, overwrite=run.settings.general.overwrite)
-    if run.verdict.converged is False:
-        print(f"WARNING: {run.verdict.lines[0]}", file=sys.stderr)
-    print(printing.run_text(run, folder))
+def _show(result: Run | Backtest, folder: Path) -> None:
+    if isinstance(result, Backtest):
+        _warn(result.record["notes"])
+        print(printing.backtest_text(result, folder))
+        return
+    _warn(result.forecast.notes)
+    if result.verdict.converged is False:
+        print(f"WARNING: {result.verdict.lines[0]}", file=sys.stderr)
+    print(printing.run_text(result, folder))
 
 
 def _warn(notes: Sequence[str]) -> None:
     for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print(note if note.startswith("WARNING") else f"Note: {note}", file=sys.stderr)

@@ -133,7 +133,7 @@ def _fit(
     entry = choice.entry
     if entry.build is None:
         return Fit(past, choice.options), None
-    from inference import posterior
+    from inference import posterior, resources
 
     logging.getLogger("pymc").setLevel(logging.ERROR)
     model, sampler = posterior.build(choice, past), settings.sampling(entry)
@@ -142,6 +142,8 @@ def _fit(
         start = entry.warm_start(before.last_draw, model)
         sampler["tune"] = min(sampler["tune"], entry.sampler.get("warm_tune", sampler["tune"]))
     sampler |= parallelism(settings, sampler["chains"], cores)
+    if start is None:
+        resources.check_room(model, sampler, None)
     rng = stream(settings, SAMPLING, window.origin)
     groups = posterior.draw_posterior(choice, past, model, rng, initvals=start, progressbar=False, **sampler)
     last_draw = {str(name): draws.values[0, -1] for name, draws in groups["posterior"].items()}

@@ -65,7 +65,14 @@ def _backtest_page(backtest: Backtest) -> dict[str, Any]:
         scores[(scores["segment"] == "all") & (scores["metric"] == "crps")].groupby("model")["value"].mean()
     )
     failures = ["Failed: {model} at origin {origin}: {reason}".format(**each) for each in backtest.failures]
-    tables = [_table("All outcomes", backtest.wide(), rows=400)]
+    tables = [
+        _table(
+            "Ranking by CRPS, with the standard error of each model's distance behind the best",
+            backtest.ranking,
+            rows=400,
+        ),
+        _table("All outcomes", backtest.wide(), rows=400),
+    ]
     if backtest.settings.family.scoring.by:
         tables.append(_table("One at a time", backtest.wide(by_label=True), folded=True, rows=1000))
     return {
