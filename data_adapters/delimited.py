@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_SAMPLED_BYTES = 1_000_000
+_SAMPLED_BYTES = _LARGE_BYTES = 1_000_000
 
 
 def read_delimited(raw: bytes, file: str, options: TableOptions) -> Table:
@@ -37,7 +37,7 @@ def read_delimited(raw: bytes, file: str, options: TableOptions) -> Table:
     first_rows = _rows(sample, separator, file, SAMPLED_ROWS, strict=False)
     head = first_rows[: header_row(first_rows) + 1]
     names_of(head[-1], file)
-    body = _large_body(raw, separator, head) if len(raw) > _SAMPLED_BYTES else None
+    body = _large_body(raw, separator, head) if len(raw) > _LARGE_BYTES else None
     if body is None:
         body = _body(_rows(raw.decode(), separator, file)[len(head) :], len(head[-1]), file)
     table = table_below(head, body, file, options)

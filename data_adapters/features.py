@@ -89,7 +89,8 @@ def _categories(table: Table, column: str) -> Coded:
     """Among two-letter codes, NA is Namibia."""
     others = table.frame[column].cast(pl.String).head(2000).drop_nulls().unique()
     others = others.filter(others != "NA")
-    countries = len(others) and others.str.contains(r"^\s*[A-Z]{2}\s*$").all()
+    named = re.search("country|iso|geo", column, re.I)
+    countries = (named or len(others)) and others.str.contains(r"^\s*[A-Z]{2}\s*$").all()
     return table.labels(
         column, [*(mark for mark in MISSING if mark != "na" or not countries), *table.options.missing]
     )

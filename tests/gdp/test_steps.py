@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import integrate, special, stats
+from scipy import special, stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -20,6 +20,7 @@ from models import gdp
 from models.distributions import Armax, LogVolatility, RegimePaths
 from models.gdp.likelihood import fit_armax, fit_switching
 from models.kernels.switching_mle import smooth
+from tests.support.monte_carlo import assert_mean, assert_same_posterior, draws_of, quadrature
 
 Y = np.array([[0.3, 1.1, 0.2, np.nan, 2.5, 2.9]])
 MA, AR, VARIANCE = 0.6, 0.4, 0.5
@@ -49,28 +50,6 @@ def series(**given):
     return Armax("y", Y, 1, **arguments, observed=Y[0, [1, 2, 4, 5]])
 
 
-def draws_of(model, name, count=2500):
-    assert all(row.step != "NUTS" for row in inference.gibbs_steps(model).rows)
-    return (
-        inference.sample(model, count, tune=200, chains=1, seed=1, progressbar=False)
-        .posterior[name]
-        .astype(float)
-    )
-
-
-def assert_mean(draws, expected):
-    assert np.all(
-        np.abs(draws.mean(["chain", "draw"]) - expected)
-        < 4 * draws.std(["chain", "draw"]) / least_ess(draws) ** 0.5
-    )
-
-
-def quadrature(log_density, low, high):
-    grid = np.linspace(low, high, 300)
-    density = np.exp([log_density(each) for each in grid])
-    return integrate.trapezoid(grid * density) / integrate.trapezoid(density)
-
-
 def test_logp_with_a_gap_and_breaks_is_the_dense_gaussian():
     breaks = [0, 0, 1, 0, 1, 0]
     with pm.Model() as model:
@@ -81,10 +60,10 @@ def test_logp_with_a_gap_and_breaks_is_the_dense_gaussian():
 def test_ma_terms_and_intercept_match_quadrature():
     with pm.Model() as model:
         series(ma_partial=pm.Normal("partial", 0, 1, shape=(1, 1)))
-    assert_mean(draws_of(model, "partial"), quadrature(lambda x: dense_logp(ma=np.tanh(x)) - x**2 / 2, -5, 5))
+    assert_mean(draws_of(model)["partial"], quadrature(lambda x: dense_logp(ma=np.tanh(x)) - x**2 / 2, -5, 5))
     with pm.Model() as model:
         series(intercept=pm.Normal("intercept", 0, 1, shape=1))
-    assert_mean(draws_of(model, "intercept"), quadrature(lambda x: dense_logp(intercept=x) - x**2 / 2, -5, 5))
+    assert_mean(draws_of(model)["intercept"], quadrature(lambda x: dense_logp(intercept=x) - x**2 / 2, -5, 5))
 
 
 def test_variances_match_quadrature():
@@ -92,12 +71,12 @@ def test_variances_match_quadrature():
     with pm.Model() as model:
         series(variance=pm.InverseGamma("v", 5, 3, shape=1))
     assert_mean(
-        draws_of(model, "v"), quadrature(lambda x: dense_logp(variance=x) + prior.logpdf(x), 0.05, 12)
+        draws_of(model)["v"], quadrature(lambda x: dense_logp(variance=x) + prior.logpdf(x), 0.05, 12)
     )
     with pm.Model() as model:
         series(breaks=np.array([breaks]), break_variance=pm.InverseGamma("v", 5, 3, shape=1))
     exact = quadrature(lambda x: dense_logp(breaks=breaks, break_variance=x) + prior.logpdf(x), 0.05, 12)
-    assert_mean(draws_of(model, "v"), exact)
+    assert_mean(draws_of(model)["v"], exact)
 
 
 def test_breaks_and_their_rate_match_all_patterns_enumerated():
@@ -108,8 +87,8 @@ def test_breaks_and_their_rate_match_all_patterns_enumerated():
     )
     with pm.Model() as model:
         series(breaks=pm.Bernoulli("breaks", pm.Beta("rate", 1, 2), shape=(1, 6)), break_variance=2)
-    assert_mean(draws_of(model, "breaks"), weights @ patterns)
-    assert_mean(draws_of(model, "rate"), weights @ (1 + ones) / 9)
+    assert_mean(draws_of(model)["breaks"], weights @ patterns)
+    assert_mean(draws_of(model)["rate"], weights @ (1 + ones) / 9)
 
 
 def test_regimes_match_all_paths_enumerated():
@@ -120,7 +99,7 @@ def test_regimes_match_all_paths_enumerated():
     )
     with pm.Model() as model:
         series(intercept=means[None], ma_partial=None, regimes=RegimePaths("regimes", moves[None], 6))
-    assert_mean(draws_of(model, "regimes"), weights @ paths)
+    assert_mean(draws_of(model)["regimes"], weights @ paths)
 
 
 def test_volatility_and_its_persistence_match_importance_sampling():
@@ -133,8 +112,8 @@ def test_volatility_and_its_persistence_match_importance_sampling():
     weights = special.softmax([dense_logp(variance=VARIANCE * np.exp(path)) for path in paths.T.clip(-8, 8)])
     with pm.Model() as model:
         series(log_volatility=LogVolatility("path", pm.Beta("kept", 4, 2), 0.5, 6))
-    assert_mean(draws_of(model, "path", 1200), paths @ weights)
-    assert_mean(draws_of(model, "kept", 1200), kept @ weights)
+    assert_mean(draws_of(model, 1200)["path"], paths @ weights)
+    assert_mean(draws_of(model, 1200)["kept"], kept @ weights)
 
 
 def tiny_data():
@@ -244,14 +223,4 @@ def test_markov_switching_likelihood_is_statsmodels():
 @pytest.mark.slow
 def test_gibbs_and_nuts_give_one_posterior():
     model = gdp.multi_country(tiny_data(), errors="normal", volatility="constant")
-    ours = inference.sample(model, 4000, chains=2, cores=1, seed=0, progressbar=False).posterior
-    nuts = pm.sample(
-        1000, chains=2, cores=1, model=model, random_seed=0, target_accept=0.95, progressbar=False
-    ).posterior
-    for name in ("ar", "ma_partial", "effect", "intercept"):
-        error = ours[name].std(["chain", "draw"]) * np.sqrt(
-            1 / least_ess(ours[name]) + 1 / least_ess(nuts[name])
-        )
-        assert (
-            abs(ours[name].mean(["chain", "draw"]) - nuts[name].mean(["chain", "draw"])) < 4 * error
-        ).all()
+    assert_same_posterior(model, ["ar", "ma_partial", "effect", "intercept"])
