@@ -32,12 +32,13 @@ def sweep(households: int, sweeps: int, options: dict, threads: int = 1) -> tupl
 
 def main() -> None:
     unit = yardstick(HOUSEHOLDS)
-    (default, wall), memory = isolated(sweep, HOUSEHOLDS, 60, {})
+    (default, wall), memory = isolated(sweep, HOUSEHOLDS, 40, {})
     (thesis, _), _ = isolated(
-        sweep, HOUSEHOLDS, 60, {"trend": "local", "reversion": False, "noise": "common", "persistence": True}
+        sweep, HOUSEHOLDS, 40, {"trend": "local", "reversion": False, "noise": "common"}
     )
-    (_, two_threads), _ = isolated(sweep, HOUSEHOLDS, 60, {}, 2)
-    (million, _), million_memory = isolated(sweep, 1_000_000, 16, {})
+    (plain, _), _ = isolated(sweep, HOUSEHOLDS, 40, {"persistence": False})
+    (_, two_threads), _ = isolated(sweep, HOUSEHOLDS, 40, {}, 2)
+    (million, _), million_memory = isolated(sweep, 1_000_000, 12, {})
     size = 1_000_000 / HOUSEHOLDS
     report(
         "Income: one sweep at register size",
@@ -45,8 +46,9 @@ def main() -> None:
         f"A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
             ("Sweep of the default model, yardsticks", f"{default / unit:.2f}", at_most(default / unit, 2)),
+            ("With `model.persistence=false`", f"{plain / unit:.2f}", at_most(plain / unit, 2)),
             (
-                "With the thesis' local trend and persistence",
+                "With the thesis' local trend",
                 f"{thesis / unit:.2f}",
                 at_most(thesis / unit, 4),
             ),

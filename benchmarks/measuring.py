@@ -2,11 +2,13 @@
 
 import logging
 import multiprocessing
+import os
 import resource
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,14 @@ import xarray as xr
 
 import inference
 from inference import compat
+
+
+def real_data(name: str) -> Path:
+    """Without the papers' data a benchmark prints nothing, and its section stays as it is."""
+    if not os.environ.get("ECONZOO_DATA"):
+        print("Skipped: ECONZOO_DATA is not set.", file=sys.stderr)
+        sys.exit(0)
+    return Path(os.environ["ECONZOO_DATA"], name)
 
 
 def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

@@ -29,6 +29,7 @@ FAMILY = Family(
     ),
     scoring=Scoring(actual=_own("table:scored_shares")),
     tables=_own("tables:tables"),
+    figures=_own("figures:figures"),
     check=_own("inputs:check"),
 )
 

@@ -65,6 +65,3 @@ def register(years=range(2001, 2011), width=10, size=20_000, seed=0):
                 age = "70+" if start == 70 else f"{start}-{start + width - 1}"
                 rows += [(year, sex, age, *each) for each in zip(POSITIONS, counts, strict=True)]
     return pd.DataFrame(rows, columns=["year", "sex", "age", "position", "count"])
-
-
-TINY = {"household_shares": tiny_shares}

@@ -1,0 +1,66 @@
+"""The family's figures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from models.entry import Fit, Forecast
+from models.households.counting import Counting
+from models.households.table import SEXES, counts_of, middle_ages, observed_shares
+from models.plotting import COLOURS, OBSERVED, fan, literal, panels
+from models.summaries import summarise
+
+_POSITIONS = 18
+
+
+def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
+    assert forecast.derived is not None and forecast.summary is not None
+    if "household_count" in forecast.derived:
+        counting = Counting(list(fit.data["position"].values), fit.options.other_size)
+        counts = counts_of(fit.data).dropna("time", how="all")
+        yield (
+            "Households by type, in thousands: observed, and the forecast's median with 50, 80 and 90% bands.",
+            _over_time(
+                counts["time"],
+                counting.totals(counts.values) / 1000,
+                forecast.derived["household_count"] / 1000,
+            ),
+        )
+        ratios = forecast.derived["sex_ratio"].dropna("partner", how="all")
+        past = counting.sex_ratios(counts.values)[:, np.isin(forecast.derived["partner"], ratios["partner"])]
+        yield (
+            "Men for every 100 women among partners, before draws are reconciled.",
+            _over_time(counts["time"], past, ratios, 2),
+        )
+    observed = observed_shares(fit.data).dropna("time", how="all")
+    first, last, end = *observed["time"].values[[0, -1]], forecast.summary["time"].values[-1]
+    caption = f"Shares by age: {first} (dotted), {last} (dashed), and the forecast for {end} with its bands."
+    yield caption, _profiles(middle_ages(fit.data), observed, forecast.summary.isel(time=-1))
+
+
+def _over_time(years: xr.DataArray, past: np.ndarray, draws: xr.DataArray, columns: int = 4) -> Figure:
+    summary = summarise(draws)
+    figure, axes = panels(len(summary), columns=columns, height=2.2, sharex=True)
+    for ax, observed, own in zip(axes, past.T, summary, strict=True):
+        ax.plot(years, observed, ".-", color=OBSERVED, linewidth=1, markersize=3)
+        fan(ax, own["time"], own)
+        ax.set_title(literal(own[summary.dims[0]].item()), fontsize=9)
+    return figure
+
+
+def _profiles(ages: np.ndarray, observed: xr.DataArray, future: xr.DataArray) -> Figure:
+    positions = observed["position"].values[:_POSITIONS]
+    figure, axes = panels(positions.size, height=2.1, sharex=True)
+    for ax, position in zip(axes, positions, strict=True):
+        for sex, colour in zip(SEXES, COLOURS, strict=False):
+            fan(ax, ages, future.sel(sex=sex, position=position), colour=colour, label=sex)
+            for wave, style in ((0, ":"), (-1, "--")):
+                ax.plot(
+                    ages, observed[wave].sel(sex=sex, position=position), style, color=colour, linewidth=1
+                )
+        ax.set_title(literal(position), fontsize=9)
+    axes[0].legend(frameon=False, fontsize=8)
+    figure.supxlabel("age", fontsize=10)
+    return figure
