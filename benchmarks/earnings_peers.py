@@ -38,12 +38,12 @@ _JAGS_MODEL = """model {
 }"""
 
 
-def jags(residuals: np.ndarray, tune: int, draws: int) -> xr.Dataset:
+def jags(residuals: np.ndarray, total: float, tune: int, draws: int) -> xr.Dataset:
     """The same model and priors, with the states that JAGS needs."""
     (people, years), values = residuals.shape, ",".join(map(str, residuals.ravel("F")))
     files = {
         "model": _JAGS_MODEL,
-        "data": f"N <- {people}\nT <- {years}\ntotal <- {residuals.var()}\ny <- structure(c({values}), .Dim=c({people},{years}))",
+        "data": f"N <- {people}\nT <- {years}\ntotal <- {total}\ny <- structure(c({values}), .Dim=c({people},{years}))",
         "start": 'slope <- 0.9\nshock <- 100\n".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1',
         "script": "\n".join(
             [
@@ -75,8 +75,8 @@ def main() -> None:
     ours = min(least_ess(fitted.posterior[name]) for name in JUDGED) / seconds
     rows = [("Effective draws a second, the least of γ, σ_w and m", f"{ours:.1f}", "")]
     if shutil.which("jags"):
-        residuals = Profile(data, ProfileOptions()).people(data).residuals
-        seconds, draws = cpu_seconds(lambda: jags(residuals, 1000, 8000))
+        people = Profile(data, ProfileOptions()).people(data)
+        seconds, draws = cpu_seconds(lambda: jags(people.residuals, people.typical_variance, 1000, 8000))
         ratio = ours / (least_ess(draws) / seconds)
         rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 10)))
     with model:

@@ -60,7 +60,8 @@ def main() -> None:
     gain = backtest_seconds(1) / backtest_seconds(2)
     report(
         "Long runs: checkpoints and workers",
-        "Checkpoints at their default spacing. The backtest is the thesis' for `gdp_mub`, on a local Dask cluster, with its start-up.",
+        "Checkpoints at their default spacing. The backtest is the thesis' for `gdp_mub`, "
+        "on a local Dask cluster, with its start-up.",
         [
             ("Time added by checkpoints at register size, per cent", f"{large:.2f}", at_most(large, 5)),
             ("The same for `gdp_mub`, whose sweeps are short", f"{quick:.2f}", at_most(quick, 5)),

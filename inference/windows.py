@@ -146,7 +146,7 @@ def _fit(
         resources.check_room(model, sampler, None)
     rng = stream(settings, SAMPLING, window.origin)
     groups = posterior.draw_posterior(choice, past, model, rng, initvals=start, progressbar=False, **sampler)
-    last_draw = {str(name): draws.values[0, -1] for name, draws in groups["posterior"].items()}
+    last_draw = {str(name): np.array(draws.values[0, -1]) for name, draws in groups["posterior"].items()}
     return Fit(past, choice.options, groups["posterior"]), last_draw if entry.warm_start else None
 
 

@@ -11,9 +11,11 @@ from inference.checkpoints.journal import LOG, Journal, Piece
 from inference.checkpoints.states import as_data, restored
 from inference.expression import Point
 from inference.processes import end_with_parent
+from inference.steps.base import GibbsStep
 
 SECONDS = 30
 """Between pieces, by default."""
+_TIMING = "sweep_seconds"
 
 
 class Resumable(CompoundStep):
@@ -27,6 +29,9 @@ class Resumable(CompoundStep):
         after: Piece | None = None,
     ) -> None:
         """A chain runs up to sweep ``stop``. With ``after``, it starts at that piece's end and replays nothing."""
+        if isinstance(first := methods[0], GibbsStep):
+            # Gibbs steps have no statistics of their own, and ArviZ expects a group of them.
+            first.stats_dtypes, first.stats_dtypes_shapes = [{_TIMING: float}], {_TIMING: (float, [])}
         super().__init__(methods)
         self._journal, self._kept, self._tune, self._stop, self._after = journal, kept, tune, stop, after
 
@@ -70,7 +75,10 @@ class Resumable(CompoundStep):
             point, self._last = self._restore(self._last), None
         if self._sweep == self._tune:
             super().stop_tuning()
+        start = time.perf_counter()
         point, stats = super().step(point)
+        if _TIMING in self.stats_dtypes[0]:
+            stats[0][_TIMING] = time.perf_counter() - start
         self._sweep += 1
         if self._journal:
             self._record(self._journal, point, stats)

@@ -37,7 +37,7 @@ class GibbsStep(BlockedStep):
     """Of several steps that claim a variable, the highest gets it."""
     latent: ClassVar[bool] = False
     """It draws a latent process: it goes first in a sweep, and a bare ``pm.sample()`` finds it too."""
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
+    stats_dtypes_shapes: dict[str, Any] = {}  # noqa: RUF012
     _state_class = GibbsState
 
     def __init_subclass__(cls) -> None:

@@ -36,7 +36,7 @@ class ComponentParameters(CollapsedMetropolis):
         super().prepare(graph, *rvs)
         self._panel = Reader(graph.model, graph.uses(rvs[0])[0].child)
         self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
-        self.moves = 2 * len(rvs) + 1
+        self.moves = 2 * len(rvs) + 2
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         given, values, first = panel_of(self._panel(point))

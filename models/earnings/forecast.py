@@ -168,7 +168,7 @@ def by_person(fit: Fit) -> xr.Dataset:
     posterior = thin(fit.posterior.drop_dims("unit", errors="ignore"), 1000)
     draws, shape = {name: each.to_numpy() for name, each in posterior.items()}, posterior["slope"].shape
     logs, found = (
-        np.log(np.nanvar(people.residuals)) + np.arange(-12, 8, 0.4),
+        np.log(people.typical_variance) + np.arange(-12, 8, 0.4),
         np.empty((*shape, people.first.size)),
     )
     for at in np.ndindex(shape):

@@ -68,7 +68,7 @@ class _Terms:
 
     def __init__(self, data: xr.Dataset, options: BayesianOptions) -> None:
         self.people, self.options = Profile(data, options).people(data), options
-        self.paper, self.total = options.priors == "paper", float(np.nanvar(self.people.residuals))
+        self.paper, self.total = options.priors == "paper", self.people.typical_variance
         self.model = pm.Model(coords={dim: data[dim].values for dim in ("unit", "time")})
 
     def variance(self, name: str, share: float) -> Any:

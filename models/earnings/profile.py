@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from scipy import stats
 
 import data_adapters
 from data_adapters import InputError, periods
@@ -11,6 +13,8 @@ from models.earnings.options import ProfileOptions
 from models.panels import carry, missing, to_logs
 
 _PEOPLE_A_COEFFICIENT = 5
+_WILD = 2.0
+"""A person's own standard deviation, in those of the whole panel, from which the person counts less."""
 _FAR = 3.0
 """In logs: a history twenty times the expected, or a twentieth, is probably in other units."""
 
@@ -23,6 +27,12 @@ class People:
     """The period in which a person's process starts."""
     expected: np.ndarray
     """Mean log earnings (person, period), over the future periods too."""
+
+    @property
+    def typical_variance(self) -> float:
+        """Of the residuals, unmoved by a few wild ones."""
+        known = self.residuals[np.isfinite(self.residuals)]
+        return float(stats.median_abs_deviation(known, scale="normal") ** 2 or known.var())
 
 
 class Profile:
@@ -37,18 +47,20 @@ class Profile:
                 "the earnings models need at least two people with two periods each; check data.unit"
             )
         design, clock = self._design(data)[seen], self._clock(data)[seen]
-        logs, ticks = logs[seen], np.unique(clock)
+        weights, logs, ticks = _weights(logs)[seen.nonzero()[0]], logs[seen], np.unique(clock)
         within = np.column_stack([design[:, 1:], logs])
-        for tick in ticks:
-            within[clock == tick] -= within[clock == tick].mean(axis=0)
-        pooled, rows = _least_squares(within[:, :-1], within[:, -1]), []
+        for own in (clock == tick for tick in ticks):
+            within[own] -= np.average(within[own], axis=0, weights=weights[own])
+        pooled, rows = _least_squares(within[:, :-1], within[:, -1], weights), []
         self.pooled_periods = 0
         for own in (clock == tick for tick in ticks):
             if pooled.size and own.sum() < _PEOPLE_A_COEFFICIENT * design.shape[1]:
-                rows.append(np.append((logs[own] - design[own, 1:] @ pooled).mean(), pooled))
+                rows.append(
+                    np.append(np.average(logs[own] - design[own, 1:] @ pooled, weights=weights[own]), pooled)
+                )
                 self.pooled_periods += 1
             else:
-                rows.append(_least_squares(design[own], logs[own]))
+                rows.append(_least_squares(design[own], logs[own], weights[own]))
         self.coefficients = np.array(
             [np.interp(np.arange(ticks[-1] + 1), ticks, each) for each in np.transpose(rows)]
         ).T
@@ -125,5 +137,15 @@ class Profile:
         return notes
 
 
-def _least_squares(design: np.ndarray, outcome: np.ndarray) -> np.ndarray:
-    return np.linalg.lstsq(design, outcome, rcond=1e-9)[0]
+def _weights(logs: np.ndarray) -> np.ndarray:
+    """One, except for people whose swings would otherwise shake the period means, and so everyone's residuals."""
+    swings, spread = (
+        pd.DataFrame(logs).std(axis=1).fillna(0).to_numpy(),
+        stats.median_abs_deviation(logs[np.isfinite(logs)], scale="normal"),
+    )
+    return np.minimum(1, (_WILD * spread / np.maximum(swings, 1e-100)) ** 2) if spread else np.ones(len(logs))
+
+
+def _least_squares(design: np.ndarray, outcome: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    roots = np.sqrt(weights)
+    return np.linalg.lstsq(design * roots[:, None], outcome * roots, rcond=1e-9)[0]

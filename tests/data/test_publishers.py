@@ -41,7 +41,8 @@ def saved(tmp_path):
         "DATAFLOW,REF_AREA,FREQ,TIME_PERIOD,OBS_VALUE\nx,NO,A,2002,2.5\nx,NO,A,2001,1.5\n",
         "observation_date,NO\n2001-01-01,1.5\n2002-01-01,2.5\n2003-01-01,.\n",
         "unit,geo\\time\t2000 \t2001 \t2002 \nPC,NO\t: \t1.5 \t2.5 p\n",
-        '"Data Source","WDI",\n\n"Country Name","Country Code","Indicator Name","Indicator Code","2001","2002",\n"Norway","NO","GDP","NY","1.5","2.5",\n',
+        '"Data Source","WDI",\n\n"Country Name","Country Code","Indicator Name","Indicator Code","2001","2002",\n'
+        '"Norway","NO","GDP","NY","1.5","2.5",\n',
         "Year;NO;SE\n2001;1,5;\n2002;2,5;1,0\n",
     ],
     ids=["dplive", "oecd.stat", "sdmx", "fred", "eurostat", "world bank", "countries in columns"],

@@ -98,9 +98,9 @@ def test_a_new_persons_forecast_agrees_with_a_refit_that_includes_them(run):
 
 
 def test_short_empty_and_misscaled_histories(run):
-    single, empty = inference.forecast(run, history([11])), inference.forecast(run, history([]))
+    single, empty = inference.forecast(run, history([10.3])), inference.forecast(run, history([]))
     assert single.forecast.draws["time"][0] == empty.forecast.draws["time"][0] == 1990
-    assert 10.5 < single.forecast.draws.median() < 11 and abs(empty.forecast.draws.median() - 10) < 0.2
+    assert 10.15 < single.forecast.draws.median() < 10.35 and abs(empty.forecast.draws.median() - 10) < 0.2
     assert widths(empty)[0, 0] > widths(single)[0, 0] and any(
         "population's" in note for note in empty.forecast.notes
     )

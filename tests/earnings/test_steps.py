@@ -128,7 +128,9 @@ def test_variances_and_their_degrees_of_freedom_match_importance_sampling(name):
 def test_bounded_slopes_and_their_mean_match_importance_sampling():
     rng = np.random.default_rng(0)
     means = rng.normal(0.7, 0.5, 4000)
-    slopes = stats.truncnorm.rvs((-1 - means) / 0.4, (1 - means) / 0.4, means, 0.4, (2, means.size), rng).T
+    slopes = stats.truncnorm.rvs(
+        (-1 - means) / 0.4, (1 - means) / 0.4, means, 0.4, size=(2, means.size), random_state=rng
+    ).T
     logps = [dense_logp(slope=each) for each in slopes]
     with pm.Model() as model:
         panel(
