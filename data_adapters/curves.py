@@ -45,7 +45,7 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
         found = dict(_from_points(table, grid))
     else:
         found = dict(_from_records(table, grid))
-    if unusable := [grid.name(cell) for cell in np.flatnonzero(grid.present) if cell not in found]:
+    if unusable := [grid.name(int(cell)) for cell in np.flatnonzero(grid.present) if cell not in found]:
         table.notes.append(
             f"{len(unusable)} curve(s) with one record or no positive income count as missing: {listing(unusable, 5, '; ')}."
         )

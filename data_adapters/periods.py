@@ -45,7 +45,7 @@ def parsed(labels: Iterable) -> Periods:
     return parse_periods([str(label) for label in labels])
 
 
-def span(data: xr.Dataset, has_data: np.ndarray) -> str:
+def span(data: xr.Dataset, has_data: np.ndarray | np.bool_) -> str:
     """The periods, and those in which nothing was read."""
     times = data["time"].values
     text = f"{times[0]} to {times[-1]}" if times.size > 1 else str(times[0])

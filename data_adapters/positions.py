@@ -56,7 +56,7 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
     if not sample:
         demography.refuse_gaps(table, coords, known.any(axis=-1))
         demography.refuse_gaps(
-            table, {key: coords[key] for key in ("time", "position")}, grid.present.any(axis=(1, 2))
+            table, {key: coords[key] for key in ("time", "position")}, grid.present.sum(axis=(1, 2)) > 0
         )
     waves = known.any(axis=(1, 2, 3), keepdims=True)
     if blanks := int((~known & waves).sum()):

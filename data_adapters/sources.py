@@ -166,6 +166,5 @@ def _of_frame(frame: Any, name: str, options: TableOptions) -> Table:
 
 
 def _series(column: pd.Series) -> pl.Series:
-    if column.dtype.kind in "biufM" and not isinstance(column.dtype, pd.PeriodDtype):
-        return pl.from_pandas(column)
-    return pl.from_pandas(column.astype("string"))
+    plain = column.dtype.kind in "biufM" and not isinstance(column.dtype, pd.PeriodDtype)
+    return pl.Series(column if plain else column.astype("string"), nan_to_null=True)

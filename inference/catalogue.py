@@ -30,10 +30,7 @@ class Choice:
 
 def choose(models: Models, options: Mapping[str, Any]) -> tuple[Choice, ...]:
     """``name[option=value;...]`` sets options for one model; ``options`` go to every model that has them."""
-    listed = re.split(r",(?![^\[]*\])", models) if isinstance(models, str) else models
-    parsed = [_parse(each) for each in ([listed] if isinstance(listed, Entry) else listed) if each]
-    if not parsed:
-        raise InputError(f"model= names no model; {suggestion('', ZOO)}")
+    parsed = _parse_all(models)
     known = dict.fromkeys(name for _, entry, _ in parsed for name in entry.options.model_fields)
     if unknown := [key for key in options if key not in known]:
         key = f"model.{unknown[0]}"
@@ -48,6 +45,17 @@ def choose(models: Models, options: Mapping[str, Any]) -> tuple[Choice, ...]:
     if len(families := sorted({choice.entry.family.name for choice in choices})) > 1:
         raise InputError(f"model= mixes the families {' and '.join(families)}; compare within one family")
     return tuple(choices)
+
+
+def entries_of(models: Models) -> list[Entry]:
+    return [entry for _, entry, _ in _parse_all(models)]
+
+
+def _parse_all(models: Models) -> list[tuple[str, Entry, dict[str, str]]]:
+    listed = re.split(r",(?![^\[]*\])", models) if isinstance(models, str) else models
+    if not (parsed := [_parse(each) for each in ([listed] if isinstance(listed, Entry) else listed) if each]):
+        raise InputError(f"model= names no model; {suggestion('', ZOO)}")
+    return parsed
 
 
 def _parse(model: str | Entry) -> tuple[str, Entry, dict[str, str]]:

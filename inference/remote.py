@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import Future
 from copy import deepcopy
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -22,7 +23,7 @@ def fill_journal(
     journal: Journal,
     build: Callable[[], pm.Model],
     rng: np.random.Generator,
-    sizes: dict[str, int],
+    sizes: dict[str, Any],
 ) -> None:
     total = sizes["tune"] + sizes["draws"]
 
@@ -42,7 +43,7 @@ def fill_journal(
 
 
 def _advance(
-    build: Callable[[], pm.Model], rng: np.random.Generator, sizes: dict[str, int], segment: Segment
+    build: Callable[[], pm.Model], rng: np.random.Generator, sizes: dict[str, Any], segment: Segment
 ) -> tuple[Piece, float]:
     logging.getLogger("pymc").setLevel(logging.ERROR)
     journal, model, start = Journal(sweeps=0), build(), time.perf_counter()

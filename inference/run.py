@@ -7,7 +7,7 @@ from typing import Any
 
 from data_adapters.errors import InputError
 from inference import usage
-from inference.catalogue import choose
+from inference.catalogue import entries_of
 from inference.settings import Settings, read_config
 
 _HELP = {"--help", "-h", "help"}
@@ -18,11 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         keys = _parse([each for each in arguments if each not in _HELP])
         if not arguments or _HELP.intersection(arguments):
-            print(
-                usage.model_help(choose(keys["model"], {})[0].entry)
-                if "model" in keys
-                else usage.general_help()
-            )
+            print(usage.model_help(entries_of(keys["model"])[0]) if "model" in keys else usage.general_help())
         else:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")

@@ -63,7 +63,13 @@ def sample(
     to ``pm.sample``.
     """
     rng = np.random.default_rng(options.pop("random_seed", seed))
-    sizes = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "threads": threads}
+    sizes: dict[str, Any] = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "cores": cores,
+        "threads": threads,
+    }
     return run_chains(pm.modelcontext(model), rng, **sizes, var_names=var_names, initvals=initvals, **options)
 
 
@@ -99,7 +105,7 @@ def run_chains(
         kept = [value.name for value in model.value_vars if value in needed]
         return pm.sample(
             **sizes,
-            step=Resumable(steps, journal, kept, tune, stop, segment and segment.after),
+            step=Resumable(steps, journal, kept, tune, stop, segment.after if segment else None),
             random_seed=chain_rng,
             var_names=names or None,
             initvals=starts,

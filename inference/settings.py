@@ -10,7 +10,7 @@ import yaml
 
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
-from inference.catalogue import Choice, choose
+from inference.catalogue import Choice, choose, entries_of
 from inference.options import (
     GROUPS,
     BacktestOptions,
@@ -44,9 +44,15 @@ class Settings:
         _refuse_unknown(keys)
         if "model" not in keys:
             raise InputError("say which model to run, as in model=income_sssm; --help lists them")
+        family = entries_of(keys["model"])[0].family
+        # The Python calls give every side input by its last name, under data.
+        given = [
+            (side.key, key)
+            for side in family.inputs
+            for key in {side.key, f"data.{side.key.partition('.')[2]}"}
+        ]
+        inputs = {name: keys.pop(key) for name, key in given if key in keys}
         choices = choose(keys["model"], _group(keys, "model"))
-        family = choices[0].entry.family
-        inputs = {side.key: keys.pop(side.key) for side in family.inputs if side.key in keys}
         reading = _group(keys, "data")
         known = [f"data.{name}" for name in family.data.options.model_fields]
         if unknown := [f"data.{name}" for name in reading if f"data.{name}" not in known]:
@@ -116,7 +122,7 @@ class Settings:
             key: value for key, value in _flatten(keys) if isinstance(value, str | int | float | list | Path)
         }
         for key in {"data", "run", "data.indicator", *self.inputs} & flat.keys():
-            path = Path(flat[key]).expanduser()
+            path = Path(str(flat[key])).expanduser()
             flat[key] = str(path.resolve() if path.exists() else flat[key])
         return flat
 
@@ -174,7 +180,7 @@ def _refuse_unknown(keys: Mapping[str, Any]) -> None:
 
 def _nearest(key: str, known: list[str], keys: Mapping[str, Any]) -> str:
     if "model" in keys:
-        entry = choose(keys["model"], {})[0].entry
+        entry = entries_of(keys["model"])[0]
         known = known + [f"model.{name}" for name in entry.options.model_fields]
         known += [f"data.{name}" for name in entry.family.data.options.model_fields]
     same_ending = [name for name in known if name.endswith(f".{key.rpartition('.')[2]}")]

@@ -181,7 +181,11 @@ class SharesHierarchy(GibbsStep):
                 moved = _with_part(point, part, zip(self._walkers, position.T, strict=True))
                 system = self._system(moved, part, weight, pull) if visited else factor
                 visited.append((moved, age_field.colour(system, standardised) if visited else state))
-                return sum(self._prior(moved))[:, part] + system.log_evidence + remainder(visited[-1][1])
+                return (
+                    np.sum(self._prior(moved), axis=0)[:, part]
+                    + system.log_evidence
+                    + remainder(visited[-1][1])
+                )
 
             position = np.column_stack([point[name][:, part] for name in self._walkers])
             walked = self._walk(target, position, part)

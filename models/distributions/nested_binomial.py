@@ -64,7 +64,7 @@ class NestedBinomial(pm.Discrete):
         sex, age, time = cells.T
         chosen = log_odds[:, :, age, time]
         own = (chosen[:, 0] + SIGNS[sex, 1] * chosen[:, 1]).T
-        first, second = (pt.dot(value, (side == branches.T).astype(float)) for side in (1, -1))
+        first, second = (pt.dot(value, np.equal(branches.T, side).astype(float)) for side in (1, -1))
         free = share_tree.forced(possible, branches)[age] == 0
         splits = -(free * (first * pt.softplus(-own) + second * pt.softplus(own))).sum()
         orderings = pt.gammaln(totals + 1.0).sum() - pt.gammaln(value + 1.0).sum()

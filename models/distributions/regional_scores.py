@@ -59,8 +59,8 @@ class RegionalScoresRV(NamedRV):
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
-        parameters, *unseen = regional_panel(given)
-        states, effects = draw_states(parameters, *unseen, rng)
+        parameters, unseen, first = regional_panel(given)
+        states, effects = draw_states(parameters, unseen, first, rng)
         own = rng.normal(
             states + effects[:, None], np.sqrt(parameters.noise_variance[:, None] * parameters.noise_weight)
         )

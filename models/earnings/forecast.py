@@ -172,7 +172,7 @@ def by_person(fit: Fit) -> xr.Dataset:
         np.empty((*shape, people.first.size)),
     )
     for at in np.ndindex(shape):
-        given = {"loading": 0, "effect_variance": 0, "shock_weight": 1, "noise_weight": 1}
+        given: dict = {"loading": 0, "effect_variance": 0, "shock_weight": 1, "noise_weight": 1}
         given |= {str(name): values[at] for name, values in draws.items()}
         variances, weights = np.atleast_1d(given.get("noise_variance", np.exp(logs))), np.zeros(1)
         if "noise_freedom" in given:

@@ -84,7 +84,8 @@ def _densities(fit: Fit, draws: xr.DataArray) -> Figure:
     logs = to_logs(draws.to_numpy(), fit.data).reshape(-1, *draws.shape[2:])
     horizons = sorted({min(each, logs.shape[-1]) for each in (1, 5, 10, logs.shape[-1])})
     figure, axes = panels(logs.shape[1], sharex=True, sharey=True)
-    grid = np.linspace(*np.quantile(logs[..., -1], [0.01, 0.99]) + np.array([-0.2, 0.2]), 300)
+    low, high = np.quantile(logs[..., -1], [0.01, 0.99])
+    grid = np.linspace(low - 0.2, high + 0.2, 300)
     for ax, own, unit in zip(axes, logs.swapaxes(0, 1), draws["unit"].values, strict=True):
         for horizon in horizons:
             # A bandwidth from the quartiles, as the tails would blow up a standard deviation.

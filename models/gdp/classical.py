@@ -126,7 +126,7 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
             estimate.slopes[None, :p],
             estimate.ma[None],
         )
-        paths = Paths(*(each[:, None] for each in arrays), np.array([p]))
+        paths = Paths(*[*(each[:, None] for each in arrays), np.array([p])])
         draws[0, :, unit] = paths.completed()[:, 0, -request.horizon :]
         rows.append((p, q, r, estimate.log_likelihood, estimate.aic, np.sqrt(estimate.variance)))
     details = xr.Dataset(

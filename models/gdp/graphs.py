@@ -65,7 +65,7 @@ class _Terms:
     def __init__(self, data: xr.Dataset, options: BayesianOptions, pooled: bool) -> None:
         self.series = series = Series(data, options)
         self.options, self.pooled, self.paper = options, pooled, options.priors == "paper"
-        lags = {
+        lags: dict[str, Any] = {
             "ar_lag": np.arange(1, series.p + 1),
             "ma_lag": np.arange(1, series.q + 1),
             "term": series.terms,

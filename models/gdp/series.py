@@ -28,7 +28,7 @@ def orders(data: xr.Dataset, options: Any) -> tuple[int, int, int]:
 def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
     """Each unit's first period after p values in a row; the number of periods if there is none."""
     padded = np.pad(np.isfinite(values), ((0, 0), (0, p + 1)))
-    full = sliding_window_view(padded, max(p, 1), axis=1).all(axis=2)
+    full = sliding_window_view(padded, max(p, 1), axis=1).min(axis=2)
     return np.where(full.any(axis=1), full.argmax(axis=1) + p, values.shape[1])
 
 

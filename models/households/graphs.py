@@ -25,7 +25,7 @@ def random_shares(data: xr.Dataset, **options: Any) -> pm.Model:
     born, basis = table.cohort_basis()
     counts = table.counts.round().astype(int)
     time, sex, age = np.nonzero(counts.sum(axis=-1))
-    coords = {
+    coords: dict[str, Any] = {
         "node": table.hierarchy.nodes,
         "part": ["product", "ratio"],
         "born": born,

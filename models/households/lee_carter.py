@@ -65,7 +65,7 @@ class LeeCarter:
         tails = np.sqrt((self.freedom - 2) / rng.chisquare(self.freedom, (draws, 2, 1, nodes)))
         total = np.zeros((draws, 2, ages, nodes))
         for ahead in range(1, horizon + 1):
-            total += across.to_ages(rng.standard_normal(total.shape))
+            total += across.to_ages(rng.standard_normal((draws, 2, ages, nodes)))
             mean, variance = self.moments(ahead)
             yield mean + np.sqrt(variance / ahead) * tails * total
 

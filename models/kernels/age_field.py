@@ -120,7 +120,8 @@ def factorise(
     own = [np.array(each, float, order="C") for each in (diagonal, beside, over_time, weight, pull, prior)]
     for one in range(series):
         given = [each[one] for each in own]
-        factor.log_evidence[one] = _eliminate(*given[:3], basis, *given[3:], *(f[one] for f in factor[:3]))
+        arguments = (*given[:3], basis, *given[3:], *(each[one] for each in factor[:3]))
+        factor.log_evidence[one] = _eliminate(*arguments)
     return factor
 
 

@@ -70,9 +70,11 @@ def test_a_trend_is_carried_on_and_a_given_population_is_used(run):
         .tables["households"]
         .set_index(["time", "type"])
     )
-    actual = FUTURE.query("year == 2015 and sex == 'male' and position == 'living_alone'")["count"].sum()
-    trend = 0.9 if run.settings.choice.label == "household_naive" else 1
-    assert found["mean"][2015, "men_alone"] == pytest.approx(2 * actual * trend, rel=0.03)
+    alone = "sex == 'male' and position == 'living_alone'"
+    like = (
+        register([2010]) if run.settings.choice.label == "household_naive" else FUTURE.query("year == 2015")
+    )
+    assert found["mean"][2015, "men_alone"] == pytest.approx(2 * like.query(alone)["count"].sum(), rel=0.03)
 
 
 def test_draws_are_centred_on_an_anchor():

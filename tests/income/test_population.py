@@ -32,7 +32,7 @@ def test_an_ageing_population_gives_the_known_mean():
     rows = [
         (year, age, 1000 * own)
         for year, share in shares.items()
-        for age, own in (("0-49", 1 - share), ("50+", share))
+        for age, own in (("29-49", 1 - share), ("50+", share))
     ]
     table = pd.DataFrame(rows, columns=["year", "age", "count"])
     data = read(frame, ["age"])
@@ -40,7 +40,7 @@ def test_an_ageing_population_gives_the_known_mean():
         "income_naive",
         data,
         options={"turnover": False},
-        inputs={"population": table.replace({"0-49": "27-49"})},
+        inputs={"population": table},
         horizon=3,
     )
     assert run.tables["distribution"].query("statistic == 'mean'")["mean"].values == pytest.approx(

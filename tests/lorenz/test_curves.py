@@ -40,9 +40,8 @@ def test_a_lognormal_and_a_pareto():
 
 
 def test_the_identities_of_weights():
-    assert (
-        curve([2, 1], [1, 3]) == pytest.approx(curve([1, 1, 1, 2])) == pytest.approx(curve([1, 2], [30, 10]))
-    )
+    assert curve([2, 1], [1, 3]) == pytest.approx(curve([1, 1, 1, 2]))
+    assert curve([1, 2], [3, 1]) == pytest.approx(curve([1, 2], [30, 10]))
     assert lorenz.gini(curve([5, 5, 5])) == pytest.approx(0) and lorenz.gini(
         curve([0, -3, 0, 1])
     ) == pytest.approx(0.75)

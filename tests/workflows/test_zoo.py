@@ -27,7 +27,8 @@ def shown_in_a_browser(page, folder):
     script = """<script>onload = () => document.title = JSON.stringify([
         document.images.length, [...document.images].filter(image => !image.naturalWidth).length,
         document.documentElement.scrollWidth - innerWidth])</script>"""
-    (folder / "shown.html").write_text(page + script, "utf-8")
+    allowed = page.replace("default-src 'none';", "default-src 'none'; script-src 'unsafe-inline';")
+    (folder / "shown.html").write_text(allowed + script, "utf-8")
     flags = [
         "--headless",
         "--no-sandbox",
