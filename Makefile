@@ -25,6 +25,7 @@ lint: $(VENV)
 	$(BIN)/lint-imports
 
 verify: $(VENV)
+	$(ONE_THREAD) $(BIN)/python -m tests.verify_zoo
 	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m slow
 
 bench: $(VENV)

@@ -85,7 +85,8 @@ def parse_periods(texts: Sequence[str], order: str | None = None) -> Periods:
 def _fields(text: str) -> dict[str, int]:
     bare = _CLOCK.sub("", " ".join(text[:60].lower().split()).strip("*' "))
     if not (match := next(filter(None, (form.fullmatch(bare) for form in _FORMS)), None)):
-        raise CellError(text, "is not a period; write it like 2018, 2018Q4, 2018-10 or 2018-10-01")
+        serial = ", or format the spreadsheet's column as dates" * bool(re.fullmatch(r"\d{5}", bare))
+        raise CellError(text, f"is not a period; write it like 2018, 2018Q4, 2018-10 or 2018-10-01{serial}")
     found = match.groupdict()
     fields = {key: int(re.sub(r"\D", "", value)) for key, value in found.items() if key != "name"}
     if "name" in found:

@@ -50,7 +50,9 @@ def _as_utf8(raw: bytes, file: str, given: str | None) -> tuple[bytes, list[str]
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), given)
     if encoding is None and b"\0" in (start := raw[:400]):
         if max(odd := start[1::2].count(0), even := start[::2].count(0)) < len(start) / 4:
-            raise InputError(f"{file} is not text, Parquet, Excel, Stata or SPSS; save it as one of those")
+            raise InputError(
+                f"{file} holds NUL bytes: it is not text, Parquet, Excel, Stata or SPSS; save it as one of those"
+            )
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is None and raw.isascii():
         return raw.rstrip(b"\x1a\0"), []
@@ -61,7 +63,17 @@ def _as_utf8(raw: bytes, file: str, given: str | None) -> tuple[bytes, list[str]
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{file} is not valid {encoding} ({error}); set data.encoding=") from None
-    note = "Not Unicode: read as Windows Western (cp1252). If letters look wrong, set data.encoding=."
+    if re.search("[^\x00-\x7f\ufffd]", text := raw.decode(errors="replace")) and text.count("\ufffd") == 1:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{file}, line {line} has a byte that is not UTF-8; retype it, or set data.encoding="
+        )
+    if run := re.search(rb"[\x80-\xff]{4}", raw):
+        line = raw.count(b"\n", 0, run.start()) + 1
+        raise InputError(
+            f"{file}, line {line} is in neither UTF-8 nor a Western code page; set data.encoding=, as in cp1251"
+        )
+    note = "WARNING: not Unicode, so read as Windows Western (cp1252). If letters look wrong, set data.encoding=."
     return raw.decode("cp1252", errors="backslashreplace").encode(), [note]
 
 

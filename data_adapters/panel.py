@@ -69,7 +69,14 @@ def read_panel(source: Any, **options: Any) -> xr.Dataset:
     names = {"unit_column": unit, "time_column": table.required("time", ()), "value_column": value}
     logged = chosen.logged or value == "log_value"
     data = _laid_out(
-        table, table.keys(unit), when, Timeline.of(when), value, found, logged=int(logged), **names
+        table,
+        table.keys(unit, exact=True),
+        when,
+        Timeline.of(when),
+        value,
+        found,
+        logged=int(logged),
+        **names,
     )
     if not _usable(data).any():
         advice = "" if data["value"].isnull().all() else "; if they are logs, set data.logged=true"
@@ -123,7 +130,9 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
         table.need_rows()
         when = Periods(when.start[later], when.months)
     unit = table.role("unit", UNIT_NAMES)
-    units = table.keys(unit) if unit and len(table) else Coded(np.zeros(len(table), int), [_NAMELESS])
+    units = (
+        table.keys(unit, exact=True) if unit and len(table) else Coded(np.zeros(len(table), int), [_NAMELESS])
+    )
     found = [_like(table, each) for each in covariates(fitted)]
     taken = [unit or "", *(table.find(each.name) or "" for each in found)]
     value = None if future else _value_column(table, *taken)

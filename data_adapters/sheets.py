@@ -105,7 +105,7 @@ def _drop_footer(table: Table) -> None:
         prose = (
             len(cells) <= 2 and len(cells) < len(row) and " " in cells[0] and not _NUMBER.fullmatch(cells[-1])
         )
-        lone = len(cells) == 1 and len(row) > 2 and cells[0][0].isalpha()
+        lone = len(cells) == 1 and len(row) > 2 and not cells[0][0].isdigit()
         if not (prose or lone or (_FOOTER.match(cells[0]) and len(cells) < max(len(row), 3))):
             break
         wanted[-back] = False

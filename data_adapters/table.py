@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from data_adapters import limits
 from data_adapters.dates import Periods, parse_periods
 from data_adapters.errors import CellError, InputError, listing
 from data_adapters.kind import suggestion
@@ -173,8 +174,8 @@ class Table:
         share = bare.str.contains(r"^[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$").drop_nulls().to_numpy()
         return bool(share.size and share.mean() > 0.9)
 
-    def labels(self, name: str, missing: Collection[str] = ("",)) -> Coded:
-        """In the order of their numbers, or else of the alphabet, whatever the order of the rows."""
+    def labels(self, name: str, missing: Collection[str] = ("",), exact: bool = False) -> Coded:
+        """In the order of their numbers, or else of the alphabet. Unless ``exact``, usa and USA. are USA."""
         raw, codes = _distinct(self.frame[name])
         if raw.dtype.is_float():
             raw = raw.fill_nan(None)
@@ -182,6 +183,10 @@ class Table:
         texts = raw.cast(pl.String)
         if not raw.dtype.is_integer() and not texts.str.contains("^[0-9]+$").all():
             texts = clean_text(texts)
+            if texts.filter(texts != "").str.contains(r"^[0-9]+[.,]0+$").all():
+                texts = texts.str.replace("[.,]0+$", "")
+            if len(texts) <= limits.LEVELS and not exact:
+                texts = self._one_spelling(name, texts, np.bincount(codes, minlength=len(texts)))
         text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
         distinct = texts.alias("text").to_frame().with_row_index()
         distinct = distinct.filter(~text.str.to_lowercase().is_in([mark.lower() for mark in missing]))
@@ -190,9 +195,21 @@ class Table:
         places[distinct["index"].to_numpy()] = distinct["place"].to_numpy()
         return Coded(places[codes], distinct.filter(pl.col("place").is_first_distinct())["text"].to_list())
 
-    def keys(self, name: str) -> Coded:
+    def _one_spelling(self, name: str, texts: pl.Series, counts: np.ndarray) -> pl.Series:
+        text, look = (
+            pl.col("text"),
+            pl.col("text").str.normalize("NFKC").str.to_lowercase().str.replace(r"(\w)\.$", "${1}"),
+        )
+        commonest = text.sort_by(pl.col("count"), text, descending=[True, False]).first().over(look)
+        spelt = pl.when(text.str.len_chars() > 1).then(commonest).otherwise(text)
+        chosen = pl.DataFrame({"text": texts, "count": counts}).select(spelt).to_series()
+        if changed := [f"{old} as {new}" for old, new in zip(texts, chosen, strict=True) if old != new]:
+            self.notes.append(f"In {name}, read {listing(changed, 4)}.")
+        return chosen
+
+    def keys(self, name: str, exact: bool = False) -> Coded:
         """Labels that every row must have."""
-        coded = self.labels(name)
+        coded = self.labels(name, exact=exact)
         self.refuse(name, coded.codes < 0, "is empty; fill it in or remove the row")
         return coded
 

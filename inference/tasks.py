@@ -74,7 +74,9 @@ def _destination(settings: Settings) -> Path:
 def _read(settings: Settings) -> xr.Dataset:
     data = read_data(settings)
     source = settings.general.data or f"the {settings.family.name} example"
-    print(f"Read {source}:", *settings.family.data.describe(data), sep="\n  ", flush=True)
+    lines = settings.family.data.describe(data)
+    print(f"Read {source}:", *lines, sep="\n  ", flush=True)
+    _warn([line for line in lines if line.startswith("WARNING")])
     return data
 
 

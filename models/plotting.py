@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -51,6 +52,18 @@ def fan(
         else:
             ax.fill_between(x, quantile[low], quantile[high], color=colour, alpha=alpha, linewidth=0)
     ax.plot(x, quantile["q50"], color=colour, linewidth=1.6, marker="o" if x.size == 1 else None, label=label)
+
+
+def log_scale(ax: Axes) -> None:
+    """On the vertical axis, with plain numbers at 1, 2 and 5."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    if high > 3 * low:
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 3000 * low else (1,)))
+    else:
+        ax.yaxis.set_major_locator(ticker.AutoLocator())
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
 
 
 def literal(label: object) -> str:

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 from data_adapters import periods
 from models.entry import Fit, Forecast
 from models.panels import to_logs
-from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, panels
+from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, log_scale, panels
 from models.summaries import QUANTILES, summary_table, thin
 
 _PEOPLE = 6
@@ -65,8 +65,9 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
             color=OBSERVED,
         )
         fan(ax, periods.as_years(forecast.summary["time"].values), forecast.summary[person])
-        ax.set(yscale="linear" if fit.data.attrs["logged"] else "log")
         ax.set_title(literal(history["unit"].values[person]), fontsize=10)
+    if not fit.data.attrs["logged"]:
+        log_scale(axes[0])
     order = ", from a calm history to a volatile one" * (shown.size > 1)
     yield f"Earnings, and the forecast's median with 50, 80 and 90% bands{order}.", figure
     yield (

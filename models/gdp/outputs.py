@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from data_adapters import periods
 from models.entry import Fit, Forecast
 from models.kernels.ma_filter import from_partials
-from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, panels
+from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, log_scale, panels
 from models.summaries import summarise, summary_table
 
 _COUNTRIES, _DRAWS = 24, ["chain", "draw"]
@@ -53,8 +53,9 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     if fit.posterior is not None and "log_volatility" in fit.posterior:
         figure, [ax] = panels()
         factor = np.sqrt(np.exp(fit.posterior["log_volatility"]) * fit.posterior["common_weight"])
-        fan(ax, periods.as_years(fit.data["time"].values), summarise(factor))
-        ax.set(yscale="log", ylabel="times the usual")
+        fan(ax, periods.as_years(fit.data["time"].values), summarise(factor / factor.median("time")))
+        ax.set_ylabel("times the usual")
+        log_scale(ax)
         yield "The size of errors, common to all countries.", figure
     if fit.posterior is not None and "intercept_mean" in fit.posterior:
         yield (

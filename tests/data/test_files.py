@@ -53,6 +53,7 @@ def test_identifiers_and_country_codes_stay_text(tmp_path):
         "Incomes, by year\nExported,2024\n\n" + TEXT + "\nSource: a survey\n",
         TEXT.replace("id,year,income", " ID ,Year,INCOME").replace(",,", ",n/a,"),
         FRAME[::-1].to_csv(),
+        "```\n" + TEXT + "```\n",
         TEXT.replace("7,2000,,", "id,year,income,country\n7,2000,,"),
         gzip.compress(TEXT.encode(), mtime=0),
     ],
@@ -79,6 +80,15 @@ def test_other_formats(tmp_path):
         archive.writestr("incomes.csv", TEXT)
     for source in (*tmp_path.iterdir(), pl.from_pandas(FRAME), FRAME.set_index(["id", "year"])):
         xr.testing.assert_allclose(read(source), read(FRAME), rtol=1e-15)
+
+
+def test_spellings_of_one_label_are_joined_and_reported(tmp_path):
+    text = "id,year,income,country\n1.0,2000,5,Peru\n1.0,2001,5,peru.\n2.0,2000,5,Peru\n"
+    data = read(saved(tmp_path, text))
+    assert data["unit"].values.tolist() == ["1", "2"] and data_adapters.covariates(data)[0].levels == (
+        "Peru",
+    )
+    assert "In country, read peru. as Peru." in panel.describe(data)
 
 
 def test_wide_tables():
@@ -124,6 +134,8 @@ def test_rows_are_chosen_and_those_set_aside_are_reported():
         (TEXT.replace("country", "contry"), "did you mean contry"),
         (TEXT.splitlines()[0], "no rows"),
         ("", "empty"),
+        (TEXT.replace("Zoë", "Ольга").encode("cp1251"), "line 6 .* data.encoding"),
+        (TEXT.encode().replace(b"NO", b"N\xd8", 1), "line 4 has a byte"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
         (gzip.compress(TEXT.encode(), mtime=0)[:40], "damaged gzip"),
     ],

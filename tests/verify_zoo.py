@@ -1,0 +1,60 @@
+"""The long sampler checks for every Bayesian entry. ``make verify`` runs this, and it rewrites its table in the docs."""
+
+import logging
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from data_adapters import read_curves
+from inference import checks
+from models import ZOO
+from tests.earnings.test_steps import tiny_data as tiny_earnings
+from tests.gdp.test_steps import tiny_data as tiny_growth
+from tests.households.tiny import tiny_shares
+from tests.support.commands import ROOT, survey_frame
+from tests.support.panels import tiny_panel
+
+PAGE, HEADING = ROOT / "docs/verification.md", "| model | agreement |"
+
+
+def tiny_model(name):
+    entry = ZOO[name]
+    return {
+        "income": lambda: entry.build(tiny_panel(), clusters=2),
+        "earnings": lambda: entry.build(tiny_earnings()),
+        "gdp": lambda: entry.build(tiny_growth()),
+        "lorenz": lambda: entry.build(
+            read_curves(survey_frame((30, 60), (2000, 2001, 2003))), grid=9, components=2
+        ),
+        "households": tiny_shares,
+    }[entry.family.name]()
+
+
+def verify(name):
+    logging.disable(logging.WARNING)
+    model = tiny_model(name)
+    return [
+        checks.agreement(model, pairs=10),
+        checks.geweke(model, replicates=400),
+        checks.calibration(model, replicates=50, draws=200, tune=100),
+    ]
+
+
+def main():
+    names, rows, passed = [name for name, entry in ZOO.items() if entry.build], [], True
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for name, results in zip(names, pool.map(verify, names), strict=True):
+            print(name, *results, sep="\n  ", flush=True)
+            cells = [
+                f"{abs(each.worst[1]):.2g} of {each.limit:.2g}" + ("" if each else " **failed**")
+                for each in results
+            ]
+            rows.append(f"| `{name}` | {' | '.join(cells)} |\n")
+            passed &= all(results)
+    table = f"{HEADING} Geweke | calibration |\n| --- | --- | --- | --- |\n{''.join(rows)}"
+    PAGE.write_text(PAGE.read_text("utf-8").partition(HEADING)[0] + table, "utf-8")
+    return not passed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
