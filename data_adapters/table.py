@@ -198,7 +198,11 @@ class Table:
     def _one_spelling(self, name: str, texts: pl.Series, counts: np.ndarray) -> pl.Series:
         text, look = (
             pl.col("text"),
-            pl.col("text").str.normalize("NFKC").str.to_lowercase().str.replace(r"(\w)\.$", "${1}"),
+            pl.col("text")
+            .str.normalize("NFKC")
+            .str.to_lowercase()
+            .str.replace_all("[’‘]", "'")
+            .str.replace(r"(\w)\.$", "${1}"),
         )
         commonest = text.sort_by(pl.col("count"), text, descending=[True, False]).first().over(look)
         spelt = pl.when(text.str.len_chars() > 1).then(commonest).otherwise(text)

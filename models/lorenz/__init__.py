@@ -1,4 +1,4 @@
-"""Regional Lorenz curves as functional time series (Shang, 2025)."""
+"""Regional Lorenz curves as functional time series (Shang)."""
 
 import lazy_loader
 

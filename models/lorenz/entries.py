@@ -25,7 +25,7 @@ FAMILY = Family(
     figures=_own("outputs:figures"),
 )
 _CLASSICAL = {
-    "fts": "Each region's principal components, forecast by ARIMA (Shang, 2025)",
+    "fts": "Each region's principal components, forecast by ARIMA (Shang)",
     "fmp": "Functional median polish, then the same on the residual curves",
     "gao": "Dynamic components, and a factor model across regions (Gao, Shang and Yang, 2019)",
     "tavakoli": "Common factors with functional loadings (Tavakoli, Nisol and Hallin, 2023)",

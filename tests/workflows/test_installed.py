@@ -37,6 +37,7 @@ def test_links_lead_somewhere(page):
 def test_the_manuals_commands_and_code_run(page, tmp_path, monkeypatch):
     """On the slow pages with short chains and one window."""
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
     names = {}
     for code in blocks(page, "python"):
         exec(code, names)
