@@ -85,7 +85,8 @@ class Table:
         if given := getattr(self.options, option, None):
             return self.column(given)
         if known := self.roles.get(option) or self.find(option):
-            return self.column(known)
+            # A weight changes every result, so it is never taken unsaid.
+            return self.guess(option, known) if option == "weight" else self.column(known)
         wanted = {key_of(guess) for guess in guesses}
         found = [name for name in self.frame.columns if key_of(name) in wanted]
         if len(found) > 1:

@@ -1,14 +1,16 @@
 """The coefficients of an ARMAX panel: MA terms with the linear ones integrated out, then those as one block."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.expression import Point
-from inference.graph import Graph, Reader, family
+from inference.graph import Graph, Reader, Writer, arguments, family, unwrap
 from inference.steps.base import GibbsStep
 from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
+from models.kernels import gaussian
 from models.kernels.armax import LINEAR, ArmaxPanel, Regressions
 from models.kernels.ma_filter import from_partials
 from models.kernels.metropolis import random_walk
@@ -20,10 +22,21 @@ def armax_argument(graph: Graph, rv: Variable) -> str | None:
     return use.argument if use and family(use.child) == "armax" else None
 
 
+def _pooled_mean(graph: Graph, rv: Variable) -> Any:
+    """The normal variable that is the mean of every unit's row of ``rv`` and of nothing else, if there is one."""
+    mean = unwrap(arguments(rv)["mean"])
+    shared = (
+        mean in graph.model.free_RVs and mean.ndim == rv.ndim - 1 and arguments(rv)["mean"].type.shape[0] == 1
+    )
+    if not (shared and family(mean) in NORMAL_PRIORS and graph.unconstrained(mean) and graph.only_use(mean)):
+        return None
+    return mean
+
+
 class ArmaxCoefficients(GibbsStep):
     name = "armax_coefficients"
     priority = 2
-    moves = 4
+    moves = 3
     """Proposals for each unit's MA terms in a sweep."""
 
     @classmethod
@@ -41,6 +54,13 @@ class ArmaxCoefficients(GibbsStep):
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         self._series = Reader(graph.model, graph.uses(rvs[0])[0].child)
         self._priors = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
+        means = {graph.uses(rv)[0].argument: _pooled_mean(graph, rv) for rv in rvs}
+        pooled = "ma_partial" in means and len(means) > 1 and all(mean is not None for mean in means.values())
+        self._means = {
+            name: (Reader(graph.model, mean), Writer(graph.model, mean))
+            for name, mean in means.items()
+            if pooled
+        }
 
     def update(self, point: Point) -> Point:
         panel = ArmaxPanel(self._series(point)).fill_gaps(self.rng)
@@ -63,12 +83,66 @@ class ArmaxCoefficients(GibbsStep):
 
         partial = np.array(panel.given.ma_partial, order="C")
         if "ma_partial" in priors:
-            partial = random_walk(target, partial, self.moves, self.adaptation, self.tune, self.rng)
+            partial = self._walk("own", target, partial)
+        if self._means:
+            point, partial, shift = self._move_together(point, partial, linear, regressions, precision)
+            mean = mean + shift
+            columns[..., -1] -= columns[..., :-1] @ shift
         coefficients, drawn = mean + regressions(partial).coefficients(self.rng), {"ma_partial": partial}
         for name in linear:
             own, coefficients = np.hsplit(coefficients, [priors[name][0].size // units])
             drawn[name] = own.reshape(priors[name][0].shape)
         return self.write(point, *(drawn[name] for name in self._priors))
+
+    def _walk(
+        self, name: str, target: Callable[[np.ndarray], np.ndarray], position: np.ndarray
+    ) -> np.ndarray:
+        own = {key.partition(" ")[2]: value for key, value in self.adaptation.items() if key.startswith(name)}
+        position = random_walk(target, position, self.moves, own, self.tune, self.rng)
+        self.adaptation |= {f"{name} {key}": value for key, value in own.items()}
+        return position
+
+    def _move_together(
+        self,
+        point: Point,
+        partial: np.ndarray,
+        linear: list[str],
+        regressions: Callable[[np.ndarray], Regressions],
+        precision: np.ndarray,
+    ) -> tuple[Point, np.ndarray, np.ndarray]:
+        """Shift all units' MA terms with their pooled mean, and the other pooled means integrated out; then draw those.
+
+        Near-cancelling AR and MA roots make a ridge, along which units that are tied together cannot move one by one.
+        """
+        given = {name: read(point) for name, (read, _) in self._means.items()}
+        moments = {
+            name: (own.value.ravel(), *map(np.ravel, normal_moments(own))) for name, own in given.items()
+        }
+        value, centre, tightness = (
+            np.concatenate(each) for each in zip(*(moments[name] for name in linear), strict=True)
+        )
+        start, ma_centre, ma_tightness = moments["ma_partial"]
+
+        def conditional(ma_mean: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            fits = regressions(partial + (ma_mean - start))
+            information, pull = fits.about_shared_shift(precision)
+            return (
+                fits.log_evidence.sum(),
+                information + np.diag(tightness),
+                pull + tightness * (centre - value),
+            )
+
+        def target(ma_mean: np.ndarray) -> np.ndarray:
+            evidence, information, pull = conditional(ma_mean)
+            evidence += (pull @ np.linalg.solve(information, pull) - np.linalg.slogdet(information)[1]) / 2
+            return evidence - (ma_mean - ma_centre) ** 2 @ ma_tightness / 2
+
+        [ma_mean] = self._walk("together", target, start[None])
+        shift = gaussian.draw(*conditional(ma_mean)[1:], self.rng)
+        moved = np.split(value + shift, np.cumsum([given[name].value.size for name in linear])[:-1])
+        for name, own in zip([*linear, "ma_partial"], [*moved, ma_mean], strict=True):
+            point = self._means[name][1](point, own.reshape(given[name].value.shape))
+        return point, partial + (ma_mean - start), shift
 
     def log_conditional(self, point: Point) -> float:
         total = ArmaxPanel(self._series(point)).log_likelihood().sum()

@@ -28,7 +28,9 @@ def distribution(
             "lorenz": ((*dims, "p"), curves.astype(np.float32)),
             "density": (
                 ("time", "bin"),
-                (histograms[0, 0] / histograms[0, 0].sum(axis=-1, keepdims=True)).mean(axis=(0, 1)),
+                (histograms[0, 0] / np.maximum(histograms[0, 0].sum(axis=-1, keepdims=True), 1e-300)).mean(
+                    axis=(0, 1)
+                ),
             ),
             "observed": (("past", "statistic"), np.array([each[0] for each in observed])),
             "observed_lorenz": ("p", observed[-1][1]),

@@ -45,6 +45,12 @@ class Regressions:
         pivots = np.einsum("uii->ui", self.root)[:, :-1]
         return -0.5 * (self.log_determinant + self.squares) - np.log(pivots).sum(axis=1)
 
+    def about_shared_shift(self, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Precision and shift of the evidence in a change to all units' prior means."""
+        scaled = np.linalg.solve(self.root[:, :-1, :-1], precision[:, None] * np.eye(precision.shape[1]))
+        information = np.diag(precision.sum(axis=0)) - np.einsum("uij,uik->jk", scaled, scaled)
+        return information, np.einsum("uij,ui->j", scaled, self.root[:, -1, :-1])
+
     def coefficients(self, rng: np.random.Generator | None = None) -> np.ndarray:
         """A draw from their posterior; without a generator, its mean."""
         whitened = self.root[:, -1, :-1]

@@ -52,7 +52,7 @@ def test_reconciled_partners_match(seed):
 
 @pytest.fixture(scope="module", params=["household_shares", "household_lc", "household_naive"])
 def run(request):
-    return inference.fit(request.param, DATA, forecast_draws=120, **QUICK)
+    return inference.fit(request.param, DATA, options={"reconcile": False}, forecast_draws=120, **QUICK)
 
 
 def test_every_draw_is_coherent_and_impossible_positions_stay_zero(run):

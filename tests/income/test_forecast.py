@@ -107,14 +107,14 @@ def test_a_weight_counts_as_that_many_households():
 
 def test_survey_weights_move_the_forecast_distribution():
     frame = clustered_frame(100)
-    frame["weight"] = np.where(frame["value"] > np.exp(10), 50.0, 1.0)
+    frame["w"] = np.where(frame["value"] > np.exp(10), 50.0, 1.0)
     medians = [
         float(
             inference.fit("income_naive", read(frame, weight=weight), horizon=1, forecast_draws=50)
             .forecast.derived["p30"]
             .mean()
         )
-        for weight in (None, "weight")
+        for weight in (None, "w")
     ]
     assert medians[0] < np.exp(10) < medians[1]
 

@@ -10,7 +10,7 @@ NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
 
 
 def execute(name, folder, monkeypatch):
-    monkeypatch.setenv("ECONZOO_DRAWS", "10")
+    monkeypatch.setenv("ECONZOO_DRAWS", "25")
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
     nbclient.execute(notebook, cwd=str(folder), extra_arguments=["--HistoryManager.enabled=False"])
     assert any(
