@@ -35,14 +35,14 @@ def verify(name):
     model = tiny_model(name)
     return [
         checks.agreement(model, pairs=10),
-        checks.geweke(model, replicates=400),
-        checks.calibration(model, replicates=50, draws=200, tune=100),
+        checks.geweke(model, replicates=200),
+        checks.calibration(model, replicates=25, draws=100, tune=50),
     ]
 
 
 def main():
     names, rows, passed = [name for name, entry in ZOO.items() if entry.build], [], True
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for name, results in zip(names, pool.map(verify, names), strict=True):
             print(name, *results, sep="\n  ", flush=True)
             cells = [

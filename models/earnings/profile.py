@@ -111,6 +111,8 @@ class Profile:
             else "stays at its last value (see model.growth)"
         )
         notes = [f"After the fit's last period, the mean of log earnings {future}."]
+        if "weight" in self._data:
+            notes.append("The earnings models do not use survey weights.")
         if self.pooled_periods:
             notes.append(
                 f"{self.pooled_periods} period(s) have too few people for a regression, and take pooled slopes."
