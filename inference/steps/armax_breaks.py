@@ -10,7 +10,7 @@ from inference.expression import Point
 from inference.graph import Graph, Reader, family, sum_to
 from inference.steps.armax_coefficients import armax_argument
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import CollapsedMetropolis
+from inference.steps.collapsed import ArgumentMetropolis
 from models.kernels.armax import ArmaxPanel
 from models.kernels.ma_breaks import draw_breaks
 
@@ -39,7 +39,7 @@ class ArmaxBreaks(GibbsStep):
         return float(prior + ArmaxPanel(self._series(point)).log_likelihood().sum())
 
 
-class ArmaxBreakSize(CollapsedMetropolis):
+class ArmaxBreakSize(ArgumentMetropolis):
     name = "armax_break_size"
     priority = 2
     moves = 2
@@ -50,12 +50,8 @@ class ArmaxBreakSize(CollapsedMetropolis):
             return "Metropolis with the intercepts integrated out"
         return None
 
-    def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        super().prepare(graph, *rvs)
-        self._series = Reader(graph.model, graph.uses(rvs[0])[0].child)
-
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        panel = ArmaxPanel(self._series(point))
+        panel = ArmaxPanel(self._child(point))
         return lambda variance: panel.log_likelihood(break_variance=np.array(variance))
 
 

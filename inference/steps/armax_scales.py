@@ -10,7 +10,7 @@ from inference.expression import Point
 from inference.graph import Graph, Reader, family
 from inference.steps.armax_coefficients import armax_argument
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import CollapsedMetropolis
+from inference.steps.collapsed import ArgumentMetropolis
 from inference.steps.conjugate_gamma import conjugate_to
 from models.kernels.armax import SCALES, ArmaxPanel
 from models.kernels.volatility import innovations, move_path
@@ -106,7 +106,7 @@ class ArmaxScales(GibbsStep):
         return float(total)
 
 
-class VolatilityPersistence(CollapsedMetropolis):
+class VolatilityPersistence(ArgumentMetropolis):
     name = "volatility_persistence"
     moves = 2
 
@@ -117,12 +117,8 @@ class VolatilityPersistence(CollapsedMetropolis):
             return "Metropolis given the path of the volatility"
         return None
 
-    def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        super().prepare(graph, *rvs)
-        self._path = Reader(graph.model, graph.uses(rvs[0])[0].child)
-
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        path = self._path(point)
+        path = self._child(point)
         return lambda kept: (
             (np.log(1 - kept**2) - np.sum(innovations(path.value, kept) ** 2) / path.variance) / 2
         )

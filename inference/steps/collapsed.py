@@ -1,13 +1,13 @@
 """Adaptive Metropolis for a few parameters of a likelihood whose latent states are integrated out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 from pymc.distributions import transforms
 from pytensor.graph.basic import Variable
 
 from inference.expression import Expression, Point
-from inference.graph import Graph
+from inference.graph import Graph, Reader
 from inference.steps.base import GibbsStep
 from models.kernels.metropolis import random_walk
 
@@ -76,3 +76,19 @@ class CollapsedMetropolis(GibbsStep):
     def log_conditional(self, point: Point) -> float:
         target, position = self._target(point, self._natural_prior)
         return float(target(position).sum())
+
+
+class ArgumentMetropolis(CollapsedMetropolis):
+    """For variables whose one use is as an argument of the same child."""
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        return graph.uses(rv)[0].child, rv.ndim
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        super().prepare(graph, *rvs)
+        self._child = Reader(graph.model, graph.uses(rvs[0])[0].child)
+        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
+
+    def by_argument(self, values: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        return dict(zip(self._arguments, values, strict=True))

@@ -1,18 +1,18 @@
 """The parameters of `ErrorComponents`, common or personal, with the states integrated out."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.expression import Point
-from inference.graph import Graph, Reader, family
-from inference.steps.collapsed import CollapsedMetropolis
+from inference.graph import Graph, family
+from inference.steps.collapsed import ArgumentMetropolis
 from models.distributions.error_components import panel_of
 from models.kernels.components import log_likelihoods
 
 
-class ComponentParameters(CollapsedMetropolis):
+class ComponentParameters(ArgumentMetropolis):
     name = "component_parameters"
     priority = 2
 
@@ -28,23 +28,15 @@ class ComponentParameters(CollapsedMetropolis):
             return "Metropolis with the states integrated out" + ", unit by unit" * rv.ndim
         return None
 
-    @classmethod
-    def block(cls, graph: Graph, rv: Variable) -> Hashable:
-        return graph.uses(rv)[0].child, rv.ndim
-
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         super().prepare(graph, *rvs)
-        self._panel = Reader(graph.model, graph.uses(rvs[0])[0].child)
-        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
         self.moves = 2 * len(rvs) + 2
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        given, values, first = panel_of(self._panel(point))
+        given, values, first = panel_of(self._child(point))
 
         def by_unit(*moved: np.ndarray) -> np.ndarray:
-            changes = {
-                name: np.array(each, ndmin=1) for name, each in zip(self._arguments, moved, strict=True)
-            }
+            changes = {name: np.array(each, ndmin=1) for name, each in self.by_argument(moved).items()}
             return log_likelihoods(given._replace(**changes), values, first)
 
         return by_unit

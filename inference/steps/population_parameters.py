@@ -1,17 +1,17 @@
 """The few parameters of the distribution from which many personal variances or slopes are drawn."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 from pytensor.graph.basic import Variable
 from scipy import special
 
 from inference.expression import Point
-from inference.graph import Graph, Reader, family
-from inference.steps.collapsed import CollapsedMetropolis
+from inference.graph import Graph, family
+from inference.steps.collapsed import ArgumentMetropolis
 
 
-class VarianceSpread(CollapsedMetropolis):
+class VarianceSpread(ArgumentMetropolis):
     name = "variance_spread"
     moves = 6
 
@@ -22,28 +22,19 @@ class VarianceSpread(CollapsedMetropolis):
             return "Metropolis on degrees of freedom and scale together"
         return None
 
-    @classmethod
-    def block(cls, graph: Graph, rv: Variable) -> Hashable:
-        return graph.uses(rv)[0].child
-
-    def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        super().prepare(graph, *rvs)
-        self._variances = Reader(graph.model, graph.uses(rvs[0])[0].child)
-        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
-
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        given = vars(self._variances(point))
+        given = vars(self._child(point))
         logs, inverses = np.log(given["value"]), 1 / given["value"]
 
         def terms(*moved: np.ndarray) -> np.ndarray:
-            now = given | dict(zip(self._arguments, moved, strict=True))
+            now = given | self.by_argument(moved)
             shape, rate = now["freedom"] / 2, now["freedom"] * now["scale"] / 2
             return shape * np.log(rate) - special.gammaln(shape) - shape * logs - rate * inverses
 
         return terms
 
 
-class TruncatedSpread(CollapsedMetropolis):
+class TruncatedSpread(ArgumentMetropolis):
     """A truncated normal's mean and scale have no conjugate prior, as they enter its normalising constant."""
 
     name = "truncated_spread"
@@ -64,20 +55,11 @@ class TruncatedSpread(CollapsedMetropolis):
             )
         return None
 
-    @classmethod
-    def block(cls, graph: Graph, rv: Variable) -> Hashable:
-        return graph.uses(rv)[0].child
-
-    def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        super().prepare(graph, *rvs)
-        self._child = Reader(graph.model, graph.uses(rvs[0])[0].child)
-        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
-
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         given = vars(self._child(point))
 
         def terms(*moved: np.ndarray) -> np.ndarray:
-            now = given | dict(zip(self._arguments, moved, strict=True))
+            now = given | self.by_argument(moved)
             low, high, value = ((now[name] - now["mean"]) / now["sd"] for name in ("lower", "upper", "value"))
             # Mirrored into the lower tail, where the normal's logarithm keeps its precision.
             low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)

@@ -9,7 +9,7 @@ from pytensor.graph.basic import Variable
 from inference.expression import Point
 from inference.graph import Graph, Reader, family
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import CollapsedMetropolis
+from inference.steps.collapsed import ArgumentMetropolis
 from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
 from models.distributions.regional_scores import (
     NATIONAL,
@@ -71,7 +71,7 @@ class NationalPath(GibbsStep):
         return sum(gaussian.log_kernel(*each) for each in zip(*self._conditional(point), strict=True))
 
 
-class RegionalParameters(CollapsedMetropolis):
+class RegionalParameters(ArgumentMetropolis):
     name = "regional_parameters"
     priority = 2
     moves = 8
@@ -82,21 +82,12 @@ class RegionalParameters(CollapsedMetropolis):
             return "Metropolis with the regions' states integrated out"
         return None
 
-    @classmethod
-    def block(cls, graph: Graph, rv: Variable) -> Hashable:
-        return graph.uses(rv)[0].child
-
-    def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        super().prepare(graph, *rvs)
-        self._scores = Reader(graph.model, graph.uses(rvs[0])[0].child)
-        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
-
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        given = self._scores(point)
+        given = self._child(point)
         parameters, residuals, first = regional_panel(given)
 
         def by_component(*moved: np.ndarray) -> np.ndarray:
-            now = SimpleNamespace(**vars(given) | dict(zip(self._arguments, moved, strict=True)))
+            now = SimpleNamespace(**vars(given) | self.by_argument(moved))
             changed = Components.of(regional_arguments(now) | {"noise_weight": parameters.noise_weight})
             return log_likelihoods(changed, residuals, first).reshape(-1, len(given.seen)).sum(axis=1)
 
