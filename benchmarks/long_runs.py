@@ -44,6 +44,7 @@ def backtest_seconds(workers: int) -> float:
         "model": "gdp_mub",
         "task": "backtest",
         "backtest.start": FIRST_ORIGIN,
+        "backtest.windows": 40,
         "executor.workers": workers,
     }
     settings, start = (
@@ -56,11 +57,11 @@ def backtest_seconds(workers: int) -> float:
 
 def main() -> None:
     large = 100 * checkpoint_share(income.switching_trend(register(), clusters=CLUSTERS), 40)
-    quick = 100 * checkpoint_share(gdp.multi_country(thesis_data()), 4000)
+    quick = 100 * checkpoint_share(gdp.multi_country(thesis_data()), 3000)
     gain = backtest_seconds(1) / backtest_seconds(2)
     report(
         "Long runs: checkpoints and workers",
-        "Checkpoints at their default spacing. The backtest is the thesis' for `gdp_mub`, "
+        "Checkpoints at their default spacing. The backtest is the first 40 origins of the thesis' for `gdp_mub`, "
         "on a local Dask cluster, with its start-up.",
         [
             ("Time added by checkpoints at register size, per cent", f"{large:.2f}", at_most(large, 5)),
