@@ -65,6 +65,9 @@ def main() -> None:
             pm.NUTS([rv for rv in model.free_RVs if rv.name != "labels"]),
             pm.Metropolis([model["labels"]]),
         ]
+    # Metropolis proposes 64-bit integers, and the labels have 16.
+    delta = steps[1].delta_logp
+    steps[1].delta_logp = lambda new, old: delta(new.astype("int16"), old.astype("int16"))
     default = rate(lambda: pm.sample(200, tune=200, step=steps, initvals=start, model=model, **QUIET))
     with summed:
         step = pm.NUTS()

@@ -18,7 +18,13 @@ _MOST_STORED = 5000
 def equal_volatility(data: xr.Dataset, **options: Any) -> pm.Model:
     """``earnings_normal``: one transitory variance for all."""
     with (terms := _Terms(data, EffectOptions.of(options, "model."))).model:
-        terms.residuals(terms.slope(), terms.effect(), terms.volatility("shock"), terms.volatility("noise"))
+        # From a slope near one, a chain can settle in a poor mode in which the effect cancels the first state.
+        terms.residuals(
+            terms.slope(start=(0.3, 0.7)),
+            terms.effect(),
+            terms.volatility("shock"),
+            terms.volatility("noise"),
+        )
     return terms.model
 
 
@@ -84,9 +90,9 @@ class _Terms:
     def personal(self, variable: Any) -> Any:
         return unstored(variable) if len(self.people.first) > _MOST_STORED else variable
 
-    def slope(self, name: str = "slope") -> dict[str, Any]:
+    def slope(self, name: str = "slope", start: tuple[float, float] = (0.6, 0.99)) -> dict[str, Any]:
         prior = pm.Normal(name, 0, 100) if self.paper else pm.Normal(name, 0.7, 0.4)
-        return {"slope": start_at(prior, lambda rng: rng.uniform(0.6, 0.99))}
+        return {"slope": start_at(prior, lambda rng: rng.uniform(*start))}
 
     def personal_slopes(self, bounded: bool) -> dict[str, Any]:
         mean, sd = (
