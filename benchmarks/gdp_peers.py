@@ -11,7 +11,7 @@ import data_adapters
 import inference
 from benchmarks.measuring import at_least, at_most, cpu_seconds, least_ess, real_data, report
 from inference import compat
-from inference.sampling import starting_values
+from inference.sampling.chains import starting_values
 from models import Fit, Request, gdp
 from models.gdp.forecast import bayesian_forecast
 from models.gdp.options import ArmaxOptions

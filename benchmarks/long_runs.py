@@ -9,11 +9,11 @@ import numpy as np
 from benchmarks.gdp_peers import FIRST_ORIGIN, THESIS, thesis_data
 from benchmarks.measuring import at_least, at_most, report
 from benchmarks.register import CLUSTERS, register
-from inference.backtesting import run_backtest
-from inference.checkpoints.journal import Journal
-from inference.checkpoints.resumable import Resumable
-from inference.sampling import run_chains
-from inference.settings import Settings
+from inference.backtesting.schedule import run_backtest
+from inference.config.settings import Settings
+from inference.sampling.chains import run_chains
+from inference.sampling.journal import Journal
+from inference.sampling.resumable import Resumable
 from models import gdp, income
 
 

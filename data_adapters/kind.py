@@ -53,6 +53,11 @@ class Deferred:
 
     target: str
 
+    @classmethod
+    def within(cls, package: str) -> Callable[[str], Self]:
+        """Makes them from ``"module:name"``."""
+        return lambda target: cls(f"{package}.{target}")
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return pkgutil.resolve_name(self.target)(*args, **kwargs)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from data_adapters.dates import Periods, parse_periods
+from data_adapters.cells.dates import Periods, parse_periods
 from data_adapters.errors import InputError
 
 

@@ -4,10 +4,10 @@ from .api import backtest as backtest
 from .api import fit as fit
 from .api import forecast as forecast
 from .api import resume as resume
-from .backtesting import Backtest as Backtest
-from .plan import gibbs_steps as gibbs_steps
 from .report.gallery import figures as figures
-from .runs import Run as Run
-from .sampling import sample as sample
-from .store import load as load
-from .store import save as save
+from .results.backtest import Backtest as Backtest
+from .results.run import Run as Run
+from .sampling.chains import sample as sample
+from .sampling.plan import gibbs_steps as gibbs_steps
+from .storage.store import load as load
+from .storage.store import save as save

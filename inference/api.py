@@ -7,12 +7,11 @@ from typing import Any
 
 from data_adapters import InputError
 from inference import jobs
-from inference.backtesting import Backtest
-from inference.catalogue import Models
-from inference.fitting import run_forecast
-from inference.reading import read_data
-from inference.runs import Run
-from inference.settings import Settings
+from inference.config.catalogue import Models
+from inference.config.settings import Settings
+from inference.results.backtest import Backtest
+from inference.results.run import Run
+from inference.storage.reading import read_data
 from models.entry import Entry
 
 
@@ -57,7 +56,7 @@ def forecast(
 ) -> Run:
     """Forecast again without a refit: further ahead, with other ``inputs``, or for the units in ``data``."""
     keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws})
-    return run_forecast(forecast_settings(run, {"seed": seed, **keys}), run, data)
+    return jobs.forecast(forecast_settings(run, {"seed": seed, **keys}), run, data)
 
 
 def backtest(

@@ -1,4 +1,4 @@
-"""Fits and backtests that keep checkpoints in their run folder, and going on with them."""
+"""Fits, forecasts and backtests with what they read, their checkpoints, and going on with them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,13 +8,14 @@ from typing import Any
 import xarray as xr
 
 from data_adapters import InputError
-from inference import folders, store
-from inference.backtesting import Backtest, run_backtest
-from inference.checkpoints import workspace
-from inference.fitting import run_fit
-from inference.reading import read_data, read_inputs
-from inference.runs import Run
-from inference.settings import Settings
+from inference.backtesting.schedule import run_backtest
+from inference.config.settings import Settings
+from inference.fitting.passes import run_fit, run_forecast
+from inference.results.backtest import Backtest
+from inference.results.run import Run
+from inference.storage import folders, store, workspace
+from inference.storage.reading import read_data, read_history, read_inputs
+from models.entry import Request
 
 _MAY_CHANGE = ("executor", "sampler.cores", "sampler.threads", "sampler.checkpoint")
 _MAY_CHANGE_IN_A_FIT = ("sampler.draws", "forecast.")
@@ -27,6 +28,13 @@ def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress:
         return _work(settings)(settings, data, inputs, None, progress)
     with folders.locked(folder), workspace.starting(folder, settings, data, inputs) as checkpoints:
         return _finish(settings, data, inputs, checkpoints, progress)
+
+
+def forecast(settings: Settings, run: Run, history: Any) -> Run:
+    """Side inputs and other units' histories carry over from ``run`` unless they are given anew."""
+    history = run.request.history if history is None else read_history(settings, history, run.data)
+    inputs = {**run.request.inputs, **read_inputs(settings, run.data if history is None else history)}
+    return run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
 
 
 def resume(folder: Path, keys: Mapping[str, Any], progress: bool) -> Any:

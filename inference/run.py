@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from data_adapters.errors import InputError
-from inference import usage
-from inference.catalogue import entries_of
-from inference.settings import Settings, read_config
+from inference.cli import usage
+from inference.config.catalogue import entries_of
+from inference.config.settings import Settings, read_config
 
 _HELP = {"--help", "-h", "help"}
 
@@ -53,7 +53,7 @@ def _perform(keys: dict[str, Any]) -> None:
         raise InputError("task=forecast and run=DIR, the folder of a fit, go together")
     settings = None if keys.keys() & {"run", "resume"} else Settings.of(keys)
     # Imported only now, so that a mistyped option is answered at once.
-    from inference import tasks
+    from inference.cli import tasks
 
     if settings is None:
         (tasks.resume if "resume" in keys else tasks.forecast)(keys)

@@ -8,9 +8,9 @@ from multiprocessing import get_context
 from data_adapters import read_curves
 from inference import checks
 from models import ZOO
-from tests.earnings.test_steps import tiny_data as tiny_earnings
-from tests.gdp.test_steps import tiny_data as tiny_growth
-from tests.households.tiny import tiny_shares
+from tests.models.earnings.test_steps import tiny_data as tiny_earnings
+from tests.models.gdp.test_steps import tiny_data as tiny_growth
+from tests.models.households.tiny import tiny_shares
 from tests.support.commands import ROOT, survey_frame
 from tests.support.panels import tiny_panel
 

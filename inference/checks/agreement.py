@@ -7,9 +7,9 @@ import pymc as pm
 
 from inference.checks.result import Check
 from inference.checks.simulator import simulating
-from inference.expression import Expression
-from inference.plan import gibbs_steps
+from inference.sampling.plan import gibbs_steps
 from inference.steps import GibbsStep
+from models.graph.expression import Expression
 
 
 def agreement(

@@ -5,7 +5,7 @@ import pymc as pm
 
 from inference.checks.result import Check, z_limit
 from inference.checks.simulator import simulating
-from inference.sampling import sample
+from inference.sampling.chains import sample
 
 _ELEMENTS = 6
 

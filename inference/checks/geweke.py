@@ -9,8 +9,8 @@ from scipy import stats
 
 from inference.checks.result import Check, z_limit
 from inference.checks.simulator import simulating
-from inference.expression import Expression, Point
-from inference.plan import gibbs_steps
+from inference.sampling.plan import gibbs_steps
+from models.graph.expression import Expression, Point
 
 _ELEMENTS = 6
 _TUNING = 60

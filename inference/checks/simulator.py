@@ -10,8 +10,8 @@ from pymc.distributions.transforms import Ordered
 from pymc.pytensorf import compile as compile_draws
 from pytensor.graph.replace import clone_replace
 
-from inference.expression import Expression, Point, python_mode
-from inference.graph import Writer
+from models.graph.expression import Expression, Point, python_mode
+from models.graph.structure import Writer
 
 
 class Simulator:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from inference import scores
-from inference.backtesting import Backtest
+from inference.results import scores
+from inference.results.backtest import Backtest
 from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
 
 _METRICS = {"crps": "CRPS", "rmsfe": "RMSFE", "cover80": "Coverage of 80% intervals"}

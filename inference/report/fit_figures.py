@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from data_adapters import periods
-from inference.diagnostics import judged
-from inference.runs import Run
+from inference.results.diagnostics import judged
+from inference.results.run import Run
 from models.entry import Fit, Forecast
 from models.plotting import FORECAST, OBSERVED, fan, literal, panels
 from models.summaries import summarise

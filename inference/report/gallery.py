@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from matplotlib.figure import Figure
 
 from data_adapters import InputError
-from inference.backtesting import Backtest
 from inference.report import backtest_figures, fit_figures
-from inference.runs import Run
+from inference.results.backtest import Backtest
+from inference.results.run import Run
 
 
 class Gallery(dict[str, Figure]):

@@ -5,10 +5,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from inference.backtesting import Backtest
-from inference.printing import excerpt, number
 from inference.report.gallery import drawn, embedded
-from inference.runs import Run
+from inference.results.backtest import Backtest
+from inference.results.display import excerpt, number
+from inference.results.run import Run
 
 _ROWS = 60
 _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("inference.report", "."), autoescape=True)

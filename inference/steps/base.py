@@ -1,6 +1,7 @@
 """What all our steps share: claiming variables, reading and writing points, and sampler state."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,9 +11,9 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
-from inference.expression import Point
-from inference.graph import Graph, Writer
 from models.distributions.base import model_of
+from models.graph.expression import Point
+from models.graph.structure import Graph, Writer
 
 STEP_TYPES: list[type["GibbsStep"]] = []
 
@@ -99,6 +100,16 @@ class GibbsStep(BlockedStep):
         for writer, value in zip(self._writers, values, strict=True):
             point = writer(point, value)
         return point
+
+    @contextmanager
+    def adapting(self, move: str) -> Iterator[dict[str, np.ndarray]]:
+        """The part of ``self.adaptation`` that belongs to one of several moves."""
+        prefix = f"{move} "
+        own = {
+            key.removeprefix(prefix): each for key, each in self.adaptation.items() if key.startswith(prefix)
+        }
+        yield own
+        self.adaptation.update({prefix + key: each for key, each in own.items()})
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         return self.update(point), [{}]

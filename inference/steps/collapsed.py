@@ -6,9 +6,9 @@ import numpy as np
 from pymc.distributions import transforms
 from pytensor.graph.basic import Variable
 
-from inference.expression import Expression, Point
-from inference.graph import Graph, Reader
 from inference.steps.base import GibbsStep
+from models.graph.expression import Expression, Point
+from models.graph.structure import Graph, Reader
 from models.kernels.metropolis import random_walk
 
 _ELEMENTWISE = (type(None), transforms.LogTransform, transforms.LogOddsTransform, transforms.Interval)

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.expression import Point
-from inference.graph import Graph, Reader, family
 from inference.steps.base import GibbsStep
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, family
 
 
 def _first_labels(chain: SimpleNamespace) -> np.ndarray:

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.expression import Point
-from inference.graph import Graph, Reader, family, sum_to
 from inference.steps.base import GibbsStep
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, family, sum_to
 
 Message = Callable[[SimpleNamespace], tuple[np.ndarray, np.ndarray]]
 _MESSAGES: dict[str, dict[tuple[str, str], Message]] = {"gamma": {}, "invgamma": {}}

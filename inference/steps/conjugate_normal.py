@@ -7,9 +7,9 @@ import numpy as np
 from pytensor.graph.basic import Variable
 from scipy.linalg import block_diag
 
-from inference.expression import Point
-from inference.graph import Graph, Reader, family, sum_to
 from inference.steps.base import GibbsStep
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, family, sum_to
 from models.kernels import gaussian
 
 Message = Callable[[SimpleNamespace], tuple[np.ndarray, np.ndarray]]

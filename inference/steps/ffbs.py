@@ -8,11 +8,11 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor import subtensor
 from pytensor.tensor.elemwise import Elemwise
 
-from inference.expression import Expression, Point
-from inference.graph import Graph, Reader, Use, arguments, family, unwrap
 from inference.steps.base import GibbsStep
 from models.distributions.base import value_of
 from models.distributions.markov_chain import CHAINS, transitions_of
+from models.graph.expression import Expression, Point
+from models.graph.structure import Graph, Reader, Use, arguments, family, unwrap
 
 _LOOKUPS = (
     subtensor.AdvancedSubtensor,

@@ -5,11 +5,11 @@ from collections.abc import Hashable
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.expression import Point
-from inference.graph import Graph, Reader, family
 from inference.steps.base import GibbsStep
 from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
 from models.distributions.markov_chain import transitions_of
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, family
 from models.kernels import logit
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
 from models.distributions.base import Latent, NamedRV, fixed, floats, value_of
-from models.kernels.age_trend import CORRELATION_SPAN, Dynamics, Loadings, age_shapes, simulate_changes
+from models.kernels.age.dynamics import CORRELATION_SPAN, Dynamics, Loadings, age_shapes, simulate_changes
 
 PARAMETERS = ("drift_sd", "damping", "shock_sd", "correlation", "tilt", "bend")
 

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from models.distributions.base import NamedRV, fixed, floats, value_of
 from models.distributions.moving_average import InverseMA, delayed, invertible_ma
-from models.kernels.armax import ArmaxPanel, lagged
+from models.kernels.armax.panel import ArmaxPanel, lagged
 
 
 class ArmaxRV(NamedRV):

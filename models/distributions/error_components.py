@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
 from models.distributions.base import NamedRV, fixed, floats, value_of
-from models.kernels.components import Components, draw_states
+from models.kernels.components.kalman import Components, draw_states
 
 
 def panel_of(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
 from models.distributions.base import NamedRV, fixed, floats, value_of
-from models.kernels import share_tree
+from models.kernels.age import share_tree
 
 SIGNS = np.array([[1.0, 1.0], [1.0, -1.0]])
 """(sex, part): the first sex has product plus ratio, and the second product less ratio."""
@@ -35,7 +35,7 @@ class NestedBinomial(pm.Discrete):
     """Row j holds the positions of ``totals[j]`` people whose sex, age and time are ``cells[j]``.
 
     ``log_odds`` (node, part, age, time) has two parts: half the sum of the sexes' log-odds, and half their
-    difference. ``branches`` is the tree, as in `models.kernels.share_tree`. Nobody takes a position that is
+    difference. ``branches`` is the tree, as in `models.kernels.age.share_tree`. Nobody takes a position that is
     not ``possible`` (age, position).
     """
 

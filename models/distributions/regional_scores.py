@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from models.distributions.base import NamedRV, fixed, floats, value_of
 from models.distributions.error_components import ErrorComponents
-from models.kernels.components import Components, draw_states
+from models.kernels.components.kalman import Components, draw_states
 
 NATIONAL = ("grand", "drift", "national_shock")
 REGIONAL = ("region_variance", "persistence", "shock_variance", "noise_variance")
@@ -42,7 +42,7 @@ def regional_arguments(given: Any, repeat: Any = np.repeat) -> dict[str, Any]:
 
 
 def regional_panel(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
-    """An evaluated variable, less its national path, as the first arguments of `models.kernels.components`."""
+    """An evaluated variable, less its national path, as the first arguments of `models.kernels.components.kalman`."""
     components, given.regions = given.grand.size, len(given.seen)
     values = np.full((components, *given.seen.shape), np.nan)
     values[:, given.seen] = getattr(given, "value", np.nan)

@@ -13,15 +13,16 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from models.distributions.base import NamedRV, fixed, floats, value_of
 from models.distributions.markov_chain import first_cells
-from models.kernels import markov, trend
-from models.kernels.trend import PARAMETERS
+from models.kernels import markov
+from models.kernels.trend import kalman
+from models.kernels.trend.kalman import PARAMETERS
 
 
-def panel_of(given: SimpleNamespace) -> trend.Panel:
+def panel_of(given: SimpleNamespace) -> kalman.Panel:
     """The kernels' view of an evaluated variable: an outcome for every cell, NaN where there is none."""
     outcome = np.full(given.first.size, np.nan)
     outcome[given.cell] = getattr(given, "value", 0.0)
-    return trend.Panel(markov.unit_starts(given.first), given.period, outcome, bool(given.spell))
+    return kalman.Panel(markov.unit_starts(given.first), given.period, outcome, bool(given.spell))
 
 
 class SwitchingTrendRV(NamedRV):
@@ -33,8 +34,8 @@ class SwitchingTrendRV(NamedRV):
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
         panel = panel_of(given)
-        laws = trend.laws(trend.pack(vars(given), given.labels.max() + 1), panel.periods)
-        trend.simulate(panel, given.labels.astype(np.int16), laws, np.isfinite(panel.outcome), rng)
+        laws = kalman.laws(kalman.pack(vars(given), given.labels.max() + 1), panel.periods)
+        kalman.simulate(panel, given.labels.astype(np.int16), laws, np.isfinite(panel.outcome), rng)
         return panel.outcome[given.cell]
 
 
@@ -118,7 +119,7 @@ class SwitchingTrend(pm.Continuous):
             fresh = pt.set_subtensor(fresh[period, unit], pt.neq(labels, pt.roll(labels, 1)))
         return check_parameters(
             _kalman_logp(outcome, source, fresh, parameters, grid),
-            pt.all(parameters[trend.VARIANCES] >= 0),
+            pt.all(parameters[kalman.VARIANCES] >= 0),
             msg="variances are not negative",
         )
 

@@ -3,13 +3,11 @@
 from typing import Any
 
 from data_adapters.kind import Deferred
-from data_adapters.kinds import PANEL
+from data_adapters.options import PANEL
 from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M3Options, ProfileOptions
 from models.entry import Entry, Family, Scoring
 
-
-def _own(target: str) -> Deferred:
-    return Deferred(f"models.earnings.{target}")
+_own = Deferred.within("models.earnings")
 
 
 FAMILY = Family(
@@ -18,8 +16,8 @@ FAMILY = Family(
     example=_own("example:psid"),
     horizon=20,
     scoring=Scoring(scale=Deferred("models.panels:to_logs"), holdout=True),
-    tables=_own("outputs:tables"),
-    figures=_own("outputs:figures"),
+    tables=_own("tables:tables"),
+    figures=_own("figures:figures"),
 )
 # The paper's σ_w and m. Its γ is the slope, or the mean of the personal ones.
 _MONITORED = ("shock_sd", "noise_freedom")
@@ -58,7 +56,7 @@ ENTRIES = (
         "earnings_naive",
         "The last value plus a resampled past change",
         FAMILY,
-        _own("forecast:naive_forecast"),
+        _own("classical:naive_forecast"),
         options=ProfileOptions,
     ),
 )

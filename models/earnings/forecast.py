@@ -12,10 +12,10 @@ from data_adapters import periods
 from models.earnings.profile import People, Profile
 from models.earnings.simulation import simulate
 from models.entry import Fit, Forecast, Request
-from models.kernels.components import Components, log_likelihoods
+from models.kernels.components.kalman import Components, log_likelihoods
 from models.summaries import SUMMARIES, summarise_samples, thin
 
-_DRAWS, _FEWEST_KEPT, _MOST_KEPT_VALUES, _VALUES_A_CHUNK = 4000, 100, 4_000_000, 20_000_000
+DRAWS, _FEWEST_KEPT, _MOST_KEPT_VALUES, _VALUES_A_CHUNK = 4000, 100, 4_000_000, 20_000_000
 _JUDGED_PEOPLE = 12
 _LARGEST_LOG = 600
 Sampler = Callable[[People, slice, np.random.Generator], np.ndarray]
@@ -51,50 +51,16 @@ class _Posterior:
 
 def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
-    posterior = thin(fit.posterior, request.draws or _DRAWS)
+    posterior = thin(fit.posterior, request.draws or DRAWS)
     # Parameters of the fit's people say nothing of others.
     posterior = posterior if request.history is None else posterior.drop_dims("unit", errors="ignore")
     draws = {str(name): each.to_numpy() for name, each in posterior.items()}
     sampler = _Posterior(draws, request.horizon, 1 if getattr(fit.options, "bounded", False) else np.inf)
     heavy_tails = any(name.endswith("freedom") for name in draws)
-    return _forecast(fit, request, sampler, draws["start_variance"].shape, not heavy_tails, rng)
+    return assemble(fit, request, sampler, draws["start_variance"].shape, not heavy_tails, rng)
 
 
-@dataclass(frozen=True)
-class _PastChanges:
-    residuals: np.ndarray
-    horizon: int
-    count: int
-
-    def __call__(self, people: People, some: slice, rng: np.random.Generator) -> np.ndarray:
-        own = people.residuals[some]
-        seen, known = np.isfinite(own), self.residuals[np.isfinite(self.residuals)]
-        since = seen[:, ::-1].argmax(axis=1)
-        paths = rng.choice(known, (self.count, len(own), self.horizon))
-        for lag in range(1, since.max() + self.horizon + 1):
-            person, ahead = np.nonzero(
-                (since[:, None] + np.arange(1, self.horizon + 1) == lag) & seen.any(axis=1)[:, None]
-            )
-            paths[:, person, ahead] = own[person, -1 - since[person]] + rng.choice(
-                self._over(lag), (self.count, person.size)
-            )
-        return paths[None]
-
-    def _over(self, lag: int) -> np.ndarray:
-        """If none is as long, the nearest in length, stretched like a random walk's."""
-        spans = sorted(range(1, self.residuals.shape[1]), key=lambda span: abs(span - lag))
-        changes = (
-            (self.residuals[:, span:] - self.residuals[:, :-span]) * np.sqrt(lag / span) for span in spans
-        )
-        return next(each[np.isfinite(each)] for each in changes if np.isfinite(each).any())
-
-
-def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    residuals, count = Profile(fit.data, fit.options).people(fit.data).residuals, request.draws or _DRAWS
-    return _forecast(fit, request, _PastChanges(residuals, request.horizon, count), (1, count), True, rng)
-
-
-def _forecast(
+def assemble(
     fit: Fit,
     request: Request,
     sampler: Sampler,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import special
 
-from models.kernels.components import (
+from models.kernels.components.kalman import (
     Components,
     draw_states,
     draw_variances,

@@ -13,8 +13,8 @@ from models.gdp.likelihood import Estimate, OptimiserError, fit_armax, fit_switc
 from models.gdp.options import LagOptions, LikelihoodOptions
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, as_forecast, autocorrelations
-from models.kernels import ma_filter
-from models.kernels.armax import lagged
+from models.kernels.armax import ma_filter
+from models.kernels.armax.panel import lagged
 
 _DRAWS, _MOST_LAGS = 2000, 4
 Orders = tuple[int, ...]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from data_adapters.kind import Deferred
-from data_adapters.kinds import MACRO
+from data_adapters.options import MACRO
 from models.entry import Entry, Family, Scoring, SideInput
 from models.gdp.options import (
     ArmaxLikelihoodOptions,
@@ -12,9 +12,7 @@ from models.gdp.options import (
     SwitchingOptions,
 )
 
-
-def _own(target: str) -> Deferred:
-    return Deferred(f"models.gdp.{target}")
+_own = Deferred.within("models.gdp")
 
 
 FAMILY = Family(
@@ -24,12 +22,14 @@ FAMILY = Family(
     horizon=4,
     inputs=(
         SideInput(
-            "data.future", "A scenario for the indicators", Deferred("data_adapters.macro:read_future")
+            "data.future",
+            "A scenario for the indicators",
+            Deferred("data_adapters.datasets.macro:read_future"),
         ),
     ),
     scoring=Scoring(by="unit", eligible=_own("series:eligible")),
-    tables=_own("outputs:tables"),
-    figures=_own("outputs:figures"),
+    tables=_own("tables:tables"),
+    figures=_own("figures:figures"),
     check=_own("series:check"),
 )
 _SAMPLER = {"tune": 600, "backtest_draws": 200, "backtest_tune": 400, "backtest_chains": 1, "warm_tune": 40}

@@ -13,7 +13,7 @@ from models.entry import Fit, Forecast, Request
 from models.gdp.graphs import FREEDOM
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, as_forecast, autocorrelations
-from models.kernels.armax import ArmaxPanel
+from models.kernels.armax.panel import ArmaxPanel
 from models.summaries import thin
 
 _DRAWS, _CELLS_A_CHUNK = 2000, 200_000

@@ -11,7 +11,7 @@ import data_adapters
 from data_adapters import InputError, periods
 from data_adapters.errors import listing
 from models.entry import Request
-from models.kernels.armax import lagged
+from models.kernels.armax.panel import lagged
 
 FUTURE = "data.future"
 FEWEST_VALUES = 4

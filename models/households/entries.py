@@ -1,13 +1,11 @@
 """The household models as zoo entries."""
 
 from data_adapters.kind import Deferred
-from data_adapters.kinds import POSITIONS
+from data_adapters.options import POSITIONS
 from models.entry import Entry, Family, Scoring, SideInput
 from models.households.options import HouseholdOptions, LeeCarterOptions, SharesOptions
 
-
-def _own(target: str) -> Deferred:
-    return Deferred(f"models.households.{target}")
+_own = Deferred.within("models.households")
 
 
 FAMILY = Family(
@@ -19,7 +17,7 @@ FAMILY = Family(
         SideInput(
             "data.population",
             "The future population by year, sex and age: one forecast, or simulations",
-            Deferred("data_adapters.projections:read_population"),
+            Deferred("data_adapters.datasets.projections:read_population"),
         ),
         SideInput(
             "model.anchor",
@@ -47,14 +45,14 @@ ENTRIES = (
         "household_lc",
         "Product-ratio Lee-Carter for the shares (Keilman and van Duin, 2014)",
         FAMILY,
-        _own("lee_carter:lee_carter_forecast"),
+        _own("classical:lee_carter_forecast"),
         options=LeeCarterOptions,
     ),
     Entry(
         "household_naive",
         "The last shares, with the spread of a random walk",
         FAMILY,
-        _own("naive:naive_forecast"),
+        _own("classical:naive_forecast"),
         options=HouseholdOptions,
     ),
 )

@@ -11,7 +11,7 @@ from models.entry import Fit, Forecast, Request
 from models.households.graphs import SHOCK_FREEDOM
 from models.households.outlook import outlook
 from models.households.table import Table
-from models.kernels.age_trend import filter_drift, simulate_changes
+from models.kernels.age.dynamics import filter_drift, simulate_changes
 
 _CHUNK = 200
 

@@ -1,15 +1,12 @@
 """``household_lc``: the product-ratio Lee-Carter method of Keilman and van Duin (2014)."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from models.entry import Fit, Forecast, Request
-from models.households.outlook import CLASSICAL_DRAWS, outlook
 from models.households.table import Table
-from models.kernels.age_trend import Loadings
+from models.kernels.age.dynamics import Loadings
 
 _FROZEN_NODES, _PAPER_FREEZE = 5, 10
 
@@ -89,14 +86,3 @@ def _age_correlation(residuals: np.ndarray) -> float:
         (residuals**2).sum(axis=(2, 3)),
     )
     return float(np.median(lagged / np.maximum(squares, 1e-300)))
-
-
-def lee_carter_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    table, draws = Table(fit.data, fit.options.hierarchy), request.draws or CLASSICAL_DRAWS
-    fitted = LeeCarter(table, fit.options.freeze_after)
-    paths = fitted.simulate(request.horizon, draws, rng)
-    forecast = outlook(table, fit.options, request, paths, (1, draws), rng, scatter=False)
-    assert forecast.details is not None
-    note = f"The residuals of neighbouring age groups have a correlation of {fitted.age_correlation:.2f}."
-    details = forecast.details.assign(lee_carter=fitted.estimates())
-    return replace(forecast, details=details, notes=[*forecast.notes, note])

@@ -7,7 +7,7 @@ import xarray as xr
 
 from data_adapters import InputError
 from models.households.hierarchy import Hierarchy
-from models.kernels import share_tree
+from models.kernels.age import share_tree
 
 SEXES = ["male", "female"]
 """In the paper's order, so that a ratio is men over women."""

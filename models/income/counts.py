@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from data_adapters import InputError, projections
+from data_adapters import InputError
+from data_adapters.datasets import projections
 from models.entry import Forecast
 
 

@@ -1,13 +1,11 @@
 """The income models as zoo entries."""
 
 from data_adapters.kind import Deferred
-from data_adapters.kinds import PANEL
+from data_adapters.options import PANEL
 from models.entry import Entry, Family, Scoring, SideInput
 from models.income.options import HiddenMarkovOptions, PopulationOptions, SwitchingTrendOptions
 
-
-def _own(target: str) -> Deferred:
-    return Deferred(f"models.income.{target}")
+_own = Deferred.within("models.income")
 
 
 FAMILY = Family(
@@ -19,7 +17,7 @@ FAMILY = Family(
         SideInput(
             "data.future",
             "Covariates of future periods, and households that join then",
-            Deferred("data_adapters.panel:read_future"),
+            Deferred("data_adapters.datasets.panel:read_future"),
         ),
         SideInput(
             "data.population",
@@ -69,7 +67,7 @@ ENTRIES = (
         "income_naive",
         "The last income plus a resampled past change",
         FAMILY,
-        _own("forecast:naive_forecast"),
+        _own("classical:naive_forecast"),
         options=PopulationOptions,
     ),
 )

@@ -12,7 +12,6 @@ from models.entry import Fit, Forecast, Request
 from models.income.distribution import distribution
 from models.income.households import Households
 from models.income.measures import BINS, Grid
-from models.income.naive import NaiveSimulator
 from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator, Paths
 from models.income.tallies import cluster_tallies
@@ -28,20 +27,14 @@ Simulator = Callable[[Households, int, np.random.Generator], Paths]
 def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
     outlook = Outlook.of(fit.data, fit.options, request)
-    posterior = thin(fit.posterior, _draws(outlook, request))
+    posterior = thin(fit.posterior, draw_count(outlook, request))
     simulator = ClusterSimulator.of(fit, posterior, rng)
-    return _forecast(
+    return assemble(
         fit, request, outlook, simulator, (posterior["chain"].values, posterior["draw"].values), rng
     )
 
 
-def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    outlook = Outlook.of(fit.data, fit.options, request)
-    simulator = NaiveSimulator.of(fitted_households(fit.data, fit.options), _draws(outlook, request))
-    return _forecast(fit, request, outlook, simulator, (np.arange(1), np.arange(simulator.draws)), rng)
-
-
-def _draws(outlook: Outlook, request: Request) -> int:
+def draw_count(outlook: Outlook, request: Request) -> int:
     return request.draws or (_DRAWS if outlook.population.named <= _LARGE else _DRAWS_IF_LARGE)
 
 
@@ -89,7 +82,7 @@ class _Worker:
         return _Part(own[self.kept], summary.astype(np.float32), np.array(sums), tallies, paths.unseen)
 
 
-def _forecast(
+def assemble(
     fit: Fit,
     request: Request,
     outlook: Outlook,

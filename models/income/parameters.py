@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from models.income import priors
-from models.kernels.trend import PARAMETERS
+from models.kernels.trend.kalman import PARAMETERS
 
 _DEFAULTS = {"reversion": 1.0, "damping": 1.0}
 

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 from models.entry import Fit
 from models.income.parameters import trend_parameters
-from models.kernels.trend import PARAMETERS, VARIANCES
+from models.kernels.trend.kalman import PARAMETERS, VARIANCES
 
 _ROUNDS = 6
 

@@ -13,8 +13,8 @@ from models.income.households import Cells, Households
 from models.income.options import ClusterOptions
 from models.income.parameters import Link, trend_parameters
 from models.income.training import fitted_households
-from models.kernels import trend, trend_labels
 from models.kernels.transitions import Transitions
+from models.kernels.trend import kalman, label_moves
 
 # The labels follow the parameters from draw to draw, so they need long only to forget where they began.
 FIRST_SWEEPS, SWEEPS = 15, 2
@@ -62,23 +62,23 @@ class ClusterSimulator:
         tallied, unseen = [], set[str]()
         for draw, (labels, laws) in enumerate(self.label_draws(households, cells, unseen, rng)):
             panel.outcome[:] = history
-            trend.simulate(panel, labels, laws, wanted, rng)
+            kalman.simulate(panel, labels, laws, wanted, rng)
             future[draw][ahead] = panel.outcome[wanted]
             if draw % tally_step(total) == 0:
                 tallied.append(np.full(cells.inside.shape, -1, np.int16))
                 tallied[-1][cells.inside] = labels
         return Paths(future, np.array(tallied), frozenset(unseen))
 
-    def panel(self, households: Households, cells: Cells) -> trend.Panel:
+    def panel(self, households: Households, cells: Cells) -> kalman.Panel:
         spell = getattr(self.options, "memory", None) == "spell"
-        return trend.Panel(cells.starts, cells.period, households.log_income[cells.inside], spell)
+        return kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], spell)
 
     def label_draws(
         self, households: Households, cells: Cells, unseen: set[str], rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each draw, the cells' labels given the incomes, and the trend's laws. Fills ``unseen``."""
         parameters = self.parameters.reshape(-1, *self.parameters.shape[2:])
-        every_law = (trend.laws(each, cells.inside.shape[1]) for each in parameters)
+        every_law = (kalman.laws(each, cells.inside.shape[1]) for each in parameters)
         if self.link is None:
             yield from self._given_labels(households, cells, every_law, unseen, rng)
             return
@@ -102,15 +102,15 @@ class ClusterSimulator:
     def _update(
         self,
         transitions: Transitions,
-        history: trend.Panel,
+        history: kalman.Panel,
         labels: np.ndarray,
         laws: np.ndarray,
         first: bool,
         rng: np.random.Generator,
     ) -> None:
         if self.memoryless or first:
-            inverse_sd = laws[:, :, trend.INVERSE_SD]
-            errors = (history.outcome[:, None] - laws[history.period, :, trend.MEAN]) * inverse_sd[
+            inverse_sd = laws[:, :, kalman.INVERSE_SD]
+            errors = (history.outcome[:, None] - laws[history.period, :, kalman.MEAN]) * inverse_sd[
                 history.period
             ]
             labels[:] = transitions.ffbs(
@@ -118,7 +118,7 @@ class ClusterSimulator:
             )
         if not self.memoryless:
             for _ in range(1 if history.spell else FIRST_SWEEPS if first else SWEEPS):
-                trend_labels.update(transitions, history, labels, laws, rng)
+                label_moves.update(transitions, history, labels, laws, rng)
 
     def _given_labels(
         self,

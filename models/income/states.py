@@ -7,7 +7,7 @@ from models.entry import Fit
 from models.income.households import Cells
 from models.income.simulation import ClusterSimulator
 from models.income.training import fitted_households
-from models.kernels import trend
+from models.kernels.trend import kalman
 from models.summaries import thin
 
 
@@ -28,11 +28,11 @@ def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
     cluster, level, slope = np.full(shape, -1, np.int16), np.full(shape, np.nan), np.full(shape, np.nan)
     drawn = simulator.label_draws(households, cells, set(), rng)
     for index, (labels, laws) in zip(np.ndindex(shape[:2]), drawn, strict=True):
-        states = trend.draw_states(panel, labels, laws, rng)
+        states = kalman.draw_states(panel, labels, laws, rng)
         cluster[index][cells.inside] = labels
-        level[index][cells.inside] = laws[panel.period, labels, trend.MEAN] + states[:, 0]
+        level[index][cells.inside] = laws[panel.period, labels, kalman.MEAN] + states[:, 0]
         slope[index][cells.inside] = (
-            simulator.parameters[index][labels, trend.PARAMETERS.index("slope")] + states[:, 1]
+            simulator.parameters[index][labels, kalman.PARAMETERS.index("slope")] + states[:, 1]
         )
     coords = {
         name: source[name].values

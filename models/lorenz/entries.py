@@ -1,13 +1,11 @@
 """The Lorenz curve models as zoo entries."""
 
 from data_adapters.kind import Deferred
-from data_adapters.kinds import CURVES
+from data_adapters.options import CURVES
 from models.entry import Entry, Family, Scoring
 from models.lorenz.options import AnovaOptions, GridOptions
 
-
-def _own(target: str) -> Deferred:
-    return Deferred(f"models.lorenz.{target}")
+_own = Deferred.within("models.lorenz")
 
 
 FAMILY = Family(
@@ -21,8 +19,8 @@ FAMILY = Family(
         coverage_gaps=True,
         by_wave=True,
     ),
-    tables=_own("outputs:tables"),
-    figures=_own("outputs:figures"),
+    tables=_own("tables:tables"),
+    figures=_own("figures:figures"),
 )
 _CLASSICAL = {
     "fts": "Each region's principal components, forecast by ARIMA (Shang)",

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.distributions.regional_scores import national_path, regional_panel
 from models.entry import Fit, Forecast, Request
-from models.kernels.components import draw_states
+from models.kernels.components.kalman import draw_states
 from models.lorenz.assembly import assemble
 from models.lorenz.basis import Basis
 from models.lorenz.curves import as_lorenz

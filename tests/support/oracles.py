@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from inference.checks.result import z_limit
-from inference.sampling import light_mode
+from inference.sampling.chains import light_mode
 
 BATCHES = 40
 

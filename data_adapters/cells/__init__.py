@@ -1,0 +1,1 @@
+"""Texts in, numbers, periods and ages out."""

@@ -1,0 +1,1 @@
+"""A table in, checked and labelled xarray data out."""

@@ -1,0 +1,132 @@
+"""People by year, sex, age and household position."""
+
+import re
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+import xarray as xr
+
+from data_adapters import limits, periods
+from data_adapters.cells import ages
+from data_adapters.datasets import demography
+from data_adapters.datasets.demography import AGE_NAMES, SEX_NAMES, SEXES
+from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of, read_periods, time_column
+from data_adapters.errors import InputError, listing
+from data_adapters.formats.sources import open_table
+from data_adapters.formats.table import Table
+from data_adapters.layouts import publishers, statline
+from data_adapters.layouts.wide import stack_columns, stack_periods
+from data_adapters.options import PositionOptions
+
+COUNT_NAMES = ("sample_count", "persons", "people", "n", "number", "value", "population", "aantal")
+_POSITION_NAMES = ("household_position", "status", "category", "type", "positie")
+
+
+def read_positions(source: Any, **options: Any) -> xr.Dataset:
+    """A table with the columns ``year,sex,age,position,count``, a wide one, or an export of CBS StatLine.
+
+    Gives ``count`` by (time, sex, age, position), with ``age_start`` and ``age_width`` in years. The options are
+    the ``data.*`` options of the household models.
+    """
+    chosen = PositionOptions.of(options, "data.")
+    table = _opened(source, chosen)
+    sex, age = table.required("sex", SEX_NAMES), table.required("age", AGE_NAMES)
+    position, count = table.required("position", _POSITION_NAMES), table.required("count", COUNT_NAMES)
+    demography.drop_totals(table, [sex, age, position])
+    read_periods(table)
+    table.need_rows()
+    age_codes, groups = demography.read_ages(table, age)
+    when, positions = read_periods(table), table.keys(position)
+    if len(positions.labels) > limits.LEVELS:
+        raise InputError(
+            f"{table.name}, column {position} has {len(positions.labels):,} positions; check data.position"
+        )
+    timeline = Timeline.of(when)
+    coords = {"time": timeline.labels, "sex": SEXES, "age": demography.age_labels(groups)}
+    coords["position"] = np.array(positions.labels, object)
+    if timeline.months != 12:
+        raise InputError(f"{table.name} must have one count a year; keep one date of each with data.where")
+    grid = Grid(
+        table, coords, timeline.places(when), demography.read_sexes(table, sex), age_codes, positions.codes
+    )
+    grid.refuse_repeats()
+    counts, sample = demography.read_counts(table, count, grid), chosen.sample or count == "sample_count"
+    known = np.isfinite(counts)
+    if not np.nansum(counts):
+        raise InputError(f"{table.name}, column {count} counts nobody; check data.count")
+    if not sample:
+        demography.refuse_gaps(table, coords, known.any(axis=-1))
+        demography.refuse_gaps(
+            table, {key: coords[key] for key in ("time", "position")}, grid.present.sum(axis=(1, 2)) > 0
+        )
+    waves = known.any(axis=(1, 2, 3), keepdims=True)
+    if blanks := int((~known & waves).sum()):
+        table.notes.append(f"{blanks:,} empty or absent cells count as zero.")
+    counts = np.where(waves, np.nan_to_num(counts), np.nan)
+    parts = ~_subtotals(table, counts, positions.labels)
+    counts, coords["position"] = counts[..., parts], coords["position"][parts]
+    if chosen.age_width:
+        wanted = _regular_groups(groups, chosen.age_width)
+        counts = np.einsum("tsap,aw->tswp", counts, demography.summing(groups, wanted, table.name))
+        groups, coords["age"] = wanted, demography.age_labels(wanted)
+    start, end = np.array(groups, float).T
+    data = xr.Dataset(
+        {"count": (tuple(coords), counts)}, coords, attributes(table, timeline, sample=int(sample))
+    )
+    return data.assign_coords(age_start=("age", start), age_width=("age", end - start))
+
+
+def _opened(source: Any, options: PositionOptions) -> Table:
+    table = open_table(source, options)
+    if statline.recognise(table):
+        statline.stack_positions(table)
+    stack_periods(table)
+    table.need_rows()
+    if not table.role("position", _POSITION_NAMES) and not table.role("count", COUNT_NAMES):
+        keys = {time_column(table), table.required("sex", SEX_NAMES), table.required("age", AGE_NAMES)}
+        columns = [name for name in table.frame.columns if name not in keys and table.is_numeric(name)]
+        if len(columns := [name for name in columns if not name.startswith("(column ")]) > 1:
+            stack_columns(table, columns, "position", "count")
+            table.notes.append("Read as wide, with a column for each position.")
+    table.select(options.where)
+    publishers.one_measure(table)
+    return table
+
+
+def _subtotals(table: Table, counts: np.ndarray, names: list[str]) -> np.ndarray:
+    """A position that is, in every cell, the sum of all the others or of those whose names start with its own."""
+    counts, found = np.nan_to_num(counts), np.zeros(len(names), bool)
+    for at, name in enumerate(names):
+        below = np.array([bool(re.match(rf"{re.escape(name)}[\W_]", other)) for other in names])
+        for parts in (below, np.arange(len(names)) != at):
+            summed = counts[..., parts].sum(axis=-1)
+            found[at] |= parts.sum() > 1 and summed.any() and np.allclose(counts[..., at], summed, rtol=1e-4)
+    if found.any():
+        table.notes.append(f"Set aside {listing(np.array(names)[found])}: the sum of other positions.")
+    return found
+
+
+def _regular_groups(groups: list[ages.Interval], width: int) -> list[ages.Interval]:
+    first, (last, end) = groups[0][0], groups[-1]
+    edges = [edge for edge in range(0, int(last) + 1, width) if edge > first]
+    return list(pairwise([first, *edges, end]))
+
+
+def describe(data: xr.Dataset) -> list[str]:
+    totals, labels = data["count"].sum(["sex", "age", "position"]).values, data["age"].values
+    return [
+        f"{labels.size} age groups ({labels[0]} to {labels[-1]}), {periods.span(data, totals > 0)}, "
+        f"{totals[totals > 0][-1]:,.0f} {'respondents' if data.attrs['sample'] else 'people'} at the end.",
+        f"Positions: {listing(data['position'].values, 20)}.",
+        *notes_of(data),
+    ]
+
+
+def tidy(data: xr.Dataset) -> pl.DataFrame:
+    name = "sample_count" if data.attrs["sample"] else "count"
+    frame = (
+        data["count"].reset_coords(drop=True).rename(time="year").to_dataframe(name).dropna().reset_index()
+    )
+    return pl.from_pandas(frame.astype({name: int}) if (frame[name] % 1 == 0).all() else frame)

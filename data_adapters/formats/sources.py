@@ -1,0 +1,170 @@
+"""Any file or frame as a `Table`. A file's content tells its format, whatever its name."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from data_adapters import limits
+from data_adapters.errors import InputError, listing
+from data_adapters.formats.delimited import read_delimited
+from data_adapters.formats.sheets import SAMPLED_ROWS, header_row, names_of, table_below
+from data_adapters.formats.table import Table
+from data_adapters.kind import suggestion
+from data_adapters.options import TableOptions
+
+_OLD_STATA = (b"\x71", b"\x72", b"\x73")
+
+
+def open_table(source: Any, options: TableOptions) -> Table:
+    if isinstance(source, pd.DataFrame | pl.DataFrame | pl.LazyFrame):
+        return _of_frame(source, "the frame", options)
+    if not isinstance(source, str | Path):
+        raise InputError(f"data must be a path or a pandas or polars frame, not {type(source).__name__}")
+    path = Path(source).expanduser()
+    try:
+        if path.is_dir():
+            raise InputError(f"{source} is a folder; name a file in it")
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{source} does not exist; check the path") from None
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}") from None
+    return _of_bytes(_unpacked(raw, str(source), options), str(source), options)
+
+
+@contextmanager
+def _damaged(file: str, kind: str, errors: Any = Exception) -> Iterator[None]:
+    """Other libraries' readers raise what they like."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise InputError(f"{file} is a damaged {kind} file ({reason}); save or download it again") from None
+
+
+def _check_size(unpacked: int, packed: int, file: str) -> None:
+    if unpacked > min(
+        limits.UNPACKED_BYTES, max(limits.FREELY_UNPACKED_BYTES, limits.PACKING_RATIO * packed)
+    ):
+        raise InputError(
+            f"{file} unpacks to more than the limit of {limits.UNPACKED_BYTES / 1e9:g} GB, or of "
+            f"{limits.PACKING_RATIO} times its size; if it is a table, unpack it first"
+        )
+
+
+def _bounded(stream: IO[bytes] | gzip.GzipFile, packed: int, file: str) -> bytes:
+    unpacked = io.BytesIO()
+    while piece := stream.read(1 << 24):
+        unpacked.write(piece)
+        _check_size(unpacked.tell(), packed, file)
+    return unpacked.getvalue()
+
+
+def _unpacked(raw: bytes, file: str, options: TableOptions) -> bytes:
+    if raw.startswith(b"\x1f\x8b"):
+        with _damaged(file, "gzip", (OSError, EOFError, zlib.error)):
+            return _bounded(gzip.GzipFile(fileobj=io.BytesIO(raw)), len(raw), file)
+    if not raw.startswith(b"PK\x03\x04"):
+        return raw
+    with _damaged(file, "zip or Excel"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()), len(raw), file)
+        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+            return raw
+        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        side_files = ("metadata", "readme", "license", ".")
+        chosen = _choose(
+            members, options, file, lambda name: not Path(name).name.lower().startswith(side_files)
+        )
+        return _bounded(archive.open(chosen), len(raw), file)
+
+
+def _choose(names: list[str], options: TableOptions, file: str, likely: Callable[[str], bool]) -> str:
+    if options.sheet:
+        if options.sheet not in names:
+            raise InputError(f"{file} holds no {options.sheet}; {suggestion(options.sheet, names)}")
+        return options.sheet
+    candidates = [name for name in names if likely(name)] or names
+    candidates = [name for name in candidates if name.casefold() == "data"] or candidates
+    if len(candidates) != 1:
+        raise InputError(f"{file} holds {listing(candidates) or 'nothing'}; choose one with data.sheet=")
+    return candidates[0]
+
+
+def _of_bytes(raw: bytes, file: str, options: TableOptions) -> Table:
+    if raw.startswith(b"PAR1"):
+        with _damaged(file, "Parquet"):
+            return _of_frame(pl.read_parquet(io.BytesIO(raw)), file, options)
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        with _damaged(file, "Excel"):
+            return _of_workbook(raw, file, options)
+    if raw.startswith(b"<stata_dta>") or (raw[:1] in _OLD_STATA and raw[1:3] in (b"\1\1", b"\2\1")):
+        with _damaged(file, "Stata"):
+            return _of_frame(pd.read_stata(io.BytesIO(raw)), file, options)
+    if raw.startswith((b"$FL2", b"$FL3")):
+        try:
+            import pyreadstat
+        except ImportError:
+            raise InputError(f"{file} is an SPSS file, which needs: pip install 'econzoo[survey]'") from None
+        with _damaged(file, "SPSS"):
+            return _of_frame(pyreadstat.read_sav(io.BytesIO(raw), apply_value_formats=True)[0], file, options)
+    return read_delimited(raw, file, options)
+
+
+def _of_workbook(raw: bytes, file: str, options: TableOptions) -> Table:
+    import fastexcel
+
+    book = fastexcel.read_excel(raw)
+
+    def cells(name: str, kind: Any = "string") -> pl.DataFrame:
+        return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
+
+    sheet = _choose(book.sheet_names, options, file, lambda name: min(cells(name).shape) > 1)
+    texts = cells(sheet)
+    if texts.is_empty():
+        raise InputError(f"{file}: the sheet {sheet} is empty; choose another with data.sheet=")
+    # As text, a number keeps only nine decimals.
+    texts = texts.with_columns(
+        pl.when(text.cast(pl.Float64, strict=False) != exact)
+        .then(exact.cast(pl.String))
+        .otherwise(text)
+        .alias(text.name)
+        for text, exact in zip(texts, cells(sheet, "float"), strict=True)
+    )
+    first_rows = texts.head(SAMPLED_ROWS).rows()
+    below = header_row(first_rows) + 1
+    table = table_below(first_rows[:below], texts.slice(below), file, options)
+    table.notes[:0] = [f"Read the sheet {sheet}."] * (len(book.sheet_names) > 1)
+    return table
+
+
+def _of_frame(frame: Any, name: str, options: TableOptions) -> Table:
+    if isinstance(frame, pd.DataFrame):
+        dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None
+        frame = frame.rename_axis("time") if dated and "time" not in frame else frame
+        frame = frame.reset_index([key for key in frame.index.names if key is not None and key not in frame])
+        names = names_of([str(column) for column in frame.columns], name)
+        frame = pl.DataFrame([_series(frame.iloc[:, at]).alias(own) for at, own in enumerate(names)])
+    else:
+        frame = frame.lazy().collect()
+        frame = frame.rename(dict(zip(frame.columns, names_of(frame.columns, name), strict=True)))
+    frame = frame.drop(
+        own for own, kind in frame.schema.items() if kind.is_nested() or kind in (pl.Binary, pl.Object)
+    )
+    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+    return Table(frame, name, options, np.arange(1, frame.height + 1, dtype=np.int32))
+
+
+def _series(column: pd.Series) -> pl.Series:
+    plain = column.dtype.kind in "biufM" and not isinstance(column.dtype, pd.PeriodDtype)
+    return pl.Series(column if plain else column.astype("string"), nan_to_null=True)

@@ -1,0 +1,266 @@
+"""A table as it was found, which knows its rows' numbers and keeps note of whatever is guessed or set aside."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from data_adapters import limits
+from data_adapters.cells.dates import Periods, parse_periods
+from data_adapters.cells.numbers import evident_mark, parse_numbers, undecorated
+from data_adapters.errors import CellError, InputError, listing
+from data_adapters.kind import suggestion
+from data_adapters.options import TableOptions
+
+TIME_NAMES = (
+    *("time", "year", "quarter", "month", "period", "date", "wave", "time_period", "observation_date"),
+    *("syear", "yr", "perioden", "jaar", "jahr", "anno", "année"),
+)
+
+
+class Coded(NamedTuple):
+    """A column of labels: each row's place among them, or -1."""
+
+    codes: np.ndarray
+    labels: list[str]
+
+
+def key_of(name: str) -> str:
+    """Names match whatever their case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold()) or name
+
+
+def clean_text(texts: pl.Series) -> pl.Series:
+    """Without padding, and without the guards that keep a spreadsheet from reading text as a formula or number."""
+    texts = (
+        texts.str.replace_all("[\u00a0\u202f]", " ").str.replace_all("[\u200b\ufeff]", "").str.strip_chars()
+    )
+    return texts.str.replace(r"^'([=+\-@])", "${1}").str.replace(r'^="(.*)"$', "${1}").str.normalize("NFC")
+
+
+@dataclass
+class Table:
+    frame: pl.DataFrame
+    name: str
+    options: TableOptions
+    rows: np.ndarray
+    """Each row's number in the file."""
+    above: list[list[str]] = field(default_factory=list)
+    """The rows above the header."""
+    usual_decimal: str | None = "."
+    """What the format suggests when the numbers themselves do not tell."""
+    notes: list[str] = field(default_factory=list)
+    roles: dict[str, str] = field(default_factory=dict)
+    """The columns that a publisher's layout fixes."""
+    measures: list[str] = field(default_factory=list)
+    """The columns that a publisher uses to tell series apart."""
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that the table has."""
+        for name in names:
+            alike = [own for own in self.frame.columns if key_of(own) == key_of(name)]
+            if name in alike or len(alike) == 1:
+                return name if name in alike else alike[0]
+            if alike:
+                raise InputError(f"{self.name} has the columns {listing(alike)}; name one of them exactly")
+        return None
+
+    def column(self, name: str) -> str:
+        if (found := self.find(name)) is None:
+            raise InputError(f"{self.name} has no column {name}; {suggestion(name, self.frame.columns[:40])}")
+        if f"{found} (2)" in self.frame.columns:
+            raise InputError(f"{self.name} has two columns called {found}; rename one")
+        return found
+
+    def role(self, option: str, guesses: Sequence[str]) -> str | None:
+        """The column that ``data.<option>`` names, or else the one obvious choice."""
+        if given := getattr(self.options, option, None):
+            return self.column(given)
+        if known := self.roles.get(option) or self.find(option):
+            # A weight changes every result, so it is never taken unsaid.
+            return self.guess(option, known) if option == "weight" else self.column(known)
+        wanted = {key_of(guess) for guess in guesses}
+        found = [name for name in self.frame.columns if key_of(name) in wanted]
+        if len(found) > 1:
+            raise InputError(f"{self.name}: {listing(found)} could each be the {option}; set data.{option}=")
+        return self.guess(option, found[0]) if found else None
+
+    def guess(self, option: str, name: str) -> str:
+        self.roles[option] = name
+        self.notes.append(f"Guessed data.{option}={name}.")
+        return self.column(name)
+
+    def required(self, option: str, guesses: Sequence[str]) -> str:
+        if (name := self.role(option, guesses)) is None:
+            raise InputError(
+                f"{self.name} has no obvious {option} column among {listing(self.frame.columns, 20)}; "
+                f"name it with data.{option}="
+            )
+        return name
+
+    def keep(self, wanted: np.ndarray, why: str) -> None:
+        if not wanted.all():
+            gone = np.unique(self.rows[~wanted]) if (~wanted).sum() < 100 else self.rows[~wanted]
+            self.notes.append(f"Set aside {int((~wanted).sum()):,} row(s), from row {gone[0]}: {why}.")
+            self.frame, self.rows = self.frame.filter(wanted), self.rows[wanted]
+
+    def need_rows(self) -> None:
+        if not len(self):
+            reasons = " ".join(note for note in self.notes if note.startswith("Set aside"))
+            raise InputError(f"{self.name} has no rows to use. {reasons or 'It is empty below its header.'}")
+
+    def refuse(self, name: str, wrong: np.ndarray, problem: str) -> None:
+        """Stop at the first row that is ``wrong`` in this column."""
+        if wrong.any():
+            at = int(wrong.argmax())
+            cell = self.frame[name][at]
+            shown = "the cell" if cell is None or not str(cell).strip() else repr(str(cell)[:60])
+            raise InputError(f"{self.name}, column {name}, row {self.rows[at]}: {shown} {problem}")
+
+    @contextmanager
+    def locating(self, name: str) -> Iterator[None]:
+        """Say where the text is that a parser complains of."""
+        try:
+            yield
+        except CellError as error:
+            texts = clean_text(self.frame[name].cast(pl.String))
+            wanted = clean_text(pl.Series([error.text]))[0]
+            self.refuse(name, texts.is_in([wanted, f"{wanted}.0"]).fill_null(False).to_numpy(), error.problem)
+            raise InputError(f"{self.name}, column {name}: {error}") from None
+
+    def numbers(self, name: str, *, whole: bool = False) -> np.ndarray:
+        """Floats, NaN where missing. ``whole`` settles that 1.234 counts more than a thousand."""
+        column, missing = self.frame[name], self.options.missing
+        if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
+            values = column.cast(pl.Float64).to_numpy()
+            self.refuse(name, np.isinf(values), "is not a finite number; correct it")
+        else:
+            decimal = {"point": ".", "comma": ",", None: None}[self.options.decimal]
+            with self.locating(name):
+                values = parse_numbers(
+                    column.cast(pl.String),
+                    decimal,
+                    missing=missing,
+                    undecided=lambda bare: self._mark(bare, whole),
+                ).to_numpy()
+        if codes := pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list():
+            return np.where(np.isin(values, codes), np.nan, values)
+        return values
+
+    def _mark(self, bare: pl.Series, whole: bool) -> str | None:
+        others = self.frame.head(500).select(pl.col(pl.String)).get_columns()
+        if evident := evident_mark(undecorated(pl.concat([each.rename("") for each in others or [bare]]))):
+            return evident
+        pointed = bare.str.contains(".", literal=True)
+        # No program writes 3.050 beside 987 for decimals.
+        padded = (pointed & bare.str.ends_with("0")).any() and not pointed.all()
+        if whole and (padded or not pointed.any() or self.usual_decimal is None):
+            return "," if pointed.any() else "."
+        return self.usual_decimal if pointed.any() and not padded else None
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether most of what the column holds is numbers. `numbers` will name the exceptions."""
+        column = self.frame[name]
+        if column.dtype != pl.String:
+            return column.dtype.is_numeric()
+        bare = undecorated(column.drop_nulls().gather_every(len(column) // 2000 + 1), self.options.missing)
+        share = bare.str.contains(r"^[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$").drop_nulls().to_numpy()
+        return bool(share.size and share.mean() > 0.9)
+
+    def labels(self, name: str, missing: Collection[str] = ("",), exact: bool = False) -> Coded:
+        """In the order of their numbers, or else of the alphabet. Unless ``exact``, usa and USA. are USA."""
+        raw, codes = _distinct(self.frame[name])
+        if raw.dtype.is_float():
+            raw = raw.fill_nan(None)
+            raw = raw.cast(pl.Int64) if ((raw == raw.round()) & (raw.abs() < 2**53)).all() else raw
+        texts = raw.cast(pl.String)
+        if not raw.dtype.is_integer() and not texts.str.contains("^[0-9]+$").all():
+            texts = clean_text(texts)
+            if texts.filter(texts != "").str.contains(r"^[0-9]+[.,]0+$").all():
+                texts = texts.str.replace("[.,]0+$", "")
+            if len(texts) <= limits.LEVELS and not exact:
+                texts = self._one_spelling(name, texts, np.bincount(codes, minlength=len(texts)))
+        text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
+        distinct = texts.alias("text").to_frame().with_row_index()
+        distinct = distinct.filter(~text.str.to_lowercase().is_in([mark.lower() for mark in missing]))
+        distinct = distinct.sort(number, text, nulls_last=True).with_columns(place=text.rle_id())
+        places = np.full(len(raw), -1, np.int32)
+        places[distinct["index"].to_numpy()] = distinct["place"].to_numpy()
+        return Coded(places[codes], distinct.filter(pl.col("place").is_first_distinct())["text"].to_list())
+
+    def _one_spelling(self, name: str, texts: pl.Series, counts: np.ndarray) -> pl.Series:
+        text, look = (
+            pl.col("text"),
+            pl.col("text")
+            .str.normalize("NFKC")
+            .str.to_lowercase()
+            .str.replace_all("[’‘]", "'")
+            .str.replace(r"(\w)\.$", "${1}"),
+        )
+        commonest = text.sort_by(pl.col("count"), text, descending=[True, False]).first().over(look)
+        spelt = pl.when(text.str.len_chars() > 1).then(commonest).otherwise(text)
+        chosen = pl.DataFrame({"text": texts, "count": counts}).select(spelt).to_series()
+        if changed := [f"{old} as {new}" for old, new in zip(texts, chosen, strict=True) if old != new]:
+            self.notes.append(f"In {name}, read {listing(changed, 4)}.")
+        return chosen
+
+    def keys(self, name: str, exact: bool = False) -> Coded:
+        """Labels that every row must have."""
+        coded = self.labels(name, exact=exact)
+        self.refuse(name, coded.codes < 0, "is empty; fill it in or remove the row")
+        return coded
+
+    def periods(self, name: str) -> Periods:
+        coded = self.keys(name)
+        with self.locating(name):
+            start, months = parse_periods(coded.labels, self.options.dates)
+        return Periods(start.astype(np.int32)[coded.codes], months)
+
+    def select(self, conditions: Mapping[str, str | tuple[str, ...]], option: str = "data.where") -> None:
+        for typed, wanted in conditions.items():
+            name = self.column(typed)
+            coded, text = self.labels(name), wanted if isinstance(wanted, str) else ",".join(wanted)
+            whole = isinstance(wanted, str) and (wanted.strip() in coded.labels or "," not in wanted)
+            chosen = np.zeros(len(coded.labels) + 1, bool)
+            for value in [text] if whole else text.split(",") if isinstance(wanted, str) else wanted:
+                if not (found := _matching(coded.labels, value.strip())).any():
+                    hint = suggestion(value, coded.labels[:40])
+                    raise InputError(f"{option}.{typed}: no row of {self.name} has {name}={value}; {hint}")
+                chosen[:-1] |= found
+            self.keep(chosen[coded.codes], f"{option}.{typed}={text}")
+
+
+def _distinct(column: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """The distinct values, and each row's place among them. Runs of one value, as in a sorted panel, count once."""
+    if column.dtype == pl.String or not column.dtype.is_numeric():
+        column = column.cast(pl.String)
+    starts = column.ne_missing(column.shift(1)).to_numpy(writable=True)
+    starts[:1] = True
+    in_runs = starts.sum() < len(column) / 2
+    heads = column.filter(starts) if in_runs else column
+    encoded = heads.rechunk().to_arrow().dictionary_encode(null_encoding="encode")
+    codes = encoded.indices.to_numpy()
+    if in_runs:
+        codes = np.repeat(codes, np.diff(np.flatnonzero(starts), append=len(column)))
+    return pl.Series(encoded.dictionary, dtype=column.dtype), codes
+
+
+def _matching(labels: list[str], value: str) -> np.ndarray:
+    texts = pl.Series(labels, dtype=pl.String)
+    for found in (texts == value, texts.str.to_lowercase() == value.lower()):
+        if found.any():
+            return found.to_numpy()
+    low, dots, high = value.partition("..")
+    bounds = pl.Series([low or "-inf", high or "inf"] if dots else [value, value]).cast(
+        pl.Float64, strict=False
+    )
+    numbers = texts.cast(pl.Float64, strict=False).to_numpy()
+    return (numbers >= bounds.to_numpy()[0]) & (numbers <= bounds.to_numpy()[1])

@@ -1,0 +1,1 @@
+"""Publishers' exports and wide tables: a table in, a tidy table out."""

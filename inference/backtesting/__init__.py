@@ -1,0 +1,1 @@
+"""Backtests: refit on expanding windows, and score each forecast."""

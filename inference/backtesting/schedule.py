@@ -1,0 +1,170 @@
+"""Expanding-window backtests of several models."""
+
+import sys
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Future
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from data_adapters import InputError, periods
+from inference.backtesting.outcomes import keep, kept
+from inference.backtesting.windows import Outcome, Window, held_out, run_window, usable_past
+from inference.config.catalogue import Choice
+from inference.config.settings import Settings
+from inference.results.backtest import Backtest
+from inference.sampling.executors import Task, pool_for
+
+_DEFAULT_WINDOWS = 3
+# Warm starts run in stretches of a fixed length, so that results do not depend on the number of workers.
+_STRETCH = 10
+
+
+def plan_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
+    scoring, asked, times = settings.family.scoring, settings.backtest, data["time"].values
+    actual = scoring.actual(data, settings.choice.options).notnull()
+    waves = np.flatnonzero(actual.any([dim for dim in actual.dims if dim != "time"]).values).tolist()
+    windows = []
+    for index, origin in enumerate(waves):
+        ahead = enumerate(waves[index + 1 : index + 1 + settings.horizon], 1)
+        targets = {(count if scoring.by_wave else wave - origin): wave for count, wave in ahead}
+        if targets := {horizon: wave for horizon, wave in targets.items() if horizon <= settings.horizon}:
+            windows.append(Window(origin, targets))
+    if not windows:
+        raise InputError(
+            f"no period has outcomes within forecast.horizon={settings.horizon} after it, so there is "
+            "nothing to score; give a longer horizon or more periods"
+        )
+    if asked.start is None:
+        if asked.windows and asked.windows > len(windows):
+            raise InputError(f"backtest.windows={asked.windows}, but the data have {len(windows)} origins")
+        return windows[-(asked.windows or min(_DEFAULT_WINDOWS, max(1, len(windows) // 2))) :]
+    first = periods.steps_from_start(data, [asked.start])[0]
+    if not 0 <= first <= windows[-1].origin:
+        raise InputError(
+            f"backtest.start={asked.start} lies outside the origins that have outcomes within "
+            f"forecast.horizon={settings.horizon}: {times[windows[0].origin]} to {times[windows[-1].origin]}"
+        )
+    return [window for window in windows if window.origin >= first][: asked.windows]
+
+
+def run_backtest(
+    settings: Settings,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    checkpoints: Path | None,
+    progress: bool,
+) -> Backtest:
+    windows = plan_windows(settings, data)
+    if settings.inputs.keys() & {"data.future"}:
+        raise InputError("data.future does not apply to a backtest, whose future lies in the data")
+    if settings.backtest.holdout:
+        if not settings.family.scoring.holdout:
+            raise InputError(
+                f"backtest.holdout: the {settings.family.name} models cannot forecast other units"
+            )
+        if (held := held_out(settings, data)).all() or not held.any():
+            raise InputError(
+                f"backtest.holdout={settings.backtest.holdout} leaves no units to fit or to score"
+            )
+    outcomes, times = list[Outcome](), data["time"].values
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(file=sys.stderr),
+        disable=not progress,
+    )
+    counter = bar.add_task("Windows", total=len(windows) * len(settings.choices))
+    stretches = [
+        (choice, own)
+        for choice in _settled(settings, data, windows, outcomes)
+        for own in _stretches(settings, choice, windows)
+    ]
+    cores = settings.cores if len(stretches) == 1 and not settings.on_dask else 1
+
+    def in_turn(choice: Choice, stretch: list[Window]) -> Generator[Task, Future, None]:
+        outcome = None
+        for window in stretch:
+            before, origin = outcome, str(times[window.origin])
+            if (outcome := kept(checkpoints, choice.label, origin)) is None:
+                done = yield partial(run_window, settings, choice, data, inputs, window, before, cores)
+                if isinstance(lost := done.exception(), BrokenExecutor):
+                    raise OSError(
+                        "a worker process was killed, perhaps for lack of memory; try sampler.cores=1"
+                    )
+                outcome = (
+                    Outcome(choice.label, origin, failure=f"its worker was lost: {lost}")
+                    if lost
+                    else done.result()
+                )
+                keep(checkpoints, outcome)
+            outcomes.append(replace(outcome, last_draw=None))
+            bar.update(counter, completed=len(outcomes))
+
+    with pool_for(settings, len(stretches)) as pool, bar:
+        pool.drive(in_turn(*each) for each in stretches)
+    labels, origins = [choice.label for choice in settings.choices], [str(time) for time in times]
+    outcomes.sort(key=lambda outcome: (labels.index(outcome.model), origins.index(outcome.origin)))
+    scored = {(outcome.model, outcome.origin) for outcome in outcomes if len(outcome.scores)}
+    left_out = [
+        unit
+        for choice, stretch in stretches
+        for window in stretch
+        if (choice.label, origins[window.origin]) in scored
+        for unit in usable_past(choice, data, window)[1]
+    ]
+    return _collected(settings, data, outcomes, left_out)
+
+
+def _settled(
+    settings: Settings, data: xr.Dataset, windows: list[Window], failed: list[Outcome]
+) -> Iterator[Choice]:
+    """Each model with its data-driven choices made on the first window. One that cannot make them fails in all."""
+    for choice in settings.choices:
+        try:
+            settle, past = choice.entry.settle, usable_past(choice, data, windows[0])[0]
+            yield replace(choice, options=settle(past, choice.options)) if settle else choice
+        except InputError as error:
+            failed += [
+                Outcome(choice.label, str(data["time"].values[each.origin]), failure=str(error))
+                for each in windows
+            ]
+
+
+def _stretches(settings: Settings, choice: Choice, windows: list[Window]) -> list[list[Window]]:
+    length = _STRETCH if choice.entry.warm_start and settings.backtest.warm else 1
+    return [windows[at : at + length] for at in range(0, len(windows), length)]
+
+
+def _collected(
+    settings: Settings, data: xr.Dataset, outcomes: list[Outcome], left_out: list[str]
+) -> Backtest:
+    failures = [{"model": o.model, "origin": o.origin, "reason": o.failure} for o in outcomes if o.failure]
+    scored = [outcome for outcome in outcomes if len(outcome.scores)]
+    if not scored:
+        reason = (
+            "{model} at origin {origin}: {reason}".format(**failures[0])
+            if failures
+            else "no outcome was forecast"
+        )
+        raise InputError(f"no window could be scored; {reason}")
+    seconds = {
+        c.label: round(sum(o.seconds for o in scored if o.model == c.label), 2) for c in settings.choices
+    }
+    latest = {outcome.model: outcome.notes for outcome in scored}
+    too_young = [f"{unit} is left out where its past is too short." for unit in left_out]
+    record = {
+        "seconds": seconds,
+        "failures": failures,
+        "notes": list(dict.fromkeys([*sum(latest.values(), ()), *too_young])),
+    }
+    windows = pd.concat([outcome.scores for outcome in scored], ignore_index=True)
+    return Backtest(
+        settings, data, windows, pd.concat([o.forecasts for o in scored], ignore_index=True), record
+    )

@@ -1,0 +1,159 @@
+"""One window of a backtest: fit on the past alone, forecast, and score against what came."""
+
+import logging
+import time
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from inference.backtesting.losses import score_segment
+from inference.config.catalogue import Choice
+from inference.config.settings import Settings
+from inference.fitting.passes import FORECASTING, SAMPLING, parallelism, stream
+from inference.results.tables import forecast_table
+from models.entry import Case, Fit, Forecast, Request
+
+
+@dataclass(frozen=True)
+class Window:
+    origin: int
+    """The last period of training, as a position in time."""
+    targets: dict[int, int]
+    """The position of each horizon that has outcomes."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    model: str
+    origin: str
+    scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    last_draw: dict[str, np.ndarray] | None = None
+    """What a warm start of the next window needs."""
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+    failure: str | None = None
+
+
+def usable_past(choice: Choice, data: xr.Dataset, window: Window) -> tuple[xr.Dataset, list[str]]:
+    """Without the units that are too young to fit, unless all are; and those units."""
+    past, eligible = past_of(data, window), choice.entry.family.scoring.eligible
+    if eligible is None or (wanted := eligible(past, choice.options)).all() or not wanted.any():
+        return past, []
+    return past.isel(unit=wanted), past["unit"].values[~wanted].tolist()
+
+
+def past_of(data: xr.Dataset, window: Window) -> xr.Dataset:
+    """Not even the names of units that come later."""
+    past = data.isel(time=slice(window.origin + 1))
+    if "present" in past and set(past["present"].dims) == {"unit", "time"}:
+        past = past.isel(unit=past["present"].any("time").values)
+    return past
+
+
+def held_out(settings: Settings, data: xr.Dataset) -> np.ndarray:
+    """Whether each unit is left out of the fit, which its name and the seed alone decide."""
+    codes = np.array([zlib.crc32(str(unit).encode()) for unit in data["unit"].values], np.uint64)
+    odd = stream(settings, 2**31).integers(2**63, dtype=np.uint64) * np.uint64(2) + np.uint64(1)
+    mixed = (codes + np.uint64(1)) * odd
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * odd
+    return mixed / 2.0**64 < settings.backtest.holdout
+
+
+def run_window(
+    settings: Settings,
+    choice: Choice,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    window: Window,
+    before: Outcome | None,
+    cores: int,
+) -> Outcome:
+    """A failure is reported in the outcome, so that the other windows are kept."""
+    origin, start = str(data["time"].values[window.origin]), time.perf_counter()
+    try:
+        outcome = _run_window(settings, choice, data, inputs, window, before, cores)
+    except Exception as error:
+        kind = "" if type(error).__name__ == "InputError" else f"{type(error).__name__}: "
+        return Outcome(choice.label, origin, failure=f"{kind}{error}")
+    return replace(outcome, seconds=time.perf_counter() - start)
+
+
+def _run_window(
+    settings: Settings,
+    choice: Choice,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    window: Window,
+    before: Outcome | None,
+    cores: int,
+) -> Outcome:
+    scoring, origin = settings.family.scoring, data["time"].values[window.origin]
+    end = max(window.targets.values())
+    request = Request(end - window.origin, inputs=inputs, draws=settings.forecast.draws)
+    training = past = usable_past(choice, data, window)[0]
+    if settings.backtest.holdout:
+        left_out = held_out(settings, data)
+        training, data = past_of(data.isel(unit=~left_out), window), data.isel(unit=left_out)
+        past = past_of(data, window)
+        request = replace(request, history=past)
+    fit, last_draw = _fit(settings, choice, training, window, before, cores)
+    later = data.isel(time=slice(window.origin + 1, end + 1))
+    cases = scoring.cases(past, later, request) if scoring.cases else {"all": Case(request)}
+    actual = scoring.actual(later, choice.options)
+    made: dict[int, Forecast] = {}
+    rows = []
+    for segment, case in cases.items():
+        if id(case.request) not in made:
+            rng = stream(settings, FORECASTING, window.origin, len(made))
+            made[id(case.request)] = choice.entry.forecast(fit, case.request, rng)
+        draws = made[id(case.request)].draws
+        draws = draws if case.units is None else draws.sel(unit=case.units)
+        for horizon, target in window.targets.items():
+            period = draws.isel(time=target - window.origin - 1, drop=True)
+            outcomes = actual.isel(time=target - window.origin - 1, drop=True).reindex_like(period)
+            found = score_segment(period, outcomes, scoring, data, segment)
+            rows += [{"model": choice.label, "origin": origin, "horizon": horizon, **row} for row in found]
+    overall = made[id(cases["all"].request)]
+    table = _beside_actual(overall, actual, window).assign(model=choice.label, origin=origin)
+    table = table[["model", "origin", *table.columns[:-2]]]
+    return Outcome(choice.label, str(origin), pd.DataFrame(rows), table, last_draw, tuple(overall.notes))
+
+
+def _fit(
+    settings: Settings, choice: Choice, past: xr.Dataset, window: Window, before: Outcome | None, cores: int
+) -> tuple[Fit, dict[str, np.ndarray] | None]:
+    entry = choice.entry
+    if entry.build is None:
+        return Fit(past, choice.options), None
+    from inference.fitting import posterior
+    from inference.sampling import resources
+
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    model, sampler = posterior.build(choice, past), settings.sampling(entry)
+    start = None
+    if before and before.last_draw and entry.warm_start:
+        start = entry.warm_start(before.last_draw, model)
+        sampler["tune"] = min(sampler["tune"], entry.sampler.get("warm_tune", sampler["tune"]))
+    sampler |= parallelism(settings, sampler["chains"], cores)
+    if start is None:
+        resources.check_room(model, sampler, None)
+    rng = stream(settings, SAMPLING, window.origin)
+    groups = posterior.draw_posterior(choice, past, model, rng, initvals=start, progressbar=False, **sampler)
+    last_draw = {str(name): np.array(draws.values[0, -1]) for name, draws in groups["posterior"].items()}
+    return Fit(past, choice.options, groups["posterior"]), last_draw if entry.warm_start else None
+
+
+def _beside_actual(forecast: Forecast, actual: xr.DataArray, window: Window) -> pd.DataFrame:
+    table = forecast_table(forecast)
+    keys = [str(dim) for dim in actual.dims]
+    table = table.merge(
+        actual.reset_coords(drop=True).to_dataframe("actual").reset_index(), on=keys, how="left"
+    )
+    horizons = {target - window.origin: horizon for horizon, target in window.targets.items()}
+    table = table[table["horizon"].isin(horizons)]
+    return table.assign(horizon=table["horizon"].map(horizons))

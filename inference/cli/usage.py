@@ -1,0 +1,72 @@
+"""The text of ``--help``."""
+
+import textwrap
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Literal, get_args, get_origin
+
+from data_adapters.kind import Options
+from inference.config.options import GROUPS, RunOptions
+from models.entry import Entry
+from models.zoo import ZOO
+
+_USAGE = "usage: python -m inference.run model=NAME [key=value ...]    (also installed as econzoo)"
+
+
+def general_help() -> str:
+    sections = [_USAGE]
+    for family, entries in groupby(ZOO.values(), lambda entry: entry.family.name):
+        sections.append(_section(family, [(entry.name, entry.summary) for entry in entries]))
+    rows = [
+        (
+            "model=",
+            "A name above, or file.py:entry. A backtest takes a comma list, and name[option=value;...]",
+        ),
+        ("config=", "A YAML file of these keys; the command line wins"),
+        *_rows(RunOptions, ""),
+        *(row for name, group in GROUPS.items() for row in _rows(group, f"{name}.")),
+    ]
+    return "\n\n".join(
+        [*sections, _section("options", rows), "model=NAME --help lists a model's own options."]
+    )
+
+
+def model_help(entry: Entry) -> str:
+    family = entry.family
+    defaults = [(f"forecast.horizon={family.horizon}", "Periods ahead")]
+    if entry.build:
+        sampler = {"draws": 1000, "tune": 1000, "chains": 4, **entry.sampler}
+        fields = GROUPS["sampler"].model_fields
+        defaults += [
+            (f"sampler.{key}={sampler[key]}", str(fields[key].description).split(";")[0])
+            for key in fields
+            if key in sampler
+        ]
+    reading = [*_rows(family.data.options, "data."), *((f"{side.key}=", side.help) for side in family.inputs)]
+    sections = {"model": _rows(entry.options, "model."), "data": reading, "defaults": defaults}
+    body = [_section(title, rows) for title, rows in sections.items() if rows]
+    return "\n\n".join(
+        [f"{entry.name}: {entry.summary}", *body, "--help alone lists the options of every run."]
+    )
+
+
+def _rows(options: type[Options], prefix: str) -> list[tuple[str, str]]:
+    rows = []
+    for name, field in options.model_fields.items():
+        default = None if field.is_required() else field.get_default(call_default_factory=True)
+        if isinstance(default, dict):
+            name += ".<name>"
+        shown = ",".join(map(str, default)) if isinstance(default, tuple | list | dict) else default
+        shown = "" if shown is None else str(shown).lower() if isinstance(shown, bool) else shown
+        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+        listed = f" ({', '.join(map(str, choices))})" if choices else ""
+        rows.append((f"{prefix}{name}={shown}", f"{field.description or ''}{listed}"))
+    return rows
+
+
+def _section(title: str, rows: Iterable[tuple[str, str]]) -> str:
+    lines = [
+        textwrap.fill(text, 110, initial_indent=f"  {key:27} ", subsequent_indent=" " * 30) or f"  {key}"
+        for key, text in rows
+    ]
+    return "\n".join([f"{title}:", *lines])

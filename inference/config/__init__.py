@@ -1,0 +1,1 @@
+"""What was asked for: the options, and the models that they name."""

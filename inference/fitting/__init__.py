@@ -1,0 +1,1 @@
+"""One pass from data to posterior and forecast."""

@@ -1,0 +1,110 @@
+"""One pass from data to forecast, and further forecasts from a finished fit."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from inference.config.settings import Settings
+from inference.results.run import Run
+from inference.sampling.executors import Pool, pool_for
+from inference.sampling.journal import Journal
+from models.entry import Fit, Request
+
+SAMPLING, FORECASTING, REPLICATING = range(100, 103)
+
+
+def stream(settings: Settings, *purpose: int) -> np.random.Generator:
+    """Each purpose has its own random stream, so that a repeated forecast needs no repeated fit."""
+    return np.random.default_rng(np.random.SeedSequence(settings.general.seed, spawn_key=purpose))
+
+
+def parallelism(settings: Settings, chains: int, cores: int) -> dict[str, int]:
+    """One process a chain, and threads within each chain for the cores left over."""
+    processes = min(cores, chains)
+    return {"cores": processes, "threads": settings.sampler.threads or cores // processes}
+
+
+def run_fit(
+    settings: Settings,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    checkpoints: Path | None,
+    progress: bool,
+) -> Run:
+    choice, seconds = settings.choice, dict[str, float]()
+    request = Request(settings.horizon, inputs=inputs, draws=settings.forecast.draws)
+    if check := settings.family.check:
+        check(data, choice.options, request)
+    if choice.entry.settle:
+        choice = replace(choice, options=choice.entry.settle(data, choice.options))
+        settings = replace(settings, choices=(choice,))
+    groups, plan = {"observed_data": data}, []
+    with pool_for(settings) as pool:
+        if choice.entry.build:
+            from inference.fitting import posterior
+            from inference.sampling.plan import gibbs_steps
+
+            with _timed(seconds, "sampling"):
+                model = posterior.build(choice, data)
+                plan = [row._asdict() for row in gibbs_steps(model).rows]
+                groups = _sample(settings, data, model, pool, checkpoints, progress)
+            with _timed(seconds, "predictive checks"):
+                groups = posterior.with_checks(choice, data, model, groups, stream(settings, REPLICATING))
+        return _forecast(settings, data, groups, request, {"plan": plan, "seconds": seconds}, pool)
+
+
+def _sample(
+    settings: Settings, data: xr.Dataset, model: Any, pool: Pool, checkpoints: Path | None, progress: bool
+) -> dict[str, xr.Dataset]:
+    from inference.fitting import posterior
+    from inference.sampling import remote, resources
+
+    # The same draws as `inference.sample` with this seed.
+    choice, rng = settings.choice, stream(settings)
+    sizes = settings.sampling(choice.entry)
+    sampler = sizes | parallelism(settings, sizes["chains"], 1 if pool.remote else settings.cores)
+    resources.check_room(model, sampler, checkpoints)
+    journal = Journal(checkpoints, settings.sampler.checkpoint) if checkpoints or pool.remote else None
+    if journal and pool.remote:
+        remote.fill_journal(pool, journal, partial(posterior.build, choice, data), rng, sizes)
+    return posterior.draw_posterior(
+        choice, data, model, rng, journal=journal, progressbar=progress, **sampler
+    )
+
+
+def run_forecast(settings: Settings, run: Run, request: Request) -> Run:
+    if check := settings.family.check:
+        check(run.data, settings.choice.options, request)
+    with pool_for(settings) as pool:
+        return _forecast(
+            settings, run.data, run.groups, request, {"plan": run.record["plan"], "seconds": {}}, pool
+        )
+
+
+def _forecast(
+    settings: Settings,
+    data: xr.Dataset,
+    groups: dict[str, xr.Dataset],
+    request: Request,
+    record: dict[str, Any],
+    pool: Pool,
+) -> Run:
+    choice = settings.choice
+    with _timed(record["seconds"], "forecast"):
+        fit = Fit(data, choice.options, groups.get("posterior"))
+        forecast = choice.entry.forecast(fit, replace(request, map=pool.map), stream(settings, FORECASTING))
+    return Run(settings, data, groups, request, forecast, record)
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[stage] = round(time.perf_counter() - start, 2)

@@ -1,0 +1,60 @@
+"""The result of a backtest, in memory."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from inference.config.settings import Settings
+from inference.results import scores
+from inference.results.ranking import ranking
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    """Made by `inference.backtest` and `inference.load`."""
+
+    settings: Settings
+    data: xr.Dataset
+    windows: pd.DataFrame
+    """Mean losses by model, origin, segment and horizon."""
+    forecasts: pd.DataFrame
+    """Every forecast beside its outcome."""
+    record: dict[str, Any] = field(default_factory=dict)
+    """Timings, notes, and the windows that failed."""
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return scores.aggregate(self.windows, self.settings.family.scoring)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        return ranking(self.windows)
+
+    @property
+    def failures(self) -> list[dict[str, str]]:
+        return self.record["failures"]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "scores": self.scores,
+            "ranking": self.ranking,
+            "backtest": self.forecasts,
+            "windows": self.windows,
+        }
+
+    def wide(self, by_label: bool = False) -> pd.DataFrame:
+        """The scores with a column for each metric; those of single countries or regions only on request."""
+        labels = self.windows.loc[self.windows["pooled"], "segment"]
+        chosen = self.scores[self.scores["segment"].isin(labels) == by_label]
+        table = chosen.pivot_table("value", ["segment", "horizon", "model"], "metric", sort=False)
+        table = table.rename_axis(columns=None).reset_index()
+        order = table["segment"].map({name: at for at, name in enumerate(table["segment"].unique())})
+        return table.iloc[np.lexsort((table["horizon"], order))].reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        return f"Backtest of {self.windows['origin'].nunique()} origins\n{self.wide().to_string(index=False)}"

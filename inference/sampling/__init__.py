@@ -1,0 +1,1 @@
+"""Running ``pm.sample``: the plan, the chains' checkpoints, and where the work is done."""

@@ -1,0 +1,130 @@
+"""A compound step that keeps a journal. It hands ``pm.sample`` the sweeps on record, and then goes on from them."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from pymc.step_methods.compound import CompoundStep, flatten_steps
+
+from inference.sampling.journal import LOG, Journal, Piece
+from inference.sampling.processes import end_with_parent
+from inference.sampling.states import as_data, restored
+from inference.steps.base import GibbsStep
+from models.graph.expression import Point
+
+SECONDS = 30
+"""Between pieces, by default."""
+_TIMING = "sweep_seconds"
+
+
+class Resumable(CompoundStep):
+    def __init__(
+        self,
+        methods: Sequence[Any],
+        journal: Journal | None,
+        kept: Sequence[str],
+        tune: int,
+        stop: int,
+        after: Piece | None = None,
+    ) -> None:
+        """A chain runs up to sweep ``stop``. With ``after``, it starts at that piece's end and replays nothing."""
+        if isinstance(first := methods[0], GibbsStep):
+            # Gibbs steps have no statistics of their own, and ArviZ expects a group of them.
+            first.stats_dtypes, first.stats_dtypes_shapes = [{_TIMING: float}], {_TIMING: (float, [])}
+        super().__init__(methods)
+        self._journal, self._kept, self._tune, self._stop, self._after = journal, kept, tune, stop, after
+
+    def set_rng(self, rng: np.random.Generator) -> None:
+        super().set_rng(rng)
+        self._begin(rng)
+
+    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        super().setup_chain(rng, self._tune, max(self._stop - self._tune, 0))
+        self._begin(rng)
+
+    def stop_tuning(self) -> None:
+        """Left to `step`, which knows the sweep's number in the whole chain."""
+
+    def _begin(self, rng: Any) -> None:
+        end_with_parent()
+        # PyMC does not tell a step its chain, but spawns the chains' generators in order.
+        self._chain = rng.bit_generator.seed_seq.spawn_key[-1]
+        pieces = self._journal.pieces(self._chain) if self._journal else []
+        self._last = pieces[-1] if pieces else self._after
+        self._replay, self._sweep = self._replayed(pieces), self._last["stop"] if self._last else 0
+        self._values: list[list[np.ndarray]] = []
+        self._stats: list[list[dict[str, Any]]] = []
+        self._written = time.monotonic()
+
+    def _replayed(self, pieces: list[Piece]) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
+        for piece in pieces:
+            first_kept = max(piece["start"], self._tune)
+            for sweep, stats in enumerate(piece["stats"], piece["start"]):
+                kept = {
+                    name: values[sweep - first_kept, ...]
+                    for name, values in piece["kept"].items()
+                    if sweep >= first_kept
+                }
+                yield piece["point"] | kept, stats
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        if replayed := next(self._replay, None):
+            return replayed
+        if self._last:
+            point, self._last = self._restore(self._last), None
+        if self._sweep == self._tune:
+            super().stop_tuning()
+        start = time.perf_counter()
+        point, stats = super().step(point)
+        if _TIMING in self.stats_dtypes[0]:
+            stats[0][_TIMING] = time.perf_counter() - start
+        self._sweep += 1
+        if self._journal:
+            self._record(self._journal, point, stats)
+        return point, stats
+
+    def _named_steps(self) -> dict[str, Any]:
+        return {",".join(var.name for var in step.vars): step for step in flatten_steps(self)}
+
+    def _restore(self, piece: Piece) -> Point:
+        for name, step in self._named_steps().items():
+            if name in piece["states"]:
+                step.sampling_state = restored(step.sampling_state, piece["states"][name])
+        if piece["stop"] > self._tune:
+            for step in flatten_steps(self):
+                step.tune = False
+        return piece["point"]
+
+    def _record(self, journal: Journal, point: Point, stats: list[dict[str, Any]]) -> None:
+        # NUTS' warnings are Python objects; its count of divergences is kept.
+        self._stats.append(
+            [
+                {key: None if key == "warning" else np.asarray(value).tolist() for key, value in own.items()}
+                for own in stats
+            ]
+        )
+        if self._sweep > self._tune:
+            self._values.append([np.array(point[name]) for name in self._kept])
+        if journal.sweeps is None:
+            due = time.monotonic() - self._written > SECONDS
+        else:
+            due = journal.sweeps > 0 and self._sweep % journal.sweeps == 0
+        if not (due or self._sweep == self._stop):
+            return
+        piece = {
+            "start": self._sweep - len(self._stats),
+            "stop": self._sweep,
+            "stats": self._stats,
+            "kept": {name: np.array(values) for name, *values in zip(self._kept, *self._values, strict=True)},
+            "point": {name: np.array(value) for name, value in point.items()},
+            "states": {name: as_data(step.sampling_state) for name, step in self._named_steps().items()},
+        }
+        try:
+            journal.add(self._chain, piece)
+            self._values, self._stats = [], []
+        except OSError as error:
+            LOG.warning(
+                "A checkpoint could not be written (%s). Sampling goes on, and will try again.", error
+            )
+        self._written = time.monotonic()

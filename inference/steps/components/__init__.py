@@ -1,0 +1,1 @@
+"""Steps of `ErrorComponents`, and of `RegionalScores`, which builds on it."""

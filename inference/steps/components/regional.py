@@ -1,0 +1,94 @@
+"""The national path and the regional parameters of `RegionalScores`, with the regions' states integrated out."""
+
+from collections.abc import Callable, Hashable
+from types import SimpleNamespace
+
+import numpy as np
+from pytensor.graph.basic import Variable
+
+from inference.steps.base import GibbsStep
+from inference.steps.collapsed import ArgumentMetropolis
+from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
+from models.distributions.regional_scores import (
+    NATIONAL,
+    REGIONAL,
+    path_design,
+    regional_arguments,
+    regional_panel,
+)
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, family
+from models.kernels import gaussian
+from models.kernels.components.kalman import Components, log_likelihoods, pooled_information
+
+
+def _argument(graph: Graph, rv: Variable) -> str | None:
+    use = graph.only_use(rv)
+    return use.argument if use and family(use.child) == "regional_scores" else None
+
+
+class NationalPath(GibbsStep):
+    name = "national_path"
+    priority = 2
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        if family(rv) in NORMAL_PRIORS and graph.unconstrained(rv) and _argument(graph, rv) in NATIONAL:
+            return "one normal block, with the regions' states integrated out"
+        return None
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        return graph.uses(rv)[0].child
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        self._scores = Reader(graph.model, graph.uses(rvs[0])[0].child)
+        self._priors = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
+
+    def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each component: precision, shift and value of the variables side by side."""
+        given, priors = self._scores(point), [read(point) for read in self._priors.values()]
+        columns = dict(zip(NATIONAL, np.hsplit(path_design(given.seen.shape[1]), [1, 2]), strict=True))
+        design = np.hstack([columns[name] for name in self._priors])
+        value = np.column_stack([prior.value for prior in priors])
+        mean, tightness = (np.column_stack(each) for each in zip(*map(normal_moments, priors), strict=True))
+        parameters, residuals, first = regional_panel(given)
+        information, pull = pooled_information(parameters, residuals, first, len(given.seen))
+        precision = design.T @ information @ design
+        shift = pull @ design + (precision @ value[..., None])[..., 0] + tightness * mean
+        return precision + tightness[..., None] * np.eye(design.shape[1]), shift, value
+
+    def update(self, point: Point) -> Point:
+        precisions, shifts, _ = self._conditional(point)
+        drawn = np.array([gaussian.draw(*each, self.rng) for each in zip(precisions, shifts, strict=True)])
+        values = []
+        for name in self.var_names:
+            own, drawn = np.hsplit(drawn, [point[name].size // len(drawn)])
+            values.append(own.reshape(point[name].shape))
+        return self.write(point, *values)
+
+    def log_conditional(self, point: Point) -> float:
+        return sum(gaussian.log_kernel(*each) for each in zip(*self._conditional(point), strict=True))
+
+
+class RegionalParameters(ArgumentMetropolis):
+    name = "regional_parameters"
+    priority = 2
+    moves = 8
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        if _argument(graph, rv) in REGIONAL and cls.can_walk(graph, rv):
+            return "Metropolis with the regions' states integrated out"
+        return None
+
+    def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
+        given = self._child(point)
+        parameters, residuals, first = regional_panel(given)
+
+        def by_component(*moved: np.ndarray) -> np.ndarray:
+            now = SimpleNamespace(**vars(given) | self.by_argument(moved))
+            changed = Components.of(regional_arguments(now) | {"noise_weight": parameters.noise_weight})
+            return log_likelihoods(changed, residuals, first).reshape(-1, len(given.seen)).sum(axis=1)
+
+        return by_component

@@ -1,0 +1,1 @@
+"""Run folders: saving, opening, and reading what a run is given."""

@@ -1,0 +1,50 @@
+"""Read the data and the side inputs that the settings name."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from data_adapters import InputError
+from inference.config.settings import Settings
+from inference.results.run import Run
+from inference.storage.store import load
+
+
+def read_data(settings: Settings, data: Any = None) -> xr.Dataset:
+    """``data`` if it has been read already; or else that frame or file, ``data=``, or the family's example."""
+    if isinstance(data, xr.Dataset):
+        return data
+    family, source = settings.family, settings.general.data if data is None else data
+    if source is not None:
+        return family.data.read(source, **settings.reading)
+    if family.example is None:
+        raise InputError(f"{settings.choice.label} has no example data; give a file with data=")
+    frame, options = family.example()
+    return family.data.read(frame, **(options | settings.reading))
+
+
+def read_history(settings: Settings, source: Any, fitted: xr.Dataset) -> xr.Dataset:
+    """Other units to forecast from a fit."""
+    if settings.family.data.read_like is None:
+        raise InputError(
+            f"{settings.choice.label} forecasts only the data of its fit; leave out data=, or refit"
+        )
+    if isinstance(source, xr.Dataset):
+        source = settings.family.data.tidy(source)
+    return settings.family.data.read_like(source, fitted, **settings.reading)
+
+
+def read_inputs(settings: Settings, data: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {
+        side.key: side.read(_source(settings.inputs[side.key]), data)
+        for side in settings.family.inputs
+        if side.key in settings.inputs
+    }
+
+
+def _source(given: Any) -> Any:
+    """A run, in memory or in a folder, stands for its forecast."""
+    if isinstance(given, str | Path) and Path(given).expanduser().is_dir():
+        given = load(given)
+    return given.forecast if isinstance(given, Run) else given

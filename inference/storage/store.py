@@ -1,0 +1,152 @@
+"""Save runs and backtests as folders, and open them again. Nothing is pickled."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import yaml
+
+from data_adapters import InputError
+from inference.config.catalogue import Models
+from inference.config.settings import Settings
+from inference.results.backtest import Backtest
+from inference.results.run import Run
+from inference.results.tables import write_csv
+from inference.storage import folders
+from inference.storage.netcdf import read_groups, write_groups
+from models.entry import Forecast, Request
+
+_PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "xarray", "pandas", "polars")
+
+
+def save(result: Run | Backtest, folder: str | Path, *, overwrite: bool = False) -> Path:
+    """Write the run folder, with its tables and ``report.html``."""
+    folder = Path(folder).expanduser()
+    folders.check_destination(folder, overwrite)
+    with folders.locked(folder):
+        folders.check_destination(folder, overwrite)
+        return write_folder(result, folder)
+
+
+def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = ()) -> Path:
+    """The caller holds the folder's lock."""
+    from inference import report
+
+    with folders.writing(folder) as new:
+        folders.link_files(chains, new / folders.CHAINS)
+        state, record = {"data": result.data}, dict(result.record)
+        for stem, table in result.tables.items():
+            write_csv(table, new / f"{stem}.csv")
+        if isinstance(result, Run):
+            write_groups(result.all_groups, new / "idata.nc")
+            write_csv(result.summary, new / "summary.csv")
+            state |= _forecast_state(result)
+            record |= {"notes": list(result.forecast.notes), "has_mean": result.forecast.has_mean}
+            record["verdict"] = _finite(asdict(result.verdict))
+        else:
+            state |= {name: _as_dataset(getattr(result, name)) for name in ("windows", "forecasts")}
+        write_groups(state, new / "state.nc")
+        (new / "report.html").write_text(report.render(result), "utf-8")
+        _write_settings(result.settings, result.data, record, new)
+    return folder
+
+
+def save_clean_table(settings: Settings, data: xr.Dataset, folder: Path) -> Path:
+    with folders.locked(folder), folders.writing(folder) as new:
+        folders.check_destination(folder, settings.general.overwrite)
+        write_csv(settings.family.data.tidy(data), new / "data.csv")
+        _write_settings(settings, data, {}, new)
+    return folder
+
+
+def load(folder: str | Path, *, model: Models | None = None) -> Any:
+    """Open a `Run` or a `Backtest`. ``model`` stands in for an own entry that its name no longer finds."""
+    folder = Path(folder).expanduser()
+    record = folders.read_record(folder)
+    config = record["config"]
+    if config["task"] == "check":
+        raise InputError(f"{folder} holds only a checked table; fit a model with data={folder / 'data.csv'}")
+    settings, state = (
+        Settings.of(config | ({"model": model} if model else {})),
+        read_groups(folder / "state.nc"),
+    )
+    if config["task"] == "backtest":
+        tables = [state[name].to_dataframe().reset_index(drop=True) for name in ("windows", "forecasts")]
+        own = {key: record[key] for key in ("seconds", "failures", "notes")}
+        return Backtest(settings, state["data"], tables[0], tables[1], own)
+    groups = read_groups(folder / "idata.nc")
+    summary = state["summary"]["forecast"] if "summary" in state else None
+    draws = groups.pop("predictions")["forecast"]
+    forecast = Forecast(
+        draws, state.get("derived"), summary, state.get("details"), record["has_mean"], record["notes"]
+    )
+    inputs = {side.key: state[side.key] for side in settings.family.inputs if side.key in state}
+    request = Request(settings.horizon, state.get("history"), inputs, settings.forecast.draws)
+    return Run(
+        settings, state["data"], groups, request, forecast, {key: record[key] for key in ("plan", "seconds")}
+    )
+
+
+def data_hash(data: xr.Dataset) -> str:
+    """Of the numbers and labels that were read, whatever the file looked like."""
+    digest = hashlib.sha256()
+    for name in sorted(map(str, data.variables)):
+        values = data[name].to_numpy()
+        digest.update(f"{name}{values.shape}{data[name].attrs.get('levels', '')}".encode())
+        if values.dtype.kind in "biuf":
+            digest.update(np.nan_to_num(np.ascontiguousarray(values, float), nan=np.inf).data)
+        else:
+            digest.update("\0".join(map(str, values.ravel())).encode())
+    return digest.hexdigest()
+
+
+def _forecast_state(run: Run) -> dict[str, xr.Dataset]:
+    forecast = run.forecast
+    summary = None if forecast.summary is None else forecast.summary.to_dataset(name="forecast")
+    parts = {
+        "derived": forecast.derived,
+        "details": forecast.details,
+        "summary": summary,
+        "history": run.request.history,
+    }
+    return {name: part for name, part in parts.items() if part is not None} | dict(run.request.inputs)
+
+
+def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    return xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()})
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def _write_settings(settings: Settings, data: xr.Dataset, record: dict[str, Any], folder: Path) -> None:
+    config = settings.resolved()
+    (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), "utf-8")
+    versions = {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
+    about = {
+        "config": config,
+        "seed": settings.general.seed,
+        "data_hash": data_hash(data),
+        "versions": versions,
+    }
+    folders.write_record(folder, about | record)
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"

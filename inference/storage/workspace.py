@@ -1,0 +1,63 @@
+"""A run folder while its run is under way: locked, and holding checkpoints that say what the run is."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from data_adapters import InputError
+from inference.config.settings import Settings
+from inference.format_version import FORMAT
+from inference.sampling.archives import write_atomically
+from inference.storage import folders
+from inference.storage.folders import CHAINS, CHECKPOINTS, PLAN
+from inference.storage.netcdf import read_groups, write_groups
+
+
+@contextmanager
+def starting(
+    folder: Path, settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Dataset]
+) -> Iterator[Path]:
+    """The folder for a new run's checkpoints. It is removed again if the run stops before it has any."""
+    folders.check_destination(folder, settings.general.overwrite)
+    existed, checkpoints = folder.exists(), folder / CHECKPOINTS
+    shutil.rmtree(checkpoints, ignore_errors=True)
+    try:
+        _describe(checkpoints, settings, {"data": data, **inputs})
+        yield checkpoints
+    except BaseException:
+        if not any(checkpoints.glob("*.npz")):
+            shutil.rmtree(checkpoints if existed else folder, ignore_errors=True)
+        raise
+
+
+def resuming(folder: Path, settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Dataset]) -> Path:
+    """The checkpoints of an unfinished run, or new ones from a finished run's chains."""
+    checkpoints = folder / CHECKPOINTS
+    if not (checkpoints / PLAN).exists():
+        shutil.rmtree(checkpoints, ignore_errors=True)
+        checkpoints.mkdir()
+        folders.link_files(sorted((folder / CHAINS).glob("*.npz")), checkpoints)
+    _describe(checkpoints, settings, {"data": data, **inputs})
+    return checkpoints
+
+
+def _describe(checkpoints: Path, settings: Settings, state: Mapping[str, xr.Dataset]) -> None:
+    checkpoints.mkdir(parents=True, exist_ok=True)
+    write_atomically(checkpoints / "state.nc", lambda path: write_groups(state, path))
+    text = json.dumps({"format": FORMAT, "config": settings.resolved()}, indent=2)
+    write_atomically(checkpoints / PLAN, lambda path: path.write_text(text, "utf-8"))
+
+
+def described(folder: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset], bool]:
+    """The options and the data of the run in ``folder``, and whether it has finished."""
+    if (folder / CHECKPOINTS / PLAN).exists():
+        record = folders.read_record(folder / CHECKPOINTS, PLAN)
+        return record["config"], read_groups(folder / CHECKPOINTS / "state.nc"), False
+    if not (folder / folders.RECORD).exists():
+        raise InputError(f"resume={folder} holds no run and no checkpoints; start the run anew")
+    return folders.read_record(folder)["config"], read_groups(folder / "state.nc"), True

@@ -1,0 +1,1 @@
+"""Questions about a PyMC model, and evaluating its expressions."""

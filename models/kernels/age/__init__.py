@@ -1,0 +1,1 @@
+"""Kernels of surfaces over age and time, and of the tree of shares."""

@@ -1,0 +1,1 @@
+"""Kernels of ARMAX panels with breaks, regimes and volatility."""

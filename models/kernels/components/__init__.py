@@ -1,0 +1,1 @@
+"""Kernels of a personal effect plus an AR(1) component plus noise."""

@@ -1,0 +1,185 @@
+"""A file as people save it gives the clean file's result, or a message that names the cause."""
+
+import gzip
+import zipfile
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyreadstat
+import pytest
+import xarray as xr
+
+import data_adapters
+from data_adapters import InputError
+from data_adapters.datasets import panel
+from data_adapters.formats import delimited
+from inference.results.tables import write_csv
+
+FRAME = pd.DataFrame(
+    {
+        "id": ["007", "007", "7", "7", "Zoë"],
+        "year": [2000, 2001, 2000, 2002, 2001],
+        "income": [1200.5, 1300.25, np.nan, 25000.123456789012, 980.0],
+        "country": ["NA", "NA", "NO", "NO", "DE"],
+    }
+)
+TEXT = FRAME.to_csv(index=False)
+
+
+def read(source, **options):
+    return data_adapters.read_panel(source, **{"covariates": "country"} | options)
+
+
+def saved(tmp_path, content):
+    path = tmp_path / "file.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def test_identifiers_and_country_codes_stay_text(tmp_path):
+    data = read(saved(tmp_path, TEXT))
+    assert data["unit"].values.tolist() == ["007", "7", "Zoë"]
+    assert data_adapters.covariates(data)[0].levels == ("DE", "NA", "NO")
+    assert data["value"].sel(unit="7", time=2002) == 25000.123456789012
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(TEXT.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",,\n")),
+        TEXT.replace(",", "\t"),
+        TEXT.replace(",", " , "),
+        "sep=;\n" + FRAME.to_csv(index=False, sep=";", decimal=",").replace("25000", "25.000"),
+        "Incomes, by year\nExported,2024\n\n" + TEXT + "\nSource: a survey\n",
+        TEXT.replace("id,year,income", " ID ,Year,INCOME").replace(",,", ",n/a,"),
+        FRAME[::-1].to_csv(),
+        "```\n" + TEXT + "```\n",
+        TEXT.replace("7,2000,,", "id,year,income,country\n7,2000,,"),
+        gzip.compress(TEXT.encode(), mtime=0),
+    ],
+    ids=lambda content: repr(content[:14]),
+)
+@pytest.mark.parametrize("large", [False, True])
+def test_text_as_saved(tmp_path, monkeypatch, content, large):
+    if large:
+        monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+    xr.testing.assert_equal(read(saved(tmp_path, content)), read(FRAME))
+
+
+def test_other_formats(tmp_path):
+    coded = FRAME.assign(country=[1, 1, 2, 2, 3])
+    labels = {"country": {1: "NA", 2: "NO", 3: "DE"}}
+    FRAME.to_parquet(tmp_path / "a.parquet")
+    coded.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels, version=118)
+    pyreadstat.write_sav(coded, str(tmp_path / "a.sav"), variable_value_labels=labels)
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"About": ["Made for a test"]}).to_excel(book, sheet_name="Notes", index=False)
+        FRAME.to_excel(book, sheet_name="Incomes", index=False, startrow=2, startcol=1)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("Metadata.csv", "a,b")
+        archive.writestr("incomes.csv", TEXT)
+    for source in (*tmp_path.iterdir(), pl.from_pandas(FRAME), FRAME.set_index(["id", "year"])):
+        xr.testing.assert_allclose(read(source), read(FRAME), rtol=1e-15)
+
+
+def test_spellings_of_one_label_are_joined_and_reported(tmp_path):
+    text = "id,year,income,country\n1.0,2000,5,Peru\n1.0,2001,5,peru.\n2.0,2000,5,Peru\n"
+    data = read(saved(tmp_path, text))
+    assert data["unit"].values.tolist() == ["1", "2"] and data_adapters.covariates(data)[0].levels == (
+        "Peru",
+    )
+    assert "In country, read peru. as Peru." in panel.describe(data)
+
+
+def test_wide_tables():
+    wide = FRAME.pivot(index=["id", "country"], columns="year", values="income")
+    for table in (wide, wide.add_prefix("income_")):
+        xr.testing.assert_equal(read(table)["value"], read(FRAME)["value"])
+
+
+def test_the_tidy_table_needs_no_options_and_keeps_formulas_text(tmp_path):
+    frame = FRAME.assign(
+        id=FRAME["id"].replace("7", "=1+1"), kids=[0, 1, 2, 2, 3], job=[110, 110, 250, 250, 110], w=2.0
+    )
+    data = read(
+        frame, covariates="country,kids,job", numeric="kids", categorical="job", weight="w", logged=True
+    )
+    write_csv(panel.tidy(data), tmp_path / "data.csv")
+    assert "'=1+1" in (tmp_path / "data.csv").read_text("utf-8")
+    again = data_adapters.read_panel(tmp_path / "data.csv")
+    xr.testing.assert_equal(again, data)
+    assert again.attrs["logged"] and [each.levels for each in data_adapters.covariates(again)][1:] == [
+        None,
+        ("110", "250"),
+    ]
+
+
+def test_rows_are_chosen_and_those_set_aside_are_reported():
+    data = read(FRAME, where={"country": "NA,NO", "income": "1000..2000"}, until=2000)
+    assert data["value"].values.tolist() == [[1200.5]]
+    assert sum("Set aside" in line for line in panel.describe(data)) == 3
+    assert np.isnan(read(FRAME.fillna(-9), missing="-9")["value"].sel(unit="7", time=2000))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (TEXT + "007,2000,5,NA\n", "rows 2 and 7 are both 007, 2000"),
+        (TEXT.replace("980.0", "lots"), "column income, row 6: 'lots' is not a number"),
+        (TEXT.replace("2002", "20190"), "column year, row 5: '20190' is not a period"),
+        (TEXT.replace("Zoë", ""), "column id, row 6: the cell is empty"),
+        (TEXT.replace("980.0", "980,5"), "row 6: 'DE' lies beyond the header"),
+        (TEXT.replace("1300.25", '"1300.25'), "row 3: a quote is not closed"),
+        ("id;year;income;country\n1;2000;1.200;NO\n", "data.decimal"),
+        (TEXT.replace("country", "contry"), "did you mean contry"),
+        (TEXT.splitlines()[0], "no rows"),
+        ("", "empty"),
+        (TEXT.replace("Zoë", "Ольга").encode("cp1251"), "line 6 .* data.encoding"),
+        (TEXT.encode().replace(b"NO", b"N\xd8", 1), "line 4 has a byte"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:40], "damaged gzip"),
+    ],
+    ids=lambda each: each if isinstance(each, str) and "\n" not in each else "file",
+)
+def test_bad_files_get_their_cause(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(saved(tmp_path, content))
+
+
+def test_limits(tmp_path):
+    many = pd.DataFrame(
+        {"id": range(30_000), "year": 2000, "income": 1.0, "name": [f"n{at}" for at in range(30_000)]}
+    )
+    with pytest.raises(InputError, match="30,000 different values"):
+        read(many, covariates="name")
+    with pytest.raises(InputError, match="mistyped period"):
+        read(many.assign(year=[1019, 2001, *many["year"][2:]]), covariates=())
+    with pytest.raises(InputError, match="unpacks to more than"):
+        read(saved(tmp_path, gzip.compress(b"1" * 80_000_000, 6)))
+    with pytest.raises(InputError, match="limit is 10,000"):
+        read(saved(tmp_path, ",".join(map(str, range(20_000)))))
+
+
+@pytest.mark.slow
+def test_damaged_files_raise_only_our_error(tmp_path):
+    rng, accepted = np.random.default_rng(0), 0
+    readers = (read, data_adapters.read_macro, data_adapters.read_positions, data_adapters.read_curves)
+    texts = (
+        TEXT,
+        TEXT,
+        "year,sex,age,position,count\n2000,m,0-4,a,1\n2000,f,0-4,a,2\n",
+        "region,year,income\na,2000,1\na,2000,2\n",
+    )
+    for round_ in range(6000):
+        content = bytearray(texts[round_ % 4].encode())
+        for at in rng.integers(len(content), size=rng.integers(1, 5)):
+            content[at : at + rng.integers(4)] = bytes(
+                rng.choice(list(b',;"\n\r\t.0-9 a\0\xe9'), rng.integers(3)).tolist()
+            )
+        try:
+            accepted += bool(readers[round_ % 4](saved(tmp_path, bytes(content))).sizes["time"])
+        except InputError:
+            continue
+    assert 0 < accepted < 6000

@@ -1,0 +1,114 @@
+"""Trees, coherent draws, the paper's method, populations and anchors."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import inference
+from data_adapters import InputError, read_positions
+from models.households.counting import Counting
+from models.households.hierarchy import Hierarchy
+from models.households.lee_carter import LeeCarter
+from models.households.table import Table
+from models.kernels.age import share_tree
+from tests.models.households.tiny import register
+
+QUICK = {"draws": 60, "tune": 100, "chains": 2, "cores": 1, "horizon": 5, "progress": False}
+DATA, FUTURE = read_positions(register()), register(range(2011, 2016))
+
+
+def random_tree(names, rng):
+    if len(names) == 1:
+        return names[0]
+    cut = rng.integers(1, len(names))
+    return f"({random_tree(names[:cut], rng)},{random_tree(names[cut:], rng)})"
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.integers(2, 12), st.integers(0, 10_000))
+def test_any_tree_round_trips_and_keeps_shares_coherent(count, seed):
+    rng, names = np.random.default_rng(seed), [f"p{at}" for at in range(count)]
+    branches = Hierarchy.of(random_tree(rng.permutation(names).tolist(), rng), names).branches
+    shares = rng.dirichlet(np.ones(count), 3)
+    back = share_tree.to_shares(
+        share_tree.to_log_odds(shares, branches), branches, np.ones(shares.shape, bool)
+    )
+    assert back == pytest.approx(shares)
+    possible = shares >= np.median(shares, axis=1, keepdims=True)
+    wild = share_tree.to_shares(rng.normal(0, 300, (3, count - 1)), branches, possible)
+    assert wild.sum(axis=1) == pytest.approx(1) and wild.min() >= 0 and not wild[~possible].any()
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=30)
+@given(st.integers(0, 10_000))
+def test_reconciled_partners_match(seed):
+    rng, counting = np.random.default_rng(seed), Counting(DATA["position"].values, 2)
+    shares, population = rng.dirichlet(np.ones(9), (4, 2, 6)), rng.uniform(500, 1500, (4, 2, 6))
+    matched = counting.reconcile(shares, population)
+    assert matched.sum(axis=-1) == pytest.approx(1)
+    assert counting.sex_ratios(matched * population[..., None]) == pytest.approx(100)
+
+
+@pytest.fixture(scope="module", params=["household_shares", "household_lc", "household_naive"])
+def run(request):
+    return inference.fit(request.param, DATA, options={"reconcile": False}, forecast_draws=120, **QUICK)
+
+
+def test_every_draw_is_coherent_and_impossible_positions_stay_zero(run):
+    draws = run.forecast.draws
+    assert draws.min() >= 0 and draws.sum("position").values == pytest.approx(1)
+    assert not draws.sel(age="0-9", position="living_alone").any()
+    table = run.tables["households"].set_index(["time", "type"])
+    assert list(table.columns[:2]) == ["mean", "cv"] and (table["low67"] < table["high67"]).all()
+
+
+def test_a_trend_is_carried_on_and_a_given_population_is_used(run):
+    population = FUTURE.groupby(["year", "sex", "age"], as_index=False)["count"].sum().assign(count=40_000)
+    found = (
+        inference.forecast(run, inputs={"population": population})
+        .tables["households"]
+        .set_index(["time", "type"])
+    )
+    alone = "sex == 'male' and position == 'living_alone'"
+    like = (
+        register([2010]) if run.settings.choice.label == "household_naive" else FUTURE.query("year == 2015")
+    )
+    assert found["mean"][2015, "men_alone"] == pytest.approx(2 * like.query(alone)["count"].sum(), rel=0.03)
+
+
+def test_draws_are_centred_on_an_anchor():
+    anchor = FUTURE.assign(count=FUTURE["count"] * np.where(FUTURE["position"] == "other", 3, 1))
+    run = inference.fit("household_lc", DATA, options={"anchor": anchor}, forecast_draws=100, **QUICK)
+    counts = read_positions(anchor)["count"]
+    assert abs(run.forecast.draws.mean(["chain", "draw"]) - counts / counts.sum("position")).max() < 1e-5
+
+
+def test_simulated_variance_is_formula_22():
+    fitted, count = LeeCarter(Table(read_positions(register(range(1996, 2011))), "1")), 20_000
+    *_, draws = fitted.simulate(12, count, np.random.default_rng(0))
+    ahead = np.where((np.arange(8) < 5)[:, None] & [True, False], 10, 12)
+    index = ahead**2 * fitted.shock_sd**2 / 13 + ahead * fitted.shock_sd**2
+    formula = (fitted.loading**2 * index[..., None] + fitted.residual_sd[..., None] ** 2).sum(axis=1).T
+    assert draws.var(axis=0) == pytest.approx(np.array([formula] * 2), rel=4.5 * (2.7 / count) ** 0.5)
+
+
+def test_a_position_that_the_tree_lacks_is_named():
+    with pytest.raises(InputError, match="lacks the data's position lodger"):
+        inference.fit("household_lc", register().replace("other", "lodger"))
+
+
+def test_a_survey_five_years_apart_gives_shares_only():
+    data = read_positions(register(range(1990, 2011, 5), size=40), sample=True)
+    run = inference.fit("household_shares", data, options={"hierarchy": 2}, **QUICK | {"horizon": 2})
+    assert "households" not in run.tables and run.forecast.draws["time"].values.tolist() == [2015, 2020]
+
+
+@pytest.mark.slow
+def test_the_dutch_households_of_2020_from_2010(real_data):
+    data = read_positions(real_data / "households/nl_household_positions_age5.csv", since=1996, until=2010)
+    run = inference.fit("household_shares", data, horizon=10, cores=1, progress=False)
+    table = run.tables["households"].query("time == 2020 and type != 'all'")
+    observed = 1e6 * np.array([1.501, 1.579, 3.250, 1.037, 0.114, 0.476])
+    assert run.verdict.converged and abs(table["mean"] / observed - 1).mean() < 0.07
+    assert ((table["q05"] < observed) & (observed < table["q95"])).sum() >= 5
