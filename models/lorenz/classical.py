@@ -8,7 +8,7 @@ from scipy import linalg, optimize, special
 from models.entry import Fit, Forecast, Request
 from models.lorenz.arima import auto_arima
 from models.lorenz.assembly import assemble
-from models.lorenz.curves import Waves
+from models.lorenz.curves import Waves, convex_hull, grid_of
 from models.lorenz.polish import median_polish
 
 _DRAWS, _FEWEST_WAVES = 1000, 5
@@ -81,7 +81,7 @@ def _functional(
             (logits - centred)[:, 0], centred, method(centred, bootstrap), strict=True
         ):
             errors = (own - fitted)[rng.integers(len(own), size=future.shape[:2])]
-            yield _increasing(special.expit(level + future + errors))[None]
+            yield _repaired(special.expit(level + future + errors))[None]
 
     return assemble(waves, request, regions(), (grand, region) if polish else None)
 
@@ -111,7 +111,7 @@ def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
         for own, seen in zip(logits, waves.seen, strict=True):
             changes = np.diff(own, axis=0) if seen.sum() > 1 else np.concatenate(np.diff(logits, axis=1))
             moves = changes[rng.integers(len(changes), size=(half, steps[-1]))].cumsum(axis=1)[:, steps - 1]
-            yield _increasing(
+            yield _repaired(
                 special.expit(own[-1] + np.stack([moves, -moves], axis=1).reshape(1, -1, *moves.shape[1:]))
             )
 
@@ -133,7 +133,14 @@ def _steps(waves: Waves, horizon: int) -> np.ndarray:
     return np.maximum(np.floor(ahead / np.median(np.diff(waves.waves)[-5:])), 1).astype(int)
 
 
-def _increasing(curves: np.ndarray) -> np.ndarray:
+def _repaired(curves: np.ndarray) -> np.ndarray:
+    """Increasing and under the diagonal.
+
+    Zero incomes make huge changes in the lowest logits. Cutting such a draw off at the diagonal would give the
+    poorest the mean income, so its convex hull is taken. Taking every draw's would overstate inequality.
+    """
+    if (above := (curves > grid_of(curves.shape[-1])).any(axis=-1)).any():
+        curves[above] = convex_hull(curves[above])
     for at in zip(*np.nonzero((np.diff(curves) < 0).any(axis=-1)), strict=True):
         curves[at] = optimize.isotonic_regression(curves[at]).x
     return curves

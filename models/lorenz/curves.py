@@ -63,10 +63,10 @@ def as_lorenz(logits: np.ndarray) -> np.ndarray:
     """
     wanted, width = special.expit(np.clip(logits, -600, 30)), int(_SMOOTHING * logits.shape[-1]) * 2 + 1
     response, shift = _smoothed(wanted * (1 - wanted), width) + 1e-12, np.zeros(())
-    hull = _hull(wanted)
+    hull = convex_hull(wanted)
     for _ in range(_REPAIRS):
         shift = shift + np.clip(_smoothed(wanted - hull, width) / response, -1, 1)
-        hull = _hull(special.expit(np.clip(logits + shift, -600, 30)))
+        hull = convex_hull(special.expit(np.clip(logits + shift, -600, 30)))
     return hull
 
 
@@ -74,10 +74,12 @@ def _smoothed(values: np.ndarray, width: int) -> np.ndarray:
     return ndimage.uniform_filter1d(ndimage.uniform_filter1d(values, width), width)
 
 
-def _hull(curves: np.ndarray) -> np.ndarray:
+def convex_hull(curves: np.ndarray) -> np.ndarray:
+    """The highest Lorenz curve that lies nowhere above each of these."""
     whole = with_ends(curves)
     hull = convex_minorant(np.linspace(0, 1, whole.shape[-1]), whole.reshape(-1, whole.shape[-1]))
-    return hull.reshape(whole.shape)[..., 1:-1]
+    # Rounding can leave a straight hull a hair above the diagonal.
+    return np.minimum(hull.reshape(whole.shape)[..., 1:-1], grid_of(curves.shape[-1]))
 
 
 def divergences(draws: np.ndarray, actual: np.ndarray) -> dict[str, float]:
