@@ -36,7 +36,10 @@ class People:
 
 
 class Profile:
-    """A least-squares regression for each period. One with few people has its own intercept and pooled slopes."""
+    """A least-squares regression for each period. One with few people has its own intercept and pooled slopes.
+
+    Survey weights make it a regression for the population.
+    """
 
     def __init__(self, data: xr.Dataset, options: ProfileOptions) -> None:
         self._data, self._options = data, options
@@ -46,15 +49,19 @@ class Profile:
             raise InputError(
                 "the earnings models need at least two people with two periods each; check data.unit"
             )
+        self.survey_weights = self._survey_weights()
+        """(person, period), or None if all count the same."""
         design, clock = self._design(data)[seen], self._clock(data)[seen]
         weights, logs, ticks = _weights(logs)[seen.nonzero()[0]], logs[seen], np.unique(clock)
+        if self.survey_weights is not None:
+            weights = weights * self.survey_weights[seen]
         within = np.column_stack([design[:, 1:], logs])
         for own in (clock == tick for tick in ticks):
             within[own] -= np.average(within[own], axis=0, weights=weights[own])
         pooled, rows = _least_squares(within[:, :-1], within[:, -1], weights), []
         self.pooled_periods = 0
         for own in (clock == tick for tick in ticks):
-            if pooled.size and own.sum() < _PEOPLE_A_COEFFICIENT * design.shape[1]:
+            if pooled.size and np.count_nonzero(weights[own]) < _PEOPLE_A_COEFFICIENT * design.shape[1]:
                 rows.append(
                     np.append(np.average(logs[own] - design[own, 1:] @ pooled, weights=weights[own]), pooled)
                 )
@@ -66,6 +73,20 @@ class Profile:
         ).T
         if not np.nanstd(self.people(data).residuals) > 1e-9:
             raise InputError("earnings do not vary between people; check data.value")
+
+    def _survey_weights(self) -> np.ndarray | None:
+        """With a mean of one. A period in which nobody has a weight counts everyone the same."""
+        # A stored fit that was made without the weights is marked when its folder is opened.
+        if "weight" not in self._data or self._data.attrs.get("unweighted_profile"):
+            return None
+        weights, clock = (
+            np.nan_to_num(carry(self._data["weight"].values)) * self._seen,
+            self._clock(self._data),
+        )
+        if not weights.any():
+            return None
+        weighted = np.isin(clock, clock[weights > 0])
+        return np.where(weighted, weights / weights[weighted & self._seen].mean(), self._seen)
 
     def _clock(self, data: xr.Dataset, horizon: int = 0) -> np.ndarray:
         ticks = np.arange(data.sizes["time"] + horizon)
@@ -80,13 +101,14 @@ class Profile:
         columns = [np.ones(data["present"].shape)]
         for fitted, given in zip(*map(data_adapters.covariates, (self._data, data)), strict=True):
             own, theirs = carry(fitted.values)[self._seen], carry(given.values)
-            own = own[~missing(own)]
+            weights = None if self.survey_weights is None else self.survey_weights[self._seen][~missing(own)]
+            own, weights = own[~missing(own)], weights if weights is not None and weights.any() else None
             if fitted.levels is None:
-                columns.append(np.nan_to_num((theirs - own.mean()) / (own.std() or 1)))
+                columns.append(np.nan_to_num((theirs - np.average(own, weights=weights)) / (own.std() or 1)))
             else:
-                levels = np.unique(own)
+                levels = np.unique(own if weights is None else own[weights > 0])
                 columns += [
-                    np.isin(theirs, levels) * ((theirs == level) - (own == level).mean())
+                    np.isin(theirs, levels) * ((theirs == level) - np.average(own == level, weights=weights))
                     for level in levels[1:]
                 ]
         return np.stack(columns, axis=-1)
@@ -111,8 +133,12 @@ class Profile:
             else "stays at its last value (see model.growth)"
         )
         notes = [f"After the fit's last period, the mean of log earnings {future}."]
-        if "weight" in self._data:
-            notes.append("The earnings models do not use survey weights.")
+        if self.survey_weights is not None:
+            notes.append(
+                "Survey weights enter the means of log earnings and earnings_naive's resampling, but no likelihood."
+            )
+        elif "weight" in self._data:
+            notes.append("This fit was made without its survey weights.")
         if self.pooled_periods:
             notes.append(
                 f"{self.pooled_periods} period(s) have too few people for a regression, and take pooled slopes."
