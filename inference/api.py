@@ -1,13 +1,15 @@
 """Fit, forecast and backtest from Python. Each keyword is one of the command line's keys."""
 
-from collections.abc import Mapping
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from data_adapters import InputError
 from inference import jobs
-from inference.config.catalogue import Models
+from inference.config.model_names import Models
 from inference.config.settings import Settings
 from inference.results.backtest import Backtest
 from inference.results.run import Run
@@ -56,7 +58,7 @@ def forecast(
 ) -> Run:
     """Forecast again without a refit: further ahead, with other ``inputs``, or for the units in ``data``."""
     keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws})
-    return jobs.forecast(forecast_settings(run, {"seed": seed, **keys}), run, data)
+    return jobs.forecast(forecast_settings(run, {"seed": seed, **keys}), run, data, _warn)
 
 
 def backtest(
@@ -100,8 +102,20 @@ def resume(
 ) -> Any:
     """Finish an interrupted fit or backtest, or extend a fit to more ``draws``. ``model`` is as in `load`."""
     return jobs.resume(
-        Path(folder).expanduser(), {"model": model, **_where(executor), **_keys(sampler=sampler)}, progress
+        Path(folder).expanduser(),
+        {"model": model, **_where(executor), **_keys(sampler=sampler)},
+        progress,
+        _warn,
     )
+
+
+def _warn(doubts: Sequence[str]) -> None:
+    """As warnings of the caller's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("inference."):
+        level, frame = level + 1, frame.f_back
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=level)
 
 
 def _where(executor: str) -> dict[str, str]:
@@ -113,7 +127,7 @@ def _perform(keys: dict[str, Any], data: Any, out: str | Path | None, executor: 
         keys | _where(executor) | {"data": str(data) if isinstance(data, str | Path) else None}
     )
     return jobs.perform(
-        settings, read_data(settings, data), None if out is None else Path(out).expanduser(), progress
+        settings, read_data(settings, data), None if out is None else Path(out).expanduser(), progress, _warn
     )
 
 
@@ -121,6 +135,8 @@ def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
     """The model and options of ``run``, with what a forecast may change."""
     if not isinstance(run, Run):
         raise InputError("a forecast needs the folder of a fit, not of a backtest")
+    if absent := run.settings.choice.absent:
+        raise InputError(absent)
     given = {key: value for key, value in keys.items() if value is not None and key != "model"}
     fitted, choice = run.settings, run.settings.choice
     kept = _keys(model=choice.options.model_dump(), forecast=fitted.forecast.model_dump())

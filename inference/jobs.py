@@ -1,6 +1,6 @@
 """Fits, forecasts and backtests with what they read, their checkpoints, and going on with them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,99 +12,86 @@ from inference.backtesting.schedule import run_backtest
 from inference.config.settings import Settings
 from inference.fitting.passes import run_fit, run_forecast
 from inference.results.backtest import Backtest
+from inference.results.doubts import doubts
 from inference.results.run import Run
-from inference.storage import folders, store, workspace
-from inference.storage.reading import read_data, read_history, read_inputs
+from inference.storage import changes, folders, store, workspace
+from inference.storage.reading import read_history, read_inputs
 from models.entry import Request
 
-_MAY_CHANGE = ("executor", "sampler.cores", "sampler.threads", "sampler.checkpoint")
-_MAY_CHANGE_IN_A_FIT = ("sampler.draws", "forecast.")
+Warn = Callable[[Sequence[str]], None]
+"""Is told the readers' doubts, before the work starts."""
 
 
-def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress: bool) -> Any:
+def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress: bool, warn: Warn) -> Any:
     """A `Run` or a `Backtest`, saved in ``folder`` if there is one."""
     inputs = read_inputs(settings, data)
     if folder is None:
-        return _work(settings)(settings, data, inputs, None, progress)
+        return _work(settings, data, inputs, None, progress, warn)
     with folders.locked(folder), workspace.starting(folder, settings, data, inputs) as checkpoints:
-        return _finish(settings, data, inputs, checkpoints, progress)
+        return _finish(settings, data, inputs, checkpoints, progress, warn)
 
 
-def forecast(settings: Settings, run: Run, history: Any) -> Run:
+def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
     """Side inputs and other units' histories carry over from ``run`` unless they are given anew."""
     history = run.request.history if history is None else read_history(settings, history, run.data)
     inputs = {**run.request.inputs, **read_inputs(settings, run.data if history is None else history)}
-    return run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
+    beside = inputs if history is None else {"the histories": history, **inputs}
+    warn(found := doubts(settings.family.data, run.data, beside))
+    result = run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
+    return replace(result, record=result.record | {"warnings": found})
 
 
-def resume(folder: Path, keys: Mapping[str, Any], progress: bool) -> Any:
+def resume(folder: Path, keys: Mapping[str, Any], progress: bool, warn: Warn) -> Any:
     if not folder.exists() and not folders.recover(folder):
         raise InputError(f"resume={folder} does not exist; give the folder of a run")
+    keys = {key: value for key, value in keys.items() if value is not None}
     with folders.locked(folder):
         config, state, finished = workspace.described(folder)
-        settings = _unchanged(
-            folder, config, {key: value for key, value in keys.items() if value is not None}
-        )
-        if finished and not _grows(config, settings):
-            if not any(key.startswith("forecast.") for key in keys):
-                return store.load(folder, model=keys.get("model"))
-            raise InputError(
-                f"{folder} is finished; raise sampler.draws to extend it, or use task=forecast run={folder}"
-            )
+        # With nothing to change and nothing left to do, the model is not needed.
+        idle = finished and changes.are_none(keys)
+        settings = None if idle else changes.unchanged(folder, config, keys)
+        if settings is None or (finished and not changes.grows(config, settings)):
+            if any(key.startswith("forecast.") for key in keys):
+                raise InputError(
+                    f"{folder} is finished; raise sampler.draws to extend it, or use task=forecast run={folder}"
+                )
+            if settings:
+                changes.refuse_changed_files(folder, settings, state, keys, only_given=True)
+            result = store.load(folder, model=keys.get("model"))
+            warn(result.record["warnings"])
+            return result
         if finished and not (folder / folders.CHAINS).is_dir():
             raise InputError(
                 f"{folder} keeps no chains to extend, as it is not a fit made with out=; fit it anew"
             )
-        inputs = {side.key: state[side.key] for side in settings.family.inputs if side.key in state}
-        source = settings.general.data
-        if (
-            source
-            and ("data" in keys or Path(source).exists())
-            and store.data_hash(read_data(settings)) != store.data_hash(state["data"])
-        ):
-            raise InputError(
-                f"data={source} is not the data that {folder} started with; restore it, or start a new run"
-            )
+        changes.refuse_changed_files(folder, settings, state, keys)
+        inputs = store.side_inputs(state)
         checkpoints = workspace.resuming(folder, settings, state["data"], inputs)
-        return _finish(settings, state["data"], inputs, checkpoints, progress)
+        return _finish(settings, state["data"], inputs, checkpoints, progress, warn)
 
 
-def _work(settings: Settings) -> Callable[..., Run | Backtest]:
-    return run_backtest if settings.general.task == "backtest" else run_fit
+def _work(
+    settings: Settings,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    checkpoints: Path | None,
+    progress: bool,
+    warn: Warn,
+) -> Run | Backtest:
+    warn(found := doubts(settings.family.data, data, inputs))
+    run = run_backtest if settings.general.task == "backtest" else run_fit
+    result: Any = run(settings, data, inputs, checkpoints, progress)
+    return replace(result, record=result.record | {"warnings": found})
 
 
 def _finish(
-    settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Dataset], checkpoints: Path, progress: bool
+    settings: Settings,
+    data: xr.Dataset,
+    inputs: Mapping[str, xr.Dataset],
+    checkpoints: Path,
+    progress: bool,
+    warn: Warn,
 ) -> Any:
-    result = _work(settings)(settings, data, inputs, checkpoints, progress)
+    result = _work(settings, data, inputs, checkpoints, progress, warn)
     store.write_folder(result, checkpoints.parent, chains=sorted(checkpoints.glob("chain*.npz")))
     return result
-
-
-def _grows(config: Mapping[str, Any], settings: Settings) -> bool:
-    return (settings.sampler.draws or 0) > config.get("sampler.draws", float("inf"))
-
-
-def _unchanged(folder: Path, config: dict[str, Any], keys: Mapping[str, Any]) -> Settings:
-    """The run's own settings, with what a resumed run may change."""
-    if Path(keys.get("out", folder)).expanduser().resolve() != folder.resolve():
-        raise InputError(f"a resumed run stays in {folder}; leave out out=")
-    settings = Settings.of(config | dict(keys))
-    free = ("data", *_MAY_CHANGE, *(_MAY_CHANGE_IN_A_FIT if config["task"] == "fit" else ()))
-    now = settings.resolved()
-    for key in now.keys() | config.keys():
-        may_change = any(key == name or (name != "data" and key.startswith(name)) for name in free)
-        if (
-            not may_change
-            and any(key == own or key.startswith(f"{own}.") for own in keys)
-            and now.get(key) != config.get(key)
-        ):
-            was = config.get(key, "not given")
-            raise InputError(
-                f"{key}={now.get(key)} differs from the run in {folder} ({was}); leave it out, or start a new run"
-            )
-    if now.get("sampler.draws", 0) < config.get("sampler.draws", 0):
-        raise InputError(
-            f"sampler.draws={now['sampler.draws']} is below the run's {config['sampler.draws']}; it can only grow"
-        )
-    return replace(settings, general=settings.general.model_copy(update={"overwrite": True}))

@@ -1,5 +1,6 @@
 """The command line: ``python -m inference.run model=NAME [key=value ...]``."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -7,14 +8,16 @@ from typing import Any
 
 from data_adapters.errors import InputError
 from inference.cli import usage
+from inference.cli.config_file import keys_in
 from inference.config.catalogue import entries_of
-from inference.config.settings import Settings, read_config
+from inference.config.settings import Settings
 
 _HELP = {"--help", "-h", "help"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    _print_any_letter()
     try:
         keys = _parse([each for each in arguments if each not in _HELP])
         if not arguments or _HELP.intersection(arguments):
@@ -35,6 +38,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _print_any_letter() -> None:
+    """A letter that the terminal's encoding lacks is printed as an escape, such as ``\\u0107``."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def _parse(arguments: Sequence[str]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for argument in arguments:
@@ -45,7 +55,7 @@ def _parse(arguments: Sequence[str]) -> dict[str, Any]:
             )
         if keys.setdefault(key, value) != value:
             raise InputError(f"{key} is given twice, as {keys[key]} and as {value}")
-    return (read_config(keys.pop("config")) if "config" in keys else {}) | keys
+    return (keys_in(keys.pop("config"), keys) if "config" in keys else {}) | keys
 
 
 def _perform(keys: dict[str, Any]) -> None:

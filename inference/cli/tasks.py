@@ -8,44 +8,69 @@ from typing import Any
 
 import xarray as xr
 
+from data_adapters import InputError
 from inference import jobs
 from inference.api import forecast_settings
 from inference.cli import printing
+from inference.config.model_names import parse_models
 from inference.config.settings import Settings
 from inference.results.backtest import Backtest
+from inference.results.doubts import MARK, doubts, notes_of
 from inference.results.run import Run
 from inference.storage import folders, store
-from inference.storage.reading import read_data
+from inference.storage.reading import read_data, read_inputs
+from models.entry import Request
 
 
 def check(settings: Settings) -> None:
     folder = _destination(settings) if settings.general.out else None
     data = _read(settings)
+    inputs = read_inputs(settings, data)
+    for key, read in inputs.items():
+        sizes = ", ".join(f"{dim} {size:,}" for dim, size in read.sizes.items())
+        print(
+            f"Read {key}={settings.inputs[key]}:", f"Sizes: {sizes}.", *notes_of(read), sep="\n  ", flush=True
+        )
+    _warn(doubts(settings.family.data, data, inputs))
+    _check_as_a_fit(settings, data, inputs)
     if folder:
         print(f"\nClean table: {store.save_clean_table(settings, data, folder) / 'data.csv'}")
+
+
+def _check_as_a_fit(settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Dataset]) -> None:
+    """Data that this model cannot fit still give a clean table, but side inputs that do not go with them are refused."""
+    if (check := settings.family.check) is None:
+        return
+    try:
+        check(data, settings.choice.options, Request(settings.horizon))
+    except InputError as error:
+        _warn([f"A fit would stop, since {error}."])
+    else:
+        check(data, settings.choice.options, Request(settings.horizon, inputs=inputs))
 
 
 def fit(settings: Settings) -> None:
     """A backtest too."""
     folder, data = _destination(settings), _read(settings)
     with _working(folder):
-        result = jobs.perform(settings, data, folder, progress=True)
+        result = jobs.perform(settings, data, folder, progress=True, warn=_warn)
     _show(result, folder)
 
 
 def resume(keys: Mapping[str, Any]) -> None:
     folder = Path(keys["resume"]).expanduser()
     with _working(folder):
-        result = jobs.resume(folder, keys, progress=True)
+        result = jobs.resume(folder, keys, progress=True, warn=_warn)
     _show(result, folder)
 
 
 def forecast(keys: Mapping[str, Any]) -> None:
-    fitted = store.load(keys["run"], model=keys["model"] if ".py:" in keys.get("model", "") else None)
+    files = [each for each in parse_models(keys["model"]) if each.file] if keys.get("model") else []
+    fitted = store.load(keys["run"], model=files)
     settings = forecast_settings(fitted, keys)
     folder = _destination(settings)
     with redirect_stdout(sys.stderr):
-        run = jobs.forecast(settings, fitted, settings.general.data)
+        run = jobs.forecast(settings, fitted, settings.general.data, _warn)
     print(f"{settings.choice.label} from the fit in {settings.general.run}")
     if settings.general.data and run.request.history is not None:
         print("\n".join(settings.family.data.describe(run.request.history)))
@@ -75,9 +100,7 @@ def _destination(settings: Settings) -> Path:
 def _read(settings: Settings) -> xr.Dataset:
     data = read_data(settings)
     source = settings.general.data or f"the {settings.family.name} example"
-    lines = settings.family.data.describe(data)
-    print(f"Read {source}:", *lines, sep="\n  ", flush=True)
-    _warn([line for line in lines if line.startswith("WARNING")])
+    print(f"Read {source}:", *settings.family.data.describe(data), sep="\n  ", flush=True)
     return data
 
 
@@ -94,4 +117,4 @@ def _show(result: Run | Backtest, folder: Path) -> None:
 
 def _warn(notes: Sequence[str]) -> None:
     for note in notes:
-        print(note if note.startswith("WARNING") else f"Note: {note}", file=sys.stderr)
+        print(note if note.startswith(MARK) else f"Note: {note}", file=sys.stderr)

@@ -99,6 +99,13 @@ class Settings:
             name: given.get(name, defaults.get(prefix + name, defaults[name])) for name in _SAMPLER_DEFAULTS
         }
 
+    def about_models(self) -> list[dict[str, str]]:
+        """What a folder shows of its models when it is opened without them."""
+        return [
+            {"name": choice.entry.name, "summary": choice.entry.summary, "family": self.family.name}
+            for choice in self.choices
+        ]
+
     def resolved(self) -> dict[str, Any]:
         """Keys that repeat this run from any directory, with the defaults written out."""
         general = self.general.model_dump(exclude={"out", "overwrite", "resume", "executor"})
@@ -122,8 +129,8 @@ class Settings:
             key: value for key, value in _flatten(keys) if isinstance(value, str | int | float | list | Path)
         }
         for key in {"data", "run", "data.indicator", *self.inputs} & flat.keys():
-            path = Path(str(flat[key])).expanduser()
-            flat[key] = str(path.resolve() if path.exists() else flat[key])
+            path = os.path.expanduser(str(flat[key]))
+            flat[key] = os.path.realpath(path) if os.path.exists(path) else str(flat[key])
         return flat
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from inference.report.gallery import drawn, embedded
 from inference.results.backtest import Backtest
 from inference.results.display import excerpt, number
+from inference.results.doubts import MARK, marked
 from inference.results.run import Run
 
 _ROWS = 60
@@ -17,6 +18,8 @@ _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("inference.report", 
 def render(result: Run | Backtest) -> str:
     settings = result.settings
     page = _run_page(result) if isinstance(result, Run) else _backtest_page(result)
+    page["warnings"] = marked([*result.record.get("warnings", ()), *page["notes"]])
+    page["notes"] = [note for note in page["notes"] if not note.startswith(MARK)]
     about = [
         {"lines": settings.family.data.describe(result.data)},
         _table("Options", pd.DataFrame(settings.resolved().items(), columns=["key", "value"]), folded=True),

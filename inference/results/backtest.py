@@ -24,7 +24,7 @@ class Backtest:
     forecasts: pd.DataFrame
     """Every forecast beside its outcome."""
     record: dict[str, Any] = field(default_factory=dict)
-    """Timings, notes, and the windows that failed."""
+    """Timings, notes, the readers' ``warnings``, and the windows that failed."""
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -57,4 +57,5 @@ class Backtest:
         return table.iloc[np.lexsort((table["horizon"], order))].reset_index(drop=True)
 
     def __repr__(self) -> str:
-        return f"Backtest of {self.windows['origin'].nunique()} origins\n{self.wide().to_string(index=False)}"
+        heading = f"Backtest of {self.windows['origin'].nunique()} origins"
+        return "\n".join([heading, *self.record.get("warnings", ()), self.wide().to_string(index=False)])

@@ -25,7 +25,7 @@ class Run:
     request: Request
     forecast: Forecast
     record: dict[str, Any] = field(default_factory=dict)
-    """The step plan and the timings."""
+    """The step plan, the timings, and the readers' ``warnings``."""
 
     @property
     def fit(self) -> Fit:
@@ -51,6 +51,8 @@ class Run:
 
     @cached_property
     def verdict(self) -> diagnostics.Verdict:
+        if self.settings.choice.absent:
+            return diagnostics.Verdict(**self.record["verdict"])
         return diagnostics.judge(self.settings.choice.entry, self.groups, self.forecast, self.summary)
 
     @cached_property
@@ -61,7 +63,8 @@ class Run:
 
     def __repr__(self) -> str:
         times = self.forecast.draws["time"].values
-        return f"Run of {self.settings.choice.label}, forecasting {times[0]} to {times[-1]}\n{self.verdict}"
+        heading = f"Run of {self.settings.choice.label}, forecasting {times[0]} to {times[-1]}"
+        return "\n".join([heading, *self.record.get("warnings", ()), str(self.verdict)])
 
 
 def note_thinning(group: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:

@@ -1,11 +1,13 @@
 """Forecasts as long tables, and tables as CSV files that are safe in a spreadsheet."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
+from data_adapters import InputError
 from models.entry import Forecast
 from models.summaries import summarise, summary_table
 
@@ -33,6 +35,23 @@ def write_csv(table: pd.DataFrame | pl.DataFrame, path: Path) -> None:
     frame = frame.with_columns(_defused(pl.nth(frame.columns.index(name))).alias(name) for name in texts)
     frame.columns = pl.select(_defused(pl.lit(pl.Series(frame.columns)))).to_series().to_list()
     frame.write_csv(path)
+
+
+def read_csv(path: Path, texts: Iterable[str]) -> pd.DataFrame:
+    """What `write_csv` wrote. The columns named in ``texts`` stay text, even if they look like numbers."""
+    try:
+        table = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(texts, str),
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+        )
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    apostrophe = f"^'(?={_FORMULA[1:]})"
+    table.columns = table.columns.str.replace(apostrophe, "", regex=True)
+    return table.replace(apostrophe, "", regex=True)
 
 
 def _defused(column: pl.Expr) -> pl.Expr:

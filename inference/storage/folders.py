@@ -13,6 +13,7 @@ from typing import Any
 import filelock
 
 from data_adapters.errors import InputError
+from inference.config.stored import without_callers_keys
 from inference.format_version import FORMAT, check_format
 
 RECORD = "run.json"
@@ -116,17 +117,22 @@ def _keep_users_files(folder: Path, new: Path) -> None:
     ours = [CHECKPOINTS, *(read_record(folder).get("files", []) if (folder / RECORD).exists() else [])]
     for path in folder.iterdir():
         if path.name not in ours and not (new / path.name).exists():
-            (shutil.copytree if path.is_dir() else shutil.copy2)(path, new / path.name)
+            # A link stays a link: it must not draw the file that it points to into the folder.
+            if path.is_dir() and not path.is_symlink():
+                shutil.copytree(path, new / path.name, symlinks=True)
+            else:
+                shutil.copy2(path, new / path.name, follow_symlinks=False)
 
 
 def write_record(folder: Path, record: dict[str, Any]) -> None:
     """Written last, since it lists the folder's files."""
     files = sorted({RECORD, *(path.name for path in folder.iterdir())})
     text = json.dumps({"format": FORMAT, **record, "files": files}, indent=2, ensure_ascii=False)
-    (folder / RECORD).write_text(text + "\n", "utf-8")
+    (folder / RECORD).write_text(text + "\n", "utf-8", "backslashreplace")
 
 
 def read_record(folder: Path, name: str = RECORD) -> dict[str, Any]:
+    """Its options come without those that only the caller may give."""
     recover(folder)
     try:
         record = json.loads((folder / name).read_text("utf-8"))
@@ -137,4 +143,11 @@ def read_record(folder: Path, name: str = RECORD) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder / name} is damaged: {error}") from None
     check_format(version, folder)
-    return record
+    config = record.get("config")
+    if not isinstance(config, dict) or not all(isinstance(config.get(key), str) for key in ("model", "task")):
+        raise InputError(f"{folder / name} is damaged: it does not say which model and task were run")
+    return record | {"config": without_callers_keys(config)}
+
+
+def holds_run(folder: Path) -> bool:
+    return any(os.path.lexists(path) for path in (folder / RECORD, folder / CHECKPOINTS / PLAN))

@@ -7,8 +7,11 @@ import xarray as xr
 
 from data_adapters import InputError
 from inference.config.settings import Settings
+from inference.results.backtest import Backtest
+from inference.results.doubts import notes_of
 from inference.results.run import Run
 from inference.storage.store import load
+from models.entry import SideInput
 
 
 def read_data(settings: Settings, data: Any = None) -> xr.Dataset:
@@ -37,14 +40,20 @@ def read_history(settings: Settings, source: Any, fitted: xr.Dataset) -> xr.Data
 
 def read_inputs(settings: Settings, data: xr.Dataset) -> dict[str, xr.Dataset]:
     return {
-        side.key: side.read(_source(settings.inputs[side.key]), data)
+        side.key: _read_input(side, settings.inputs[side.key], data)
         for side in settings.family.inputs
         if side.key in settings.inputs
     }
 
 
-def _source(given: Any) -> Any:
-    """A run, in memory or in a folder, stands for its forecast."""
+def _read_input(side: SideInput, given: Any, data: xr.Dataset) -> xr.Dataset:
+    """A run, in memory or in a folder, stands for its forecast, and brings the doubts about its own data along."""
     if isinstance(given, str | Path) and Path(given).expanduser().is_dir():
         given = load(given)
-    return given.forecast if isinstance(given, Run) else given
+    if isinstance(given, Backtest):
+        raise InputError(f"{side.key} needs a table or the run of a fit, not a backtest")
+    if not isinstance(given, Run):
+        return side.read(given, data)
+    read = side.read(given.forecast, data)
+    doubts = given.record.get("warnings")
+    return read.assign_attrs(notes="\n".join([*notes_of(read), *doubts])) if doubts else read

@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
@@ -14,13 +14,17 @@ import xarray as xr
 import yaml
 
 from data_adapters import InputError
-from inference.config.catalogue import Models
+from inference.config.model_names import Models
 from inference.config.settings import Settings
+from inference.config.stored import models_to_run
 from inference.results.backtest import Backtest
+from inference.results.doubts import doubts
 from inference.results.run import Run
 from inference.results.tables import write_csv
 from inference.storage import folders
 from inference.storage.netcdf import read_groups, write_groups
+from inference.storage.stand_ins import settings_without_model
+from inference.storage.upgrades import upgraded
 from models.entry import Forecast, Request
 
 _PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "xarray", "pandas", "polars")
@@ -41,7 +45,7 @@ def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = 
 
     with folders.writing(folder) as new:
         folders.link_files(chains, new / folders.CHAINS)
-        state, record = {"data": result.data}, dict(result.record)
+        state, record = {"data": result.data}, dict(result.record) | {"tables": list(result.tables)}
         for stem, table in result.tables.items():
             write_csv(table, new / f"{stem}.csv")
         if isinstance(result, Run):
@@ -53,7 +57,7 @@ def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = 
         else:
             state |= {name: _as_dataset(getattr(result, name)) for name in ("windows", "forecasts")}
         write_groups(state, new / "state.nc")
-        (new / "report.html").write_text(report.render(result), "utf-8")
+        (new / "report.html").write_text(report.render(result), "utf-8", "replace")
         _write_settings(result.settings, result.data, record, new)
     return folder
 
@@ -67,31 +71,53 @@ def save_clean_table(settings: Settings, data: xr.Dataset, folder: Path) -> Path
 
 
 def load(folder: str | Path, *, model: Models | None = None) -> Any:
-    """Open a `Run` or a `Backtest`. ``model`` stands in for an own entry that its name no longer finds."""
+    """Open a `Run` or a `Backtest`.
+
+    A model file runs only if it is named as ``model``, or was named before on this machine. Without its model a
+    folder still gives its results, but no new forecast. ``model`` may be the entry itself.
+    """
     folder = Path(folder).expanduser()
     record = folders.read_record(folder)
     config = record["config"]
     if config["task"] == "check":
         raise InputError(f"{folder} holds only a checked table; fit a model with data={folder / 'data.csv'}")
-    settings, state = (
-        Settings.of(config | ({"model": model} if model else {})),
-        read_groups(folder / "state.nc"),
-    )
+    state = upgraded(record, read_groups(folder / "state.nc"))
+    settings = _settings(folder, record, state, model)
+    inputs = side_inputs(state)
+    warnings = {"warnings": record.get("warnings") or doubts(settings.family.data, state["data"], inputs)}
     if config["task"] == "backtest":
         tables = [state[name].to_dataframe().reset_index(drop=True) for name in ("windows", "forecasts")]
         own = {key: record[key] for key in ("seconds", "failures", "notes")}
-        return Backtest(settings, state["data"], tables[0], tables[1], own)
+        return Backtest(settings, state["data"], tables[0], tables[1], own | warnings)
     groups = read_groups(folder / "idata.nc")
     summary = state["summary"]["forecast"] if "summary" in state else None
     draws = groups.pop("predictions")["forecast"]
     forecast = Forecast(
         draws, state.get("derived"), summary, state.get("details"), record["has_mean"], record["notes"]
     )
-    inputs = {side.key: state[side.key] for side in settings.family.inputs if side.key in state}
     request = Request(settings.horizon, state.get("history"), inputs, settings.forecast.draws)
-    return Run(
-        settings, state["data"], groups, request, forecast, {key: record[key] for key in ("plan", "seconds")}
-    )
+    own = {key: record[key] for key in ("plan", "seconds", *["verdict"] * bool(settings.choice.absent))}
+    return Run(settings, state["data"], groups, request, forecast, own | warnings)
+
+
+def _settings(
+    folder: Path, record: Mapping[str, Any], state: Mapping[str, xr.Dataset], model: Models | None
+) -> Settings:
+    config = record["config"]
+    try:
+        return Settings.of(config | {"model": models_to_run(config, folder, model)})
+    except Exception as error:
+        # A file that was named before may be gone or broken by now, and the results do not depend on it.
+        if model:
+            raise
+        failure = f"the model of {folder}, {config['model']}, fails with {type(error).__name__}: {error}"
+        reason = str(error) if isinstance(error, InputError) else failure
+    return settings_without_model(folder, record, state, reason)
+
+
+def side_inputs(state: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """They are stored under their keys, such as ``data.future``."""
+    return {key: part for key, part in state.items() if "." in key}
 
 
 def data_hash(data: xr.Dataset) -> str:
@@ -99,7 +125,9 @@ def data_hash(data: xr.Dataset) -> str:
     digest = hashlib.sha256()
     for name in sorted(map(str, data.variables)):
         values = data[name].to_numpy()
-        digest.update(f"{name}{values.shape}{data[name].attrs.get('levels', '')}".encode())
+        # NetCDF gives a list of one level back as that level.
+        levels = np.atleast_1d(data[name].attrs["levels"]).tolist() if "levels" in data[name].attrs else ""
+        digest.update(f"{name}{values.shape}{levels}".encode())
         if values.dtype.kind in "biuf":
             digest.update(np.nan_to_num(np.ascontiguousarray(values, float), nan=np.inf).data)
         else:
@@ -138,6 +166,7 @@ def _write_settings(settings: Settings, data: xr.Dataset, record: dict[str, Any]
     versions = {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
     about = {
         "config": config,
+        "models": settings.about_models(),
         "seed": settings.general.seed,
         "data_hash": data_hash(data),
         "versions": versions,

@@ -16,6 +16,7 @@ from inference.sampling.archives import write_atomically
 from inference.storage import folders
 from inference.storage.folders import CHAINS, CHECKPOINTS, PLAN
 from inference.storage.netcdf import read_groups, write_groups
+from inference.storage.upgrades import upgraded
 
 
 @contextmanager
@@ -25,6 +26,8 @@ def starting(
     """The folder for a new run's checkpoints. It is removed again if the run stops before it has any."""
     folders.check_destination(folder, settings.general.overwrite)
     existed, checkpoints = folder.exists(), folder / CHECKPOINTS
+    if checkpoints.is_symlink():
+        checkpoints.unlink()
     shutil.rmtree(checkpoints, ignore_errors=True)
     try:
         _describe(checkpoints, settings, {"data": data, **inputs})
@@ -38,6 +41,7 @@ def starting(
 def resuming(folder: Path, settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Dataset]) -> Path:
     """The checkpoints of an unfinished run, or new ones from a finished run's chains."""
     checkpoints = folder / CHECKPOINTS
+    _refuse_ways_out(folder, data)
     if not (checkpoints / PLAN).exists():
         shutil.rmtree(checkpoints, ignore_errors=True)
         checkpoints.mkdir()
@@ -46,18 +50,32 @@ def resuming(folder: Path, settings: Settings, data: xr.Dataset, inputs: Mapping
     return checkpoints
 
 
+def _refuse_ways_out(folder: Path, data: xr.Dataset) -> None:
+    """A resumed run reads and writes inside its folder, whoever made that folder."""
+    for part in (folder / CHECKPOINTS, folder / CHAINS):
+        if link := next((path for path in (part, *part.glob("*")) if path.is_symlink()), None):
+            raise InputError(
+                f"{link} is a link, which a resumed run does not follow; put a copy in its place"
+            )
+    # A backtest names its windows' files after the periods.
+    if any(".." in str(period) for period in data["time"].values):
+        raise InputError(f"{folder} is damaged: its periods are not periods; start the run anew")
+
+
 def _describe(checkpoints: Path, settings: Settings, state: Mapping[str, xr.Dataset]) -> None:
     checkpoints.mkdir(parents=True, exist_ok=True)
     write_atomically(checkpoints / "state.nc", lambda path: write_groups(state, path))
-    text = json.dumps({"format": FORMAT, "config": settings.resolved()}, indent=2)
+    text = json.dumps(
+        {"format": FORMAT, "config": settings.resolved(), "models": settings.about_models()}, indent=2
+    )
     write_atomically(checkpoints / PLAN, lambda path: path.write_text(text, "utf-8"))
 
 
 def described(folder: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset], bool]:
     """The options and the data of the run in ``folder``, and whether it has finished."""
-    if (folder / CHECKPOINTS / PLAN).exists():
-        record = folders.read_record(folder / CHECKPOINTS, PLAN)
-        return record["config"], read_groups(folder / CHECKPOINTS / "state.nc"), False
-    if not (folder / folders.RECORD).exists():
+    finished = not (folder / CHECKPOINTS / PLAN).exists()
+    if finished and not (folder / folders.RECORD).exists():
         raise InputError(f"resume={folder} holds no run and no checkpoints; start the run anew")
-    return folders.read_record(folder)["config"], read_groups(folder / "state.nc"), True
+    place, name = (folder, folders.RECORD) if finished else (folder / CHECKPOINTS, PLAN)
+    record = folders.read_record(place, name)
+    return record["config"], upgraded(record, read_groups(place / "state.nc")), finished

@@ -1,8 +1,10 @@
 """The command line and the run folder, as a user meets them."""
 
+import io
 import json
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 
 import pandas as pd
 import pytest
@@ -12,9 +14,10 @@ import data_adapters
 import inference
 from inference import compat
 from inference.fitting import posterior
+from inference.run import main
 from inference.sampling import resources
 from models import ZOO
-from tests.support.commands import ROOT, SHORT, command, succeeds
+from tests.support.commands import ROOT, SHORT, command, growth_frame, succeeds
 from tests.support.panels import clustered_frame
 
 LABELS = ["<b>x", "=1+1", "a/b"]
@@ -146,3 +149,14 @@ def test_help_and_a_mistyped_option_import_nothing_heavy():
     ended = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert ended.returncode == 0 and all(name in ended.stdout for name in [*ZOO, "model.errors=student"])
     assert "did you mean model.p?" in ended.stderr
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("ascii", r"\u0106\xe9"), ("cp1252", r"\u0106é")])
+def test_a_terminal_that_lacks_a_letter_gets_an_escape(tmp_path, encoding, shown):
+    growth_frame().replace({"c0": "Ćé"}).to_csv(tmp_path / "in.csv", index=False)
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2))
+    with redirect_stdout(out), redirect_stderr(err):
+        assert main(["model=gdp_naive", f"data={tmp_path / 'in.csv'}", f"out={tmp_path / 'run'}"]) == 0
+        assert main(["model=Ćé"]) == 2
+    assert all(shown in stream.buffer.getvalue().decode(encoding) for stream in (out, err))
+    assert "Ćé" in (tmp_path / "run/forecast.csv").read_text("utf-8")

@@ -1,0 +1,14 @@
+"""What must be added to an earlier release's folder, for it to mean what it meant then."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+
+def upgraded(record: Mapping[str, Any], state: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    # Records list their models since the earnings models' first stage takes survey weights. The mark stays with
+    # the data, so that an earlier fit keeps its first stage when it is extended or saved again.
+    if "models" not in record and "weight" in state["data"]:
+        return state | {"data": state["data"].assign_attrs(unweighted_profile=1)}
+    return state
