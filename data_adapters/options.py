@@ -1,5 +1,7 @@
 """The kinds of input and their ``data.*`` options. Imports nothing heavy."""
 
+import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -11,6 +13,33 @@ def _names(given: Any) -> Any:
     return [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
 
 
+def _header(given: Any) -> Any:
+    return _names(str(given) if isinstance(given, int) else given)
+
+
+def _rows(given: Any) -> Any:
+    if given is None:
+        return None
+    text = ",".join(map(str, given)) + "," if isinstance(given, list | tuple | range) else str(given)
+    if not re.fullmatch(r"(\d{1,9}(\.\.\d{0,9})?(,|$))+", text := text.replace(" ", "")):
+        raise ValueError("give a number of rows, or row numbers such as 2,3 or 40..45")
+    return text
+
+
+def _sides(given: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested or dotted, as dotted keys."""
+    if not isinstance(given, Mapping):
+        raise ValueError("name a file and an option, as in data.side.population.sheet=")
+    flat: dict[str, Any] = {}
+    for key, value in given.items():
+        flat |= _sides(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    for side, _, option in (key.partition(".") for key in flat if not prefix):
+        if side not in SIDES or not option:
+            raise ValueError(f"write data.side.<file>.<option>=, where <file> is one of {', '.join(SIDES)}")
+    return flat
+
+
+SIDES = ("indicator", "future", "population", "mapping", "anchor")
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Conditions = dict[str, str | tuple[str, ...]]
 
@@ -27,9 +56,26 @@ class TableOptions(Options):
     dates: Literal["dmy", "mdy"] | None = Field(None, description="The order in 1/2/2018, if unclear")
     encoding: str | None = Field(None, description="The code page of a text file that is not Unicode")
     sheet: str | None = Field(None, description="The sheet of a workbook, or the file in a zip archive")
+    header: Annotated[tuple[str, ...], BeforeValidator(_header)] = Field(
+        (), description="The header's row, or rows as in 3,4; or the names of the columns, if there is none"
+    )
+    skip: Annotated[str | None, BeforeValidator(_rows)] = Field(
+        None, description="Leave out this many rows at the top, or below data.header; or the rows 2,3,40.."
+    )
+    periods: Literal["years", "quarters", "months", "waves", "serial"] | None = Field(
+        None, description="What the periods are, if unclear; serial is a spreadsheet's count of days"
+    )
 
 
-class PanelOptions(TableOptions):
+class MainOptions(TableOptions):
+    """Of a family's own data, beside which it may read further files."""
+
+    side: Annotated[dict[str, Any], BeforeValidator(_sides)] = Field(
+        {}, description="An option for a further file, as in data.side.population.where.geo=NL"
+    )
+
+
+class PanelOptions(MainOptions):
     unit: str | None = Field(None, description="The column that identifies a person or household")
     value: str | None = Field(None, description="The column of incomes")
     covariates: Names | None = Field(None, description="Columns that describe a unit")
@@ -39,7 +85,7 @@ class PanelOptions(TableOptions):
     logged: bool = Field(False, description="The incomes are logs already")
 
 
-class MacroOptions(TableOptions):
+class MacroOptions(MainOptions):
     unit: str | None = Field(None, description="The column of countries; none for a single series")
     value: str | None = Field(None, description="The column of growth rates, or of levels with data.growth")
     covariates: Names | None = Field(None, description="Columns of indicators")
@@ -51,9 +97,11 @@ class MacroOptions(TableOptions):
     )
     indicator: Any = Field(None, description="A file with an indicator, averaged to the outcome's periods")
     indicator_where: Conditions = Field({}, description="As data.where, for the indicator's file")
+    logged: bool = Field(False, description="The levels that data.growth converts are logs")
+    projections: bool = Field(False, description="Keep the figures that the publisher marks as projections")
 
 
-class PositionOptions(TableOptions):
+class PositionOptions(MainOptions):
     sex: str | None = Field(None, description="The column of sexes")
     age: str | None = Field(None, description="The column of ages or age groups")
     position: str | None = Field(None, description="The column of household positions")
@@ -66,11 +114,21 @@ class CurveOptions(TableOptions):
     unit: str | None = Field(None, description="The column of regions; none for a single one")
     value: str | None = Field(None, description="Microdata: the column of incomes")
     weight: str | None = Field(None, description="Microdata: the column of survey weights")
-    lower: str | None = Field(None, description="Brackets: the column of lower bounds, which orders them")
+    logged: bool = Field(False, description="Microdata: the incomes are logs")
+    lower: str | None = Field(
+        None, description="Brackets: the column of lower bounds or ranges, which orders them"
+    )
     count: str | None = Field(None, description="Brackets: the column of numbers of people")
     amount: str | None = Field(None, description="Brackets: the column of their total income")
-    p: str | None = Field(None, description="Ready curves: the column of cumulative population shares")
-    share: str | None = Field(None, description="Ready curves: the column of cumulative income shares")
+    p: str | None = Field(
+        None, description="Ready curves: the column of cumulative population shares, or of deciles"
+    )
+    share: str | None = Field(
+        None, description="Ready curves: the column of income shares, cumulative or each group's"
+    )
+    cumulative: bool | None = Field(
+        None, description="Ready curves: whether the shares are cumulative, if unclear"
+    )
     size: str | None = Field(None, description="Brackets or ready curves: the column of sample sizes")
 
 

@@ -14,7 +14,7 @@ _N = r"(\d{1,3})"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Each form with what its last number lacks of the interval's end.
 _RANGES = (
-    (rf"{_N} ?(?:-|to|bis|t/m|_|\.\.) ?{_N}", 1),
+    (rf"{_N} ?(?:-|to|bis|t/m|t|_|\.\.) ?{_N}", 1),
     (rf"{_N} ?(?:tot|to under|bis unter) ?{_N}", 0),
     (rf"\[{_N}, ?{_N}\)", 0),
 )

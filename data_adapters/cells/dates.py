@@ -17,13 +17,18 @@ _NAME, _ANY_YEAR = rf"(?P<name>{_NAMES})[a-z]*\.?", r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
     re.compile(form, re.ASCII)
     for form in (
-        r"(?P<count>\d{1,3})(?:[.,]0+)?",
-        rf"(?:y|yr|fy)?{_YEAR}(?:[.,]0+|jj00|a| \[yr\d+\])?",
+        r"(?:(?:w|wave|round|welle)[ _]?)?(?P<count>\d{1,3})(?:[.,]0+)?",
+        r"fy ?(?P<year>\d\d)",
+        rf"(?:y|yr|fy ?)?{_YEAR}(?:[.,]0+|jj00|a| \[yr\d+\])?",
         r"(?P<year>[12][,.' ]\d{3})(?:[.,]0+)?",
-        rf"{_YEAR}{_GAP}(?:q|kw0?|t)(?P<quarter>\d)",
+        rf"{_YEAR}{_GAP}(?:q0?|kw0?|k|t|qtr ?|quarter )(?P<quarter>\d)",
+        rf"(?P<year>\d\d){_GAP}q(?P<quarter>\d)",
+        rf"{_YEAR}[-_ :./]q?(?P<roman>i{{1,3}}|iv)",
+        rf"(?P<quarter>\d)(?:st|nd|rd|th|\.) (?:quarter|qtr|quartal),? {_YEAR}",
         rf"{_YEAR} (?P<quarter>\d)e kwartaal",
-        rf"(?:q|kw|t)(?P<quarter>\d){_GAP}{_YEAR}",
-        rf"(?P<quarter>\d)q{_GAP}{_YEAR}",
+        rf"(?:q|kw|t|qtr ?|quarter )(?P<quarter>\d){_GAP}{_YEAR}",
+        r"q(?P<quarter>\d)[-_ /']+(?P<year>\d\d)",
+        rf"(?P<quarter>\d)q{_GAP}{_ANY_YEAR}",
         rf"{_YEAR}(?:{_GAP}mm?|[-/])(?P<month>\d\d?)",
         rf"{_YEAR}(?P<month>\d\d)",
         rf"(?P<month>\d\d?)[-/.]{_YEAR}",
@@ -38,6 +43,11 @@ _FORMS = [
     )
 ]
 _CLOCK = re.compile(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
+_FLAG = re.compile(
+    r"(?<=\d) ?(\([^()]*\)|\[[^\[\]]*\]|[¹²³⁴†]+|[bpref]|(est|prov|prel|rev|proj|forec)[a-z]*\.?)$|(?<=\d) \d\)$"
+)
+_FORECAST = re.compile(r"\d ?[(\[]?(f|proj[a-z]*\.?|forecast)[)\]]?$", re.I)
+_FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/_] ?(\d\d|\d{4})|(?:fy ?)?(\d\d)[-/](\d\d)", re.ASCII)
 _PIVOT = 40
 """Two-digit years from here on lie in the twentieth century."""
 _LENGTHS = {12: "a year", 3: "a quarter", 1: "a month", 0: "a date"}
@@ -49,12 +59,43 @@ class Periods(NamedTuple):
     """12, 3 or 1; or 0 for days, of which ``start`` keeps only the month."""
 
 
+def bare_period(text: str) -> str:
+    """In lower case, without a time of day, and without a flag as in ``2005 (p)``."""
+    spaced = " ".join(text[:60].lower().replace("–", "-").split()).strip("*' ")
+    return _FLAG.sub("", _CLOCK.sub("", spaced))
+
+
+def marks_forecast(text: str) -> bool:
+    return bool(_FORECAST.search(text))
+
+
+def full_year(two_digits: int) -> int:
+    return two_digits + (1900 if two_digits >= _PIVOT else 2000)
+
+
+def fiscal_start(text: str) -> int | None:
+    """The first year of ``2001/02`` or ``2001-2002``."""
+    if not (match := _FISCAL.fullmatch(bare_period(text))):
+        return None
+    first, second = int(match[1]) if match[1] else full_year(int(match[3])), int(match[2] or match[4])
+    return first if second in (first + 1, (first + 1) % 100) else None
+
+
+def length_of(text: str) -> int | None:
+    """In months, with 0 for a date; None if the text is no calendar period."""
+    try:
+        fields = _fields(text)
+        if "first" in fields:
+            return 0
+        start, months, _ = _period(text, fields)
+    except CellError:
+        return 12 if 1500 <= (fiscal_start(text) or 0) <= limits.LAST_YEAR else None
+    return months if start >= 1500 * 12 else None
+
+
 def is_period(text: str) -> bool:
     """Whether a header names a calendar period."""
-    try:
-        return bool(parse_periods([text], "dmy" if "." in text else None).start[0] >= 1500 * 12)
-    except CellError as error:
-        return "data.dates" in error.problem
+    return length_of(text) is not None
 
 
 def parse_periods(texts: Sequence[str], order: str | None = None) -> Periods:
@@ -70,7 +111,8 @@ def parse_periods(texts: Sequence[str], order: str | None = None) -> Periods:
     if (odd := np.flatnonzero(months != months[:1])).size:
         raise CellError(
             texts[odd[0]],
-            f"is {_LENGTHS[months[odd[0]]]}, and {texts[0]!r} {_LENGTHS[months[0]]}; keep one kind with data.where",
+            f"is {_LENGTHS[months[odd[0]]]}, and {texts[0]!r} {_LENGTHS[months[0]]}; "
+            "keep one kind with data.periods= or data.where",
         )
     if start.size and start.min() < 1000 * 12 <= start.max():
         raise CellError(texts[start.argmin()], "is too early to be a year beside the others; correct it")
@@ -83,16 +125,19 @@ def parse_periods(texts: Sequence[str], order: str | None = None) -> Periods:
 
 
 def _fields(text: str) -> dict[str, int]:
-    bare = _CLOCK.sub("", " ".join(text[:60].lower().split()).strip("*' "))
+    bare = bare_period(text)
     if not (match := next(filter(None, (form.fullmatch(bare) for form in _FORMS)), None)):
-        serial = ", or format the spreadsheet's column as dates" * bool(re.fullmatch(r"\d{5}", bare))
-        raise CellError(text, f"is not a period; write it like 2018, 2018Q4, 2018-10 or 2018-10-01{serial}")
+        raise CellError(text, "is not a period; write it like 2018, 2018Q4, 2018-10 or 2018-10-01")
     found = match.groupdict()
-    fields = {key: int(re.sub(r"\D", "", value)) for key, value in found.items() if key != "name"}
+    fields = {
+        key: int(re.sub(r"\D", "", value)) for key, value in found.items() if key not in ("name", "roman")
+    }
+    if "roman" in found:
+        fields["quarter"] = ("i", "ii", "iii", "iv").index(found["roman"]) + 1
     if "name" in found:
         fields["month"] = _NAMES.split("|").index(found["name"]) + 1
     if len(found.get("year", "")) == 2:
-        fields["year"] += 1900 if fields["year"] >= _PIVOT else 2000
+        fields["year"] = full_year(fields["year"])
     return fields
 
 

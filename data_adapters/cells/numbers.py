@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, thousands marks, currency signs and marks for missing."""
 
+import re
 from collections.abc import Callable, Collection
 
 import polars as pl
@@ -7,7 +8,7 @@ import polars as pl
 from data_adapters.errors import CellError
 
 MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#null!", ".", "..", "...", "…", ":")
-_NO_NUMBER = (*MISSING, "none", "missing", "nil", "-", "--", "–", "—", "?", "x", "\\n")
+_NO_NUMBER = (*MISSING, "none", "missing", "no data", "nil", "-", "--", "–", "—", "?", "x", "\\n")
 _DECORATION = r"^(?:[$€£¥]|EUR|USD|GBP|CHF)\s*|\s*(?:[$€£¥%]|EUR|USD|GBP|CHF)$"
 _GROUPED = r"^[+-]?[0-9]{1,3}(?:[\s'’][0-9]{3})+(?:[.,][0-9]*)?$"
 _EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -17,6 +18,15 @@ def _written_with(mark: str) -> str:
     thousands = "," if mark == "." else "."
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}][0-9]{{2,3}})*[{thousands}][0-9]{{3}})"
     return rf"^[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?$"
+
+
+def is_number(text: str) -> bool:
+    """A quick look at one cell."""
+    return bool(re.fullmatch(r"[-+−]?[$€£¥]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?[%€]?", text.strip()))
+
+
+def is_gap(text: str) -> bool:
+    return text.strip().lower() in _NO_NUMBER
 
 
 def parse_numbers(

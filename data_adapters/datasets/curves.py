@@ -8,22 +8,24 @@ import polars as pl
 import xarray as xr
 
 from data_adapters import limits, periods
-from data_adapters.datasets import demography, panel
-from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of, read_periods
+from data_adapters.datasets import doubts, missing_codes, panel, shares
+from data_adapters.datasets.brackets import from_brackets
+from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
+from data_adapters.datasets.knots import MOST_SEGMENTS as MOST_SEGMENTS
+from data_adapters.datasets.knots import Knots, lorenz_knots, not_negative, rows_by_cell
+from data_adapters.datasets.timing import doubt_interviews, read_periods, time_column
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.sources import open_table
 from data_adapters.formats.table import Coded, Table
+from data_adapters.layouts.opening import one_measure, open_table, prefer
 from data_adapters.options import CurveOptions
 
-MOST_SEGMENTS = 1000
-"""A curve with more records than this is kept at evenly spaced points, which include every per cent."""
 _UNIT_NAMES = ("region", "area", "state", "province", "country", "group")
-Knots = tuple[np.ndarray, np.ndarray, float]
-"""Population shares, income shares, and the effective sample size or NaN."""
+_LARGEST_LOG = 100
+_EUROSTAT_SHARES = {"indic_il": "SHARE", "currency": "EUR", "unit": "EUR"}
 
 
 def read_curves(source: Any, **options: Any) -> xr.Dataset:
-    """A row for each household, bracket or point of a curve.
+    """A row for each household, bracket, decile or point of a curve, or a column for each decile.
 
     Gives the corners of each curve as ``population`` and ``income`` by (unit, time, knot), padded with ones and
     NaN for a missing wave, and the effective sample ``size``. The options are the ``data.*`` options of the
@@ -31,22 +33,32 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
     """
     chosen = CurveOptions.of(options, "data.")
     table = open_table(source, chosen)
-    table.select(chosen.where)
-    when = read_periods(table)
     table.need_rows()
-    unit, timeline = table.role("unit", _UNIT_NAMES), Timeline.of(when)
+    bracketed = (
+        chosen.count or chosen.amount or chosen.lower or all(map(table.find, ("lower", "count", "amount")))
+    )
+    time, unit = time_column(table), table.role("unit", _UNIT_NAMES)
+    groups = None if bracketed else shares.group_column(table, chosen, [time, *filter(None, [unit])])
+    if groups:
+        prefer(table, _EUROSTAT_SHARES)
+    one_measure(table, groups)
+    when = read_periods(table)
+    timeline = Timeline.of(when)
     units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), ["all"])
     if len(units.labels) > 5 * limits.LEVELS:
         raise InputError(f"{table.name}, column {unit} has {len(units.labels):,} regions; check data.unit")
     coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
     grid = Grid(table, coords, units.codes, timeline.places(when))
-    if chosen.count or chosen.amount or chosen.lower or all(map(table.find, ("lower", "count", "amount"))):
-        found = dict(_from_brackets(table, grid))
-    elif chosen.p or chosen.share or (table.find("p") and not chosen.value):
-        found = dict(_from_points(table, grid))
+    if bracketed:
+        found = dict(from_brackets(table, grid))
+    elif groups:
+        found = dict(shares.from_groups(table, grid, groups, chosen))
+    elif shares.has_points(table, chosen):
+        found = dict(shares.from_points(table, grid, chosen.cumulative))
     else:
-        found = dict(_from_records(table, grid))
-    if unusable := [grid.name(int(cell)) for cell in np.flatnonzero(grid.present) if cell not in found]:
+        found = dict(_from_records(table, grid, chosen))
+    unusable = [grid.name(int(cell)) for cell in np.flatnonzero(grid.present) if cell not in found]
+    if unusable and not groups:
         table.notes.append(
             f"{len(unusable)} curve(s) with one record or no positive income count as missing: {listing(unusable, 5, '; ')}."
         )
@@ -70,110 +82,30 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
     return data.isel(unit=data["present"].any("time").values)
 
 
-def lorenz_knots(people: np.ndarray, incomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The curve's corners, from the sizes and total incomes of groups in rising order of income."""
-    population, income = (np.append(0, each.cumsum()) for each in (people, incomes))
-    population, income = population / population[-1], income / income[-1]
-    if people.size <= MOST_SEGMENTS:
-        return population, income
-    even = np.linspace(0, 1, MOST_SEGMENTS + 1)
-    return even, np.interp(even, population, income)
-
-
-def _cells(grid: Grid, used: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each cell's rows."""
-    # NumPy sorts 16-bit keys by counting.
-    cells = np.where(used, grid.cell, grid.present.size).astype(np.min_scalar_type(grid.present.size))
-    order, ends = np.argsort(cells, kind="stable"), np.bincount(cells, minlength=grid.present.size).cumsum()
-    return (
-        (cell, rows)
-        for cell, rows in enumerate(np.split(order, ends[: grid.present.size])[:-1])
-        if rows.size > 1
+def _from_records(table: Table, grid: Grid, options: CurveOptions) -> Iterator[tuple[int, Knots]]:
+    name = table.required("value", panel.VALUE_NAMES)
+    incomes = table.numbers(name)
+    doubts.incomes(table, name, incomes, options.logged)
+    missing_codes.doubt(table, {name: (incomes, "money")})
+    if "year" in table.roles and not options.periods:
+        doubt_interviews(table, table.roles["year"], table.roles["part"])
+    if options.logged:
+        table.refuse(name, incomes > _LARGEST_LOG, "is too large for a log; leave out data.logged")
+    incomes = np.exp(incomes) if options.logged else not_negative(table, incomes)
+    weights = (
+        panel.read_weights(table, weight) if (weight := table.role("weight", ())) else np.ones(len(table))
     )
-
-
-def _not_negative(table: Table, values: np.ndarray) -> np.ndarray:
-    if negative := int((values < 0).sum()):
-        table.notes.append(f"{negative:,} negative income(s) count as zero.")
-    return np.maximum(values, 0) if negative else values
-
-
-def _from_records(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
-    incomes = _not_negative(table, table.numbers(table.required("value", panel.VALUE_NAMES)))
-    weights = np.ones(len(table))
-    if weight := table.role("weight", ()):
-        table.refuse(weight, (weights := table.numbers(weight)) < 0, "is a negative weight; correct it")
     used = np.isfinite(incomes) & (weights > 0)
     if not used.all():
         table.notes.append(
             f"Set aside {int((~used).sum()):,} record(s) without an income or a positive weight."
         )
-    for cell, rows in _cells(grid, used):
+    for cell, rows in rows_by_cell(grid, used):
         own = incomes[rows]
         order = own.argsort()
         own, people = own[order], weights[rows][order]
         if own[-1] > 0:
             yield cell, (*lorenz_knots(people, people * own), people.sum() ** 2 / (people @ people))
-
-
-def _sizes(table: Table) -> np.ndarray:
-    if (name := table.role("size", ())) is None:
-        return np.full(len(table), np.nan)
-    table.refuse(name, (sizes := table.numbers(name)) <= 0, "is not a sample size; correct it")
-    return sizes
-
-
-def _ordered(table: Table, grid: Grid, rows: np.ndarray, key: np.ndarray) -> np.ndarray:
-    rows = rows[key[rows].argsort(kind="stable")]
-    if (same := np.flatnonzero(key[rows][1:] == key[rows][:-1])).size:
-        one, other = rows[same[0] : same[0] + 2]
-        raise InputError(
-            f"{table.name}: rows {table.rows[one]} and {table.rows[other]} are both "
-            f"{grid.name(grid.cell[one])}, {key[one]:g}; keep one, or choose with data.where"
-        )
-    return rows
-
-
-def _from_brackets(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
-    count, amount = table.required("count", ()), table.required("amount", ())
-    people, incomes = table.numbers(count, whole=True), _not_negative(table, table.numbers(amount))
-    lower = table.required("lower", ())
-    totals = demography.are_totals(table, lower)
-    if totals.any():
-        table.notes.append(f"Set aside {int(totals.sum()):,} row(s) of totals in {lower}.")
-        table.frame = table.frame.with_columns(table.frame[lower].set(pl.Series(totals), None))
-    # A bracket without a lower bound is the lowest.
-    bounds, sizes = np.nan_to_num(table.numbers(lower), nan=-np.inf), _sizes(table)
-    table.refuse(count, people < 0, "is a negative count; correct it")
-    table.refuse(amount, (people > 0) & np.isnan(incomes), "is empty, though the bracket has people")
-    table.refuse(count, ~(people > 0) & (incomes > 0), "counts nobody, though the bracket has income")
-    for cell, rows in _cells(grid, (people > 0) & ~totals):
-        rows = _ordered(table, grid, rows, bounds)
-        means = incomes[rows] / people[rows]
-        if (falling := np.flatnonzero(np.diff(means) < -1e-9 * means[1:])).size:
-            wrong = np.arange(len(table)) == rows[falling[0] + 1]
-            table.refuse(
-                amount, wrong, "gives a lower mean than the bracket below; data.amount is a bracket's total"
-            )
-        if means[-1] > 0:
-            yield cell, (*lorenz_knots(people[rows], incomes[rows]), sizes[rows[0]])
-
-
-def _from_points(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
-    names = table.required("p", ()), table.required("share", ("lorenz", "l", "income_share", "value"))
-    (population, income), sizes = map(table.numbers, names), _sizes(table)
-    if np.nanmax(population, initial=0) > 1.001:
-        population, income = population / 100, income / (100 if np.nanmax(income, initial=0) > 1.001 else 1)
-        table.notes.append("Shares are read as per cent.")
-    table.refuse(names[0], ~((population >= 0) & (population <= 1)), "is not a share of the population")
-    table.refuse(names[1], (income < 0) | (income > population + 1e-9), "lies outside zero and the diagonal")
-    for cell, rows in _cells(grid, np.isfinite(income)):
-        rows = _ordered(table, grid, rows, population)
-        if (falling := np.flatnonzero(np.diff(income[rows]) < -1e-12)).size:
-            wrong = np.arange(len(table)) == rows[falling[0] + 1]
-            table.refuse(names[1], wrong, "is below the point before; give cumulative shares")
-        inner = rows[(population[rows] > 0) & (population[rows] < 1)]
-        yield cell, (np.r_[0, population[inner], 1], np.r_[0, income[inner], 1], sizes[rows[0]])
 
 
 def describe(data: xr.Dataset) -> list[str]:

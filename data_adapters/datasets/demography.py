@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from data_adapters.cells import ages
+from data_adapters.datasets import missing_codes
 from data_adapters.datasets.grid import Grid
 from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Coded, Table
+from data_adapters.layouts import statline
 
 SEX_NAMES = ("gender", "geslacht", "geschlecht", "sexe")
 AGE_NAMES = ("age_group", "age_band", "agegrp", "leeftijd", "alter")
@@ -32,14 +34,20 @@ _SEX_WORDS = (
         "2",
     ),
 )
+_UNKNOWN, _OPEN = ("unk", "unknown", "_u", "onbekend"), ("y_open", "open-ended age class")
 _TOTAL = re.compile(
-    r"(sub ?)?(total|totaal|insgesamt)(\b|_).*|.*[ _]total|all|all (ages|sexes|positions)|both( sexes)?|_?t"
+    r"(sub ?)?(total|totale|totaal|insgesamt|gesamt)(\b|_).*|.*[ _]total|all|both( sexes)?|_?t|"
+    r"all (ages|sexes|positions|returns|brackets|ranges|incomes|taxpayers)"
 )
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label.lower()))
 
 
 def are_totals(table: Table, name: str) -> np.ndarray:
     codes, labels = table.labels(name)
-    return np.array([*(bool(_TOTAL.fullmatch(label.lower())) for label in labels), False])[codes]
+    return np.array([*map(is_total, labels), False])[codes]
 
 
 def drop_totals(table: Table, names: Sequence[str]) -> None:
@@ -64,9 +72,18 @@ def read_ages(table: Table, name: str) -> tuple[np.ndarray, list[ages.Interval]]
 
     def parse() -> tuple[np.ndarray, list[ages.Interval]]:
         codes, labels = table.keys(name)
-        with table.locating(name):
-            return codes, [ages.parse_age(label) for label in labels]
+        try:
+            with table.locating(name):
+                return codes, _intervals(labels)
+        except InputError:
+            # A label such as "newborn" on an age in years.
+            if name not in table.value_labels or len(table.value_labels.pop(name)) == len(labels):
+                raise
+            return parse()
 
+    codes, labels = table.keys(name)
+    table.keep(~np.isin([label.lower() for label in labels], _UNKNOWN)[codes], f"unknown ages in {name}")
+    table.need_rows()
     codes, found = parse()
     if subtotals := ages.subtotals(sorted(set(found))):
         wanted = np.array([group not in subtotals for group in found])[codes]
@@ -92,6 +109,13 @@ def read_ages(table: Table, name: str) -> tuple[np.ndarray, list[ages.Interval]]
     return np.array([groups.index(group) for group in found])[codes], groups
 
 
+def _intervals(labels: Sequence[str]) -> list[ages.Interval]:
+    """Eurostat's open group starts where the others end."""
+    closed = {label: ages.parse_age(label) for label in labels if label.lower() not in _OPEN}
+    last = max((end for _, end in closed.values() if end < np.inf), default=0)
+    return [closed.get(label, (last, np.inf)) for label in labels]
+
+
 def age_labels(groups: Sequence[ages.Interval]) -> np.ndarray:
     return np.array([ages.label_of(group) for group in groups], object)
 
@@ -108,13 +132,39 @@ def summing(groups: Sequence[ages.Interval], wanted: Sequence[ages.Interval], fi
     return np.array([[start <= low and high <= end for start, end in wanted] for low, high in groups], float)
 
 
+def drop_unpublished_ages(table: Table, age: str, count: str) -> None:
+    """A publisher's table has the ages of every country, and leaves empty those that this one lacks."""
+    if table.publisher and table.publisher != statline.PUBLISHER:
+        codes = table.keys(age).codes
+        known = np.bincount(codes, np.isfinite(table.numbers(count)))[codes] > 0
+        table.keep(known | ~known.any(), "ages without any count")
+
+
+def _people_per_count(table: Table) -> float:
+    factor = 1.0
+    if table.publisher and (power := table.find("UNIT_MULT")) and power not in table.used:
+        factor = 10 ** float(np.nan_to_num(table.numbers(table.column(power))[0]))
+    elif (
+        table.publisher
+        and (unit := table.find("unit"))
+        and re.match("ths|thousand", str(table.frame[unit][0]), re.I)
+    ):
+        factor = 1000
+    table.notes += [f"The counts are multiplied by {factor:,.0f}, which is their unit."] * (factor != 1)
+    return factor
+
+
 def read_counts(table: Table, name: str, grid: Grid) -> np.ndarray:
-    counts = table.numbers(name, whole=True)
+    factor = _people_per_count(table)
+    counts = table.numbers(name, whole=factor == 1) * factor
     if (negative := np.flatnonzero(counts < 0)).size:
         cells = listing(
             (f"{grid.name(grid.cell[at])} (row {table.rows[at]})" for at in negative[:50]), 5, "; "
         )
-        raise InputError(f"{table.name}, column {name} has negative counts: {cells}; correct them")
+        raise InputError(
+            f"{table.name}, column {name} has negative counts: {cells}; correct them, or name them in data.missing="
+        )
+    missing_codes.doubt(table, {name: (counts, "money")})
     return grid.lay(counts)
 
 

@@ -53,9 +53,10 @@ def covariate_columns(table: Table, given: Sequence[str] | None) -> dict[str, st
     if given is not None:
         return {name: table.column(name) for name in given}
     keys, rest = table.frame.columns[:3], table.frame.columns[3:]
-    if [key.lower().removeprefix("log_") for key in keys] != ["unit", "time", "value"]:
+    if [key.lower().removeprefix("log_") for key in keys] != ["unit", "time", "value"] or table.publisher:
         return {}
     taken = table.find(getattr(table.options, "weight", None) or "weight")
+    table.used.update(rest)
     return {match[1] if (match := _MARKED.fullmatch(name)) else name: name for name in rest if name != taken}
 
 
@@ -65,6 +66,8 @@ def read_covariate(
     """By row. Without a ``kind``, text and small whole numbers are categories. ``known`` levels keep their places."""
     kind = kind or (match[2] if (match := _MARKED.fullmatch(column)) else None)
     numeric = table.is_numeric(column)
+    if kind is None and table.value_labels.get(column):
+        kind = _kind_of_labelled(table, column)
     if kind is None and numeric and table.frame[column].head(2000).n_unique() > 4 * _LARGEST_CODE:
         kind = "numeric"
     if kind == "numeric":
@@ -85,9 +88,30 @@ def read_covariate(
     return Covariate(name, np.array([*map(levels.index, labels), -1], np.int16)[codes], levels)
 
 
+def _kind_of_labelled(table: Table, column: str) -> str:
+    """Labels on a few codes, such as "refused" or "89 and over", do not make categories of numbers."""
+    codes = np.unique(table.numbers(column))
+    codes = codes[np.isfinite(codes)]
+    answers = codes[codes >= 0]
+    small = ((codes % 1 == 0) & (np.abs(codes) <= _LARGEST_CODE)).all()
+    named = np.isin(answers, list(table.value_labels[column])).sum() > answers.size / 2
+    return "categorical" if small or named else "numeric"
+
+
+def as_numbers(table: Table, column: str, found: Covariate) -> np.ndarray | None:
+    """The numbers or codes in a covariate's column; None for text."""
+    if found.levels is None:
+        return found.values
+    if table.value_labels.get(column):
+        return table.numbers(column)
+    codes = pl.Series([*found.levels, None], dtype=pl.String).cast(pl.Float64, strict=False)
+    return codes.to_numpy()[found.values] if codes.null_count() == 1 else None
+
+
 def _categories(table: Table, column: str) -> Coded:
     """Among two-letter codes, NA is Namibia."""
     others = table.frame[column].cast(pl.String).head(2000).drop_nulls().unique()
+    others = pl.Series(list(labels.values())) if (labels := table.value_labels.get(column)) else others
     others = others.filter(others != "NA")
     named = re.search("country|iso|geo", column, re.I)
     countries = (named or len(others)) and others.str.contains(r"^\s*[A-Z]{2}\s*$").all()

@@ -3,55 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 import xarray as xr
 
 from data_adapters import limits
-from data_adapters.cells.dates import Periods, parse_periods
-from data_adapters.errors import CellError, InputError, listing
-from data_adapters.formats.table import TIME_NAMES, Table
+from data_adapters.cells.dates import Periods
+from data_adapters.errors import InputError, listing
+from data_adapters.formats.table import Table, condition
 from data_adapters.periods import labels_of
 
-
-def time_column(table: Table) -> str:
-    """A year column beside one of quarters or months is joined with it."""
-    year, part = table.find("year"), table.find("quarter", "month")
-    if not table.options.time and year and part and not table.find("time"):
-        within = table.keys(part)
-        if all(label.upper().removeprefix("Q").isdigit() and len(label) <= 2 for label in within.labels):
-            years, mark = table.keys(year), "Q" if part.lower() == "quarter" else "-"
-            parts = np.array([mark + label.upper().removeprefix("Q") for label in within.labels], object)
-            joined = np.array(years.labels, object)[years.codes] + parts[within.codes]
-            table.frame = table.frame.drop(year, part).hstack([pl.Series("time", list(joined))])
-            table.notes.append(f"The periods are {year} with {part}.")
-    return table.required("time", TIME_NAMES)
-
-
-def within_limits(table: Table, periods: Periods) -> np.ndarray:
-    """Which periods lie inside ``data.since`` and ``data.until``."""
-    wanted = np.ones(periods.start.size, bool)
-    for option in ("since", "until"):
-        if text := getattr(table.options, option):
-            try:
-                [start], months = parse_periods([text], table.options.dates)
-            except CellError as error:
-                raise InputError(f"data.{option}: {error}") from None
-            wanted &= periods.start >= start if option == "since" else periods.start < start + months
-    return wanted
-
-
-def read_periods(table: Table) -> Periods:
-    """Each row's period, after setting aside those outside the wanted ones."""
-    name = time_column(table)
-    periods = table.periods(name)
-    if not periods.months:
-        raise InputError(
-            f"{table.name}, column {name} holds days; give a column of years, quarters or months"
-        )
-    if (wanted := within_limits(table, periods)).all():
-        return periods
-    table.keep(wanted, "outside data.since and data.until")
-    return Periods(periods.start[wanted], periods.months)
+_MOST_CHOICES = 1000
 
 
 @dataclass(frozen=True)
@@ -105,15 +65,25 @@ class Grid:
         table, order = self.table, np.arange(self.cell.size)
         last = self.lay(order, 0).ravel()[self.cell]
         one = int((last != order).argmax())
-        other, remedy = int(last[one]), "keep one"
-        for column in table.frame:
-            if column[one] != column[other] and not table.is_numeric(column.name) and column.n_unique() <= 20:
-                values = listing(column.drop_nulls().unique().sort())
-                remedy = f"keep one, or choose among {values} with data.where.{column.name}="
-                break
+        other = int(last[one])
         raise InputError(
-            f"{table.name}: rows {table.rows[one]} and {table.rows[other]} are both {self.name(self.cell[one])}; {remedy}"
+            f"{table.name}: rows {table.rows[one]} and {table.rows[other]} are both {self.name(self.cell[one])}; "
+            + remedy_for_repeat(table, one, other)
         )
+
+
+def remedy_for_repeat(table: Table, one: int, other: int) -> str:
+    """Name the column that tells two rows apart: a measure, say, or a date of publication."""
+    differing = [
+        table.frame[name] for name in table.unused() if table.frame[name][one] != table.frame[name][other]
+    ]
+    for column in sorted(differing, key=lambda column: table.is_numeric(column.name)):
+        most = min(_MOST_CHOICES, len(table) / 4) if table.is_numeric(column.name) else _MOST_CHOICES
+        if column.n_unique() <= most and not column.name.startswith("(column "):
+            values = [label.partition(" 00:00:00")[0] for label in table.labels(column.name).labels]
+            shown = listing(values) if len(values) <= 8 else f"{listing(values[:3])}, ..., {values[-1]}"
+            return f"keep one, or choose among {shown} with {condition(column.name)}"
+    return "keep one"
 
 
 def check_cells(table: Table, coords: dict[str, np.ndarray]) -> None:
@@ -127,7 +97,7 @@ def check_cells(table: Table, coords: dict[str, np.ndarray]) -> None:
 
 
 def attributes(table: Table, timeline: Timeline, **more: object) -> dict[str, object]:
-    return {"step": timeline.step, "notes": "\n".join(dict.fromkeys(table.notes)), **more}
+    return {"step": timeline.step, "notes": table.account(), **more}
 
 
 def notes_of(data: xr.Dataset) -> list[str]:

@@ -8,34 +8,33 @@ import polars as pl
 import xarray as xr
 
 from data_adapters import periods
-from data_adapters.cells.dates import Periods
-from data_adapters.datasets import features, panel
+from data_adapters.datasets import doubts, features, panel, sides
 from data_adapters.datasets.features import Covariate, covariates
-from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of, time_column, within_limits
+from data_adapters.datasets.grid import Grid, notes_of
+from data_adapters.datasets.series import UNIT_NAMES, open_series, read_series
+from data_adapters.datasets.timing import kind_of, periods_in, time_column, within_limits
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.sources import open_table
-from data_adapters.formats.table import Coded, Table
-from data_adapters.layouts import publishers
-from data_adapters.layouts.wide import stack_columns, stack_periods
+from data_adapters.formats.table import Coded, Table, key_of
 from data_adapters.options import MacroOptions
 
-UNIT_NAMES = ("country", "location", "geo", "ref_area", "iso", "iso3", "isocode", "region", "economy", "id")
-VALUE_NAMES = ("gdp_growth", "growth", "gdp", "real_gdp", "realgdp", "obs_value")
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
-_ADJECTIVES = {12: "yearly", 3: "quarterly", 1: "monthly", 0: "daily"}
 
 
 def read_macro(source: Any, **options: Any) -> xr.Dataset:
-    """A table of countries and periods, long or wide, or an export of the OECD, FRED, Eurostat or World Bank.
+    """A table of countries and periods, long or wide, or a publisher's export.
 
     Gives ``value`` and ``present`` by (unit, time), and the indicators as `covariates`. The options are the
     ``data.*`` options of the gdp models.
     """
     chosen = MacroOptions.of(options, "data.")
-    table = _opened(source, chosen, "data.where")
-    data = _series(table, chosen, _MONTHS.get(chosen.frequency or ""))
+    if chosen.logged and not chosen.growth:
+        raise InputError("data.logged says that levels are logs, and needs data.growth= to convert them")
+    table = open_series(source, chosen)
+    data = read_series(table, chosen, _MONTHS.get(chosen.frequency or ""))
     if chosen.growth:
-        data["value"] = _growth(data, chosen.growth, table)
+        data["value"] = _growth(
+            np.exp(data["value"]) if chosen.logged else data["value"], data, chosen.growth, table
+        )
     if chosen.indicator is not None:
         data = _with_indicator(data, chosen, table)
     wanted = within_limits(table, periods.parsed(data["time"].values))
@@ -53,18 +52,48 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
         if "column" in each.attrs:
             data["present"] |= data[name].notnull()
     data = data.isel(unit=known.any(axis=1), time=slice(first, last + 1))
-    return data.assign_attrs(notes="\n".join(dict.fromkeys(table.notes)))
+    if not chosen.growth:
+        doubts.growth_rates(table, data)
+    doubts.observations(table, data)
+    return sides.carrying(data.assign_attrs(notes=table.account()), chosen.side)
 
 
 def read_future(source: Any, fitted: xr.Dataset) -> xr.Dataset:
     """A scenario for the indicators. Without a column of units it holds for all."""
-    table = open_table(source, MacroOptions())
+    with sides.reading("future", fitted, MacroOptions) as options:
+        table = open_series(source, options.model_copy(update={"projections": True}))
+        names = [each.name for each in covariates(fitted)]
+        published = table.publisher and (table.roles.get("value") or table.find(*names))
+        if len(names) == 1 and (published or options.value):
+            future = _published_future(table, options, fitted, names[0])
+        else:
+            future = _written_future(table, fitted)
+    return sides.with_notes(future, table.account(), "future")
+
+
+def _published_future(table: Table, options: MacroOptions, fitted: xr.Dataset, name: str) -> xr.Dataset:
+    """A publisher's file also has the past and other countries, and may have finer periods."""
+    if own := table.find(name):
+        table.roles["value"] = own
+    given = _as_indicator(table, options, fitted)
+    later = periods.as_years(given["time"].values) > periods.as_years(fitted["time"].values[-1:])
+    given = given.isel(time=later).reindex(unit=fitted["unit"].values).dropna("time", how="all")
+    if not given.size:
+        raise InputError(f"{table.name} has nothing for the data's units after {fitted['time'].values[-1]}")
+    table.notes += [f"Set aside {int((~later).sum())} period(s) that are not after the data."] * (
+        not later.all()
+    )
+    ahead = periods.steps_from_start(fitted, given["time"].values)[-1] + 1 - fitted.sizes["time"]
+    given = given.reindex(time=periods.later_periods(fitted, ahead))
+    return xr.Dataset(features.as_variables([Covariate(name, given.values, None)]), given.coords)
+
+
+def _written_future(table: Table, fitted: xr.Dataset) -> xr.Dataset:
     names = [each.name for each in covariates(fitted)]
-    if not (columns := {name: own for name in names if (own := table.find(name))}):
+    if not (columns := {name: table.column(own) for name in names if (own := table.find(name))}):
         raise InputError(f"data.future has none of the fit's indicators ({listing(names) or 'it has none'})")
     unit, time = table.role("unit", (*UNIT_NAMES, str(fitted.attrs["unit_column"]))), time_column(table)
-    table.need_rows()
-    when = table.periods(time)
+    when = periods_in(table, time, kind_of(fitted))
     ahead = (
         periods.steps_from_start(fitted, periods.labels_of(when.start, when.months or 1))
         - fitted.sizes["time"]
@@ -85,79 +114,8 @@ def _for_all(single: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     return single.isel(unit=np.zeros(data.sizes["unit"], int)).assign_coords(unit=data["unit"].values)
 
 
-def _opened(source: Any, options: MacroOptions, option: str) -> Table:
-    table = open_table(source, options)
-    table.need_rows()
-    publishers.recognise(table)
-    stack_periods(table)
-    table.select(options.where, option)
-    publishers.one_measure(table, option)
-    return table
-
-
-def _series(table: Table, options: MacroOptions, months: int | None) -> xr.Dataset:
-    time = time_column(table)
-    columns = features.covariate_columns(table, options.covariates)
-    unit, value = _unit_and_value(table, time, list(columns.values()))
-    units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), [value])
-    given = table.periods(time)
-    months = months or given.months or 1
-    if months < given.months:
-        raise InputError(
-            f"{table.name} is {_ADJECTIVES[given.months]}, and {_ADJECTIVES[months]} figures are needed"
-        )
-    when = Periods(given.start - given.start % months, months)
-    timeline = Timeline.of(when)
-    coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
-    grid = Grid(table, coords, units.codes, timeline.places(when))
-    if months == given.months:
-        grid.refuse_repeats()
-    else:
-        fine = table.keys(time)
-        Grid(
-            table, coords | {"time": np.array(fine.labels, object)}, units.codes, fine.codes
-        ).refuse_repeats()
-
-    def averaged(name: str) -> np.ndarray:
-        numbers = table.numbers(name)
-        counts = np.bincount(grid.cell, np.isfinite(numbers), grid.present.size)
-        if months != given.months:
-            short = int(((counts > 0) & (counts * given.months < months)).sum()) if given.months else 0
-            note = f"Averaged {_ADJECTIVES[given.months]} {name} to {_ADJECTIVES[months]} figures"
-            table.notes.append(
-                note + (f", {short} of them from only a part of the period." if short else ".")
-            )
-        sums = np.bincount(grid.cell, np.nan_to_num(numbers), grid.present.size)
-        return (sums / np.where(counts > 0, counts, np.nan)).reshape(grid.shape)
-
-    variables = {"value": (("unit", "time"), averaged(value))}
-    variables |= features.as_variables(
-        [Covariate(name, averaged(own), None) for name, own in columns.items()]
-    )
-    return xr.Dataset(
-        variables, coords, attributes(table, timeline, unit_column=unit or "", value_column=value)
-    )
-
-
-def _unit_and_value(table: Table, time: str, indicators: list[str]) -> tuple[str | None, str]:
-    unit, value = table.role("unit", UNIT_NAMES), table.role("value", VALUE_NAMES)
-    rest = [name for name in table.frame.columns if name not in (unit, value, time, *indicators)]
-    rest = [name for name in rest if not name.startswith("(column ") or not table.is_numeric(name)]
-    numeric = [name for name in rest if table.is_numeric(name)]
-    texts = [name for name in rest if name not in numeric and table.frame[name].null_count() == 0]
-    if not unit and len(texts) == 1 and table.frame[time].n_unique() < len(table):
-        unit = table.guess("unit", texts[0])
-    if not value and len(numeric) == 1:
-        value = table.guess("value", numeric[0])
-    if not (unit or value or indicators or "series" in table.roles) and numeric:
-        stack_columns(table, numeric, "unit", "value")
-        table.notes.append("Read as wide, with a column for each country; data.value= picks a single one.")
-        return "unit", "value"
-    return unit, value or table.required("value", ())
-
-
-def _growth(data: xr.Dataset, kind: str, table: Table) -> xr.DataArray:
-    levels, lag = data["value"], periods.periods_per_year(data) if kind == "yoy" else 1
+def _growth(levels: Any, data: xr.Dataset, kind: str, table: Table) -> xr.DataArray:
+    lag = periods.periods_per_year(data) if kind == "yoy" else 1
     if lag % 1:
         raise InputError(
             f"data.growth=yoy needs figures a year apart, which {table.name} lacks; use data.growth=period"
@@ -168,28 +126,52 @@ def _growth(data: xr.Dataset, kind: str, table: Table) -> xr.DataArray:
             f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels.values[unit, period]:g} "
             f"in {data['time'].values[period]}; if these are growth rates already, leave it out"
         )
+    doubts.levels(table, str(data.attrs["value_column"]), levels.values)
     table.notes.append(f"Levels are turned into per cent growth on {int(lag)} period(s) before.")
     return 100 * (levels / levels.shift(time=int(lag)) - 1)
 
 
+def _as_indicator(table: Table, options: MacroOptions, data: xr.Dataset) -> xr.DataArray:
+    """The table's one measure, averaged to the periods of ``data``. A single series is shared by all units."""
+    found = read_series(table, options, periods.parsed(data["time"].values[:1]).months)
+    if found.sizes["unit"] == 1 and not (found.attrs["unit_column"] and data.attrs["unit_column"]):
+        found = _for_all(found, data)
+    if options.growth:
+        found["value"] = _growth(
+            np.exp(found["value"]) if options.logged else found["value"], found, options.growth, table
+        )
+    wanted = within_limits(table, periods.parsed(found["time"].values))
+    return found["value"].isel(time=wanted).rename(found.attrs["value_column"])
+
+
+def _indicator_name(table: Table, column: str, source: Any) -> str:
+    if column.lower() not in ("value", "obs_value"):
+        return column
+    if measures := [name for name in table.measures if key_of(name) not in ("freq", "frequency")]:
+        return str(table.frame[measures[0]][0]).lower()
+    return Path(source).stem if isinstance(source, str | Path) else "indicator"
+
+
 def _with_indicator(data: xr.Dataset, options: MacroOptions, table: Table) -> xr.Dataset:
-    shared = options.model_dump(include={"missing", "dates"})
-    own = MacroOptions(where=options.indicator_where, covariates=(), **shared)
-    other = _opened(options.indicator, own, "data.indicator_where")
-    indicator = _series(other, own, periods.parsed(data["time"].values[:1]).months)
-    name = str(indicator.attrs["value_column"])
-    if name.lower() in ("value", "obs_value"):
-        stem = Path(options.indicator).stem if isinstance(options.indicator, str | Path) else "indicator"
-        name = str(other.frame[other.measures[0]][0]).lower() if other.measures else stem
-    if indicator.sizes["unit"] == 1 and not (indicator.attrs["unit_column"] and data.attrs["unit_column"]):
-        indicator = _for_all(indicator, data)
-    values = indicator["value"].reindex(unit=data["unit"].values, time=data["time"].values)
+    given = sides.given_for("indicator", options.side)
+    given["where"] = options.indicator_where | given.get("where", {})
+    with sides.naming("indicator"):
+        shared = options.model_dump(include={"missing", "dates", "projections"})
+        own = MacroOptions.of(shared | given | {"covariates": ()}, "data.")
+        other = open_series(options.indicator, own)
+        indicator = _as_indicator(other, own, data)
+    name = _indicator_name(other, str(indicator.name), options.indicator)
+    values = indicator.reindex(unit=data["unit"].values, time=data["time"].values)
     if values.isnull().all():
         raise InputError(
             f"{other.name} shares no country and period with {table.name}: it has {listing(indicator['unit'].values, 4)}, "
             f"from {indicator['time'].values[0]} to {indicator['time'].values[-1]}"
         )
-    table.notes += [f"Indicator file: {note}" for note in other.notes]
+    for note in sides.reworded(other.account(), "indicator").splitlines():
+        doubt = note.removeprefix("WARNING: ")
+        table.notes.append(
+            f"Indicator file: {note}" if doubt == note else f"WARNING: indicator file: {doubt}"
+        )
     if (lacking := data["unit"].values[values.isnull().all("time").values]).size:
         table.notes.append(f"The indicator file has nothing for {listing(lacking)}.")
     return data.assign(features.as_variables([*covariates(data), Covariate(name, values.values, None)]))

@@ -9,13 +9,14 @@ import xarray as xr
 
 from data_adapters import periods
 from data_adapters.cells.dates import Periods
-from data_adapters.datasets import features
+from data_adapters.datasets import doubts, features, missing_codes, sides
 from data_adapters.datasets.features import Covariate, covariates
-from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of, read_periods
+from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
+from data_adapters.datasets.timing import kind_of, read_periods
 from data_adapters.errors import InputError
-from data_adapters.formats.sources import open_table
 from data_adapters.formats.table import Coded, Table, key_of
-from data_adapters.layouts.wide import stack_periods
+from data_adapters.layouts.opening import one_measure, open_table
+from data_adapters.layouts.wide import doubt_lost_waves
 from data_adapters.options import PanelOptions
 
 UNIT_NAMES = (
@@ -52,9 +53,9 @@ def read_panel(source: Any, **options: Any) -> xr.Dataset:
     """
     chosen = PanelOptions.of(options, "data.")
     table = _opened(source, chosen)
-    when = read_periods(table)
     table.need_rows()
     unit = table.required("unit", UNIT_NAMES)
+    when = read_periods(table, unit)
     columns = features.covariate_columns(table, chosen.covariates)
     kinds = {key_of(name): kind for kind in ("numeric", "categorical") for name in getattr(chosen, kind)}
     if stray := [
@@ -75,10 +76,10 @@ def read_panel(source: Any, **options: Any) -> xr.Dataset:
         when,
         Timeline.of(when),
         value,
-        found,
-        logged=int(logged),
-        **names,
+        list(zip(columns.values(), found, strict=True)),
+        logged,
     )
+    data = sides.carrying(data.assign_attrs(logged=int(logged), **names), chosen.side)
     if not _usable(data).any():
         advice = "" if data["value"].isnull().all() else "; if they are logs, set data.logged=true"
         raise InputError(f"{table.name}, column {value} has no value above zero{advice}")
@@ -92,23 +93,29 @@ def read_like(source: Any, fitted: xr.Dataset, **options: Any) -> xr.Dataset:
 
 def read_future(source: Any, fitted: xr.Dataset) -> xr.Dataset:
     """Covariates in the periods after ``fitted``."""
-    return _read_beside(source, fitted, PanelOptions(), future=True)
+    with sides.reading("future", fitted, PanelOptions) as options:
+        future = _read_beside(source, fitted, options, future=True)
+    return sides.with_notes(future, future.attrs["notes"], "future")
 
 
 def _opened(source: Any, options: PanelOptions) -> Table:
-    table = open_table(source, options)
-    if stack_periods(table):
-        stacked = table.frame.columns[table.frame.columns.index(options.time or "time") + 1 :]
-        used = np.any([table.labels(name).codes >= 0 for name in stacked], axis=0)
+    table = open_table(source, options, numbered=True)
+    if table.stacked:
+        used = np.any([table.labels(name).codes >= 0 for name in table.stacked], axis=0)
         table.frame, table.rows = table.frame.filter(used), table.rows[used]
-    table.select(options.where)
+    one_measure(table)
     return table
 
 
 def _value_column(table: Table, *taken: str) -> str:
     if name := table.role("value", VALUE_NAMES):
         return name
-    used = {*taken, table.required("time", ()), table.role("weight", ())}
+    used = {
+        *taken,
+        table.required("time", ()),
+        table.role("weight", ()),
+        *map(table.roles.get, ("year", "part")),
+    }
     rest = [name for name in table.frame.columns if name not in used and table.is_numeric(name)]
     return table.guess("value", rest[0]) if len(rest) == 1 else table.required("value", ())
 
@@ -118,7 +125,7 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
     for role in ("unit", "time", "value"):
         if name := table.find(str(fitted.attrs.get(f"{role}_column", role))):
             table.roles.setdefault(role, name)
-    when, own = read_periods(table), periods.parsed(fitted["time"].values)
+    when, own = read_periods(table, kind=kind_of(fitted)), periods.parsed(fitted["time"].values)
     timeline = Timeline(int(own.start[0]), int(own.start[-1]), own.months, int(fitted.attrs["step"]))
     if len(table):
         periods.steps_from_start(fitted, periods.labels_of(np.unique(when.start), when.months))
@@ -135,11 +142,13 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
         table.keys(unit, exact=True) if unit and len(table) else Coded(np.zeros(len(table), int), [_NAMELESS])
     )
     found = [_like(table, each) for each in covariates(fitted)]
-    taken = [unit or "", *(table.find(each.name) or "" for each in found)]
+    taken = [unit or "", *(column for column, _ in found)]
     value = None if future else _value_column(table, *taken)
     logged = options.logged if "logged" in options.model_fields_set else fitted.attrs["logged"]
-    data = _laid_out(table, units, when, timeline, value, found, logged=int(fitted.attrs["logged"]))
-    if value and bool(logged or value == "log_value") != bool(fitted.attrs["logged"]):
+    logged = bool(logged or value == "log_value")
+    data = _laid_out(table, units, when, timeline, value, found, logged)
+    data.attrs["logged"] = int(fitted.attrs["logged"])
+    if value and logged != bool(fitted.attrs["logged"]):
         data["value"] = (
             np.exp(data["value"])
             if not fitted.attrs["logged"]
@@ -150,13 +159,15 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
     return data
 
 
-def _like(table: Table, fitted: Covariate) -> Covariate:
+def _like(table: Table, fitted: Covariate) -> tuple[str, Covariate]:
+    """The column, if there is one, and what it holds."""
     name, _, levels = fitted
     kind = "numeric" if levels is None else "categorical"
     if column := table.find(name, f"{name} [{kind}]"):
-        return features.read_covariate(table, name, column, kind, levels or ())
+        table.used.add(column)
+        return column, features.read_covariate(table, name, column, kind, levels or ())
     table.notes.append(f"There is no column {name}, so it counts as missing.")
-    return Covariate(
+    return "", Covariate(
         name, np.full(len(table), np.nan) if levels is None else np.full(len(table), -1, np.int16), levels
     )
 
@@ -167,23 +178,37 @@ def _laid_out(
     when: Periods,
     timeline: Timeline,
     value: str | None,
-    found: list[Covariate],
-    **attrs: object,
+    found: list[tuple[str, Covariate]],
+    logged: bool,
 ) -> xr.Dataset:
     coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
     grid = Grid(table, coords, units.codes, timeline.places(when))
     grid.refuse_repeats()
-    arrays = {"present": grid.present} | ({"value": grid.lay(table.numbers(value))} if value else {})
+    arrays, figures = {"present": grid.present}, dict[str, tuple[np.ndarray, missing_codes.Scale]]()
+    if value:
+        arrays["value"] = grid.lay(incomes := table.numbers(value))
+        figures[value] = incomes, "money"
+        doubts.incomes(table, value, incomes, logged)
+        if not logged:
+            doubts.changes_of_unit(table, value, arrays["value"], timeline.labels)
     if weight := table.role("weight", ()):
-        table.refuse(weight, (weights := table.numbers(weight)) < 0, "is a negative weight; correct it")
-        arrays["weight"] = grid.lay(weights)
+        arrays["weight"] = grid.lay(weights := read_weights(table, weight))
         if gaps := int(np.isnan(weights).sum()):
             table.notes.append(f"{gaps:,} missing weights take the unit's nearest one, or else zero.")
-    laid = [each._replace(values=grid.lay(each.values, -1 if each.levels else np.nan)) for each in found]
-    variables = {name: (("unit", "time"), array) for name, array in arrays.items()} | features.as_variables(
-        laid
-    )
-    return xr.Dataset(variables, coords, attributes(table, timeline, **attrs))
+    for column, each in found:
+        if column and (numbers := features.as_numbers(table, column, each)) is not None:
+            figures[column] = numbers, "trait"
+    missing_codes.doubt(table, figures)
+    doubt_lost_waves(table, value or "")
+    laid = [each._replace(values=grid.lay(each.values, -1 if each.levels else np.nan)) for _, each in found]
+    variables = {name: (("unit", "time"), array) for name, array in arrays.items()}
+    return xr.Dataset(variables | features.as_variables(laid), coords, attributes(table, timeline))
+
+
+def read_weights(table: Table, name: str) -> np.ndarray:
+    problem = "is a negative weight; correct it, or name it in data.missing= if it marks a gap"
+    table.refuse(name, (weights := table.numbers(name)) < 0, problem)
+    return weights
 
 
 def _usable(data: xr.Dataset) -> np.ndarray:

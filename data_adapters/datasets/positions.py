@@ -1,6 +1,5 @@
 """People by year, sex, age and household position."""
 
-import re
 from itertools import pairwise
 from typing import Any
 
@@ -10,22 +9,25 @@ import xarray as xr
 
 from data_adapters import limits, periods
 from data_adapters.cells import ages
-from data_adapters.datasets import demography
+from data_adapters.datasets import demography, sides
 from data_adapters.datasets.demography import AGE_NAMES, SEX_NAMES, SEXES
-from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of, read_periods, time_column
+from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
+from data_adapters.datasets.subtotals import find_subtotals
+from data_adapters.datasets.timing import read_periods, time_column
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.sources import open_table
-from data_adapters.formats.table import Table
-from data_adapters.layouts import publishers, statline
-from data_adapters.layouts.wide import stack_columns, stack_periods
+from data_adapters.formats.table import Table, key_of
+from data_adapters.layouts import statline
+from data_adapters.layouts.opening import one_measure, open_table
+from data_adapters.layouts.wide import doubt_lost_waves, stack_columns
 from data_adapters.options import PositionOptions
 
 COUNT_NAMES = ("sample_count", "persons", "people", "n", "number", "value", "population", "aantal")
-_POSITION_NAMES = ("household_position", "status", "category", "type", "positie")
+_MADE_LATE = ("position", "count", "geslacht", "leeftijd")
+_POSITION_NAMES = ("household_position", "status", "category", "type", "positie", "hhstatus", "hhstat")
 
 
 def read_positions(source: Any, **options: Any) -> xr.Dataset:
-    """A table with the columns ``year,sex,age,position,count``, a wide one, or an export of CBS StatLine.
+    """A table with the columns ``year,sex,age,position,count``, a wide one, or a publisher's export.
 
     Gives ``count`` by (time, sex, age, position), with ``age_start`` and ``age_width`` in years. The options are
     the ``data.*`` options of the household models.
@@ -34,9 +36,10 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
     table = _opened(source, chosen)
     sex, age = table.required("sex", SEX_NAMES), table.required("age", AGE_NAMES)
     position, count = table.required("position", _POSITION_NAMES), table.required("count", COUNT_NAMES)
+    one_measure(table, sex, age, position, has_units=False)
     demography.drop_totals(table, [sex, age, position])
     read_periods(table)
-    table.need_rows()
+    demography.drop_unpublished_ages(table, age, count)
     age_codes, groups = demography.read_ages(table, age)
     when, positions = read_periods(table), table.keys(position)
     if len(positions.labels) > limits.LEVELS:
@@ -65,8 +68,11 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
     if blanks := int((~known & waves).sum()):
         table.notes.append(f"{blanks:,} empty or absent cells count as zero.")
     counts = np.where(waves, np.nan_to_num(counts), np.nan)
-    parts = ~_subtotals(table, counts, positions.labels)
-    counts, coords["position"] = counts[..., parts], coords["position"][parts]
+    if not statline.are_positions(positions.labels):
+        order = np.unique(positions.codes, return_index=True)[1].argsort()
+        parts = ~find_subtotals(table, position, counts, positions.labels, order)
+        counts, coords["position"] = counts[..., parts], coords["position"][parts]
+    doubt_lost_waves(table, count)
     if chosen.age_width:
         wanted = _regular_groups(groups, chosen.age_width)
         counts = np.einsum("tsap,aw->tswp", counts, demography.summing(groups, wanted, table.name))
@@ -75,37 +81,34 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
     data = xr.Dataset(
         {"count": (tuple(coords), counts)}, coords, attributes(table, timeline, sample=int(sample))
     )
-    return data.assign_coords(age_start=("age", start), age_width=("age", end - start))
+    return sides.carrying(
+        data.assign_coords(age_start=("age", start), age_width=("age", end - start)), chosen.side
+    )
 
 
 def _opened(source: Any, options: PositionOptions) -> Table:
-    table = open_table(source, options)
-    if statline.recognise(table):
+    # These may name what only the steps below make: a position, or the word for a code.
+    late = {name: wanted for name, wanted in options.where.items() if key_of(name) in _MADE_LATE}
+    early = {name: wanted for name, wanted in options.where.items() if name not in late}
+    table = open_table(source, options.model_copy(update={"where": early}))
+    table.options = options
+    if statline.decode(table):
         statline.stack_positions(table)
-    stack_periods(table)
     table.need_rows()
+    time = time_column(table, kind="years")
     if not table.role("position", _POSITION_NAMES) and not table.role("count", COUNT_NAMES):
-        keys = {time_column(table), table.required("sex", SEX_NAMES), table.required("age", AGE_NAMES)}
+        keys = {
+            time,
+            table.roles.get("part"),
+            table.required("sex", SEX_NAMES),
+            table.required("age", AGE_NAMES),
+        }
         columns = [name for name in table.frame.columns if name not in keys and table.is_numeric(name)]
         if len(columns := [name for name in columns if not name.startswith("(column ")]) > 1:
             stack_columns(table, columns, "position", "count")
             table.notes.append("Read as wide, with a column for each position.")
-    table.select(options.where)
-    publishers.one_measure(table)
+    table.select(late)
     return table
-
-
-def _subtotals(table: Table, counts: np.ndarray, names: list[str]) -> np.ndarray:
-    """A position that is, in every cell, the sum of all the others or of those whose names start with its own."""
-    counts, found = np.nan_to_num(counts), np.zeros(len(names), bool)
-    for at, name in enumerate(names):
-        below = np.array([bool(re.match(rf"{re.escape(name)}[\W_]", other)) for other in names])
-        for parts in (below, np.arange(len(names)) != at):
-            summed = counts[..., parts].sum(axis=-1)
-            found[at] |= parts.sum() > 1 and summed.any() and np.allclose(counts[..., at], summed, rtol=1e-4)
-    if found.any():
-        table.notes.append(f"Set aside {listing(np.array(names)[found])}: the sum of other positions.")
-    return found
 
 
 def _regular_groups(groups: list[ages.Interval], width: int) -> list[ages.Interval]:

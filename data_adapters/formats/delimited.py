@@ -11,8 +11,8 @@ import polars as pl
 
 from data_adapters import limits
 from data_adapters.errors import InputError
-from data_adapters.formats.sheets import SAMPLED_ROWS, header_row, names_of, table_below
-from data_adapters.formats.table import Table
+from data_adapters.formats.headers import SAMPLED_ROWS, head_length, header_of, names_of, rows_to_sample
+from data_adapters.formats.sheets import Sheet
 from data_adapters.options import TableOptions
 
 _MARKS = (
@@ -22,28 +22,27 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PACKED_KEYS = re.compile(r"[\w,]+\\\w+ *([\t;])")
+"""Eurostat's first cell, whose commas may outnumber the real separators."""
 _SAMPLED_BYTES = _LARGE_BYTES = 1_000_000
 
 
-def read_delimited(raw: bytes, file: str, options: TableOptions) -> Table:
+def read_delimited(raw: bytes, file: str, options: TableOptions) -> Sheet:
     raw, notes = _as_utf8(raw, file, options.encoding)
     sample = raw[:_SAMPLED_BYTES].decode(errors="ignore")
     if not sample.strip():
         raise InputError(f"{file} is empty; check data=")
     if sample.lstrip()[:1] in ("{", "<") and re.match(r"\s*(\{\s*\"|<[?!]|<html|<table)", sample, re.I):
         raise InputError(f"{file} is JSON, XML or a web page, not a table; download it as CSV")
-    declared = re.match(r'"?sep=(.)"?\r?\n', sample)
+    declared = re.match(r'"?sep=(.)"?\r?\n', sample) or _PACKED_KEYS.match(sample)
     separator = declared[1] if declared else max("\t;,|", key=lambda mark: _regularity(sample, mark))
-    first_rows = _rows(sample, separator, file, SAMPLED_ROWS, strict=False)
-    head = first_rows[: header_row(first_rows) + 1]
-    names_of(head[-1], file)
-    body = _large_body(raw, separator, head) if len(raw) > _LARGE_BYTES else None
+    first_rows = _rows(sample, separator, file, rows_to_sample(options), strict=False)
+    head = first_rows[: head_length(first_rows, file, options)]
+    width = len(names_of(header_of(head, options), file)) if head else 1
+    body = _large_body(raw, separator, head) if head and len(raw) > _LARGE_BYTES else None
     if body is None:
-        body = _body(_rows(raw.decode(), separator, file)[len(head) :], len(head[-1]), file)
-    table = table_below(head, body, file, options)
-    table.notes[:0] = notes
-    table.usual_decimal = None if separator == ";" else "."
-    return table
+        body = _body(_rows(raw.decode(), separator, file)[len(head) :], width, file)
+    return Sheet(head, body, file, options, notes, separator)
 
 
 def _as_utf8(raw: bytes, file: str, given: str | None) -> tuple[bytes, list[str]]:

@@ -1,88 +1,96 @@
-"""Find the table in rows of cells: its header, and the titles, footers and empty rows around it."""
+"""Find the table in rows of cells, among the titles, footers and empty rows around it."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
-from data_adapters import limits
 from data_adapters.errors import InputError
-from data_adapters.formats.table import Table, clean_text
+from data_adapters.formats.headers import (
+    NUMBER,
+    Row,
+    header_of,
+    header_rows,
+    names_of,
+    refuse_data_as_header,
+    skipped,
+)
+from data_adapters.formats.table import Table
 from data_adapters.options import TableOptions
 
-SAMPLED_ROWS = 200
 _FOOTER_ROWS = 50
 _FOOTER = re.compile(
     r"(sources?|bron|quelle|fonte|notes?|total|totaal|sum|data from|last updated|generated|exported)\b|[©*#]",
     re.I,
 )
-_NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
-def header_row(rows: Sequence[Sequence[str | None]]) -> int:
-    """The first row that fills most of the table's width, unless a fuller row of words follows it."""
-    filled = [
-        (at, cells) for at, row in enumerate(rows) if (cells := [c.strip() for c in row if c and c.strip()])
-    ]
-    filled = [(at, cells) for at, cells in filled if not cells[0].startswith("# ")] or filled
-    if not filled:
-        return 0
-    width = max(len(cells) for _, cells in filled)
-    place = next(
-        place for place, (_, cells) in enumerate(filled) if len(cells) >= min(width, max(2, 0.6 * width))
-    )
-    while place + 1 < len(filled):
-        (at, cells), (next_at, below) = filled[place : place + 2]
-        words = not any(_NUMBER.fullmatch(cell) for cell in below)
-        if not (words and len(below) + (next_at > at + 1) > len(cells)):
-            break
-        place += 1
-    return filled[place][0]
+@dataclass
+class Sheet:
+    """All cells of a source, parted below the row that seems to be the header."""
 
+    head: Sequence[Row]
+    body: pl.DataFrame
+    file: str
+    options: TableOptions
+    notes: list[str] = field(default_factory=list)
+    separator: str | None = None
+    """Of a text file."""
+    typed: bool = False
+    """The source names its columns itself, as a frame does."""
+    value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
 
-def names_of(header: Sequence[str | None], file: str) -> list[str]:
-    if len(header) > limits.COLUMNS:
-        raise InputError(
-            f"{file} has {len(header):,} columns, and the limit is {limits.COLUMNS:,}; save those you need"
-        )
-    cleaned = clean_text(pl.Series([cell or "" for cell in header], dtype=pl.String))
-    seen: Counter[str] = Counter()
-    names: list[str] = []
-    for at, cell in enumerate(cleaned, 1):
-        name = stem = " ".join(cell.split()) or f"(column {at})"
-        while seen[name]:
-            seen[stem] += 1
-            name = f"{stem} ({seen[stem]})"
-        seen[name] += 1
-        names.append(name)
-    return names
+    def top(self, count: int) -> list[list[str]]:
+        """The first rows as texts, all as wide as the body."""
+        rows = [*self.head, *self.body.head(max(count - len(self.head), 0)).iter_rows()]
+        padded = ([*row, *[None] * self.body.width][: self.body.width] for row in rows)
+        return [["" if cell is None else str(cell).strip() for cell in row] for row in padded]
 
+    def rows_from(self, start: int) -> Table:
+        """The rows after the first ``start`` as texts, with the columns numbered, less empty and skipped rows."""
+        names = [str(at) for at in range(self.body.width)]
+        cells = self.body.slice(max(start - len(self.head), 0)).cast(pl.String)
+        cells.columns = names
+        if late := self.top(0)[start:]:
+            cells = pl.concat([pl.DataFrame(late, dict.fromkeys(names, pl.String), orient="row"), cells])
+        table = self._table(cells, start + (not self.typed))
+        table.keep(~skipped(table.rows, self.options), f"data.skip={self.options.skip}")
+        _drop_empty_rows(table)
+        return table
 
-def table_below(
-    head: Sequence[Sequence[str | None]], body: pl.DataFrame, file: str, options: TableOptions
-) -> Table:
-    """``head`` ends with the header, and ``body`` holds the text cells of all later rows."""
-    header = [*head[-1], *[None] * body.width][: body.width]
-    body.columns = names_of(header, file)
-    above = [[(cell or "").strip() for cell in row] for row in head[:-1]]
-    table = Table(
-        body, file, options, np.arange(len(head) + 1, len(head) + 1 + body.height, dtype=np.int32), above
-    )
-    if titles := sum(any(row) for row in above):
-        table.notes.append(f"Set aside {titles} row(s) above the header in row {len(head)}.")
-    _drop_empty_rows(table)
-    _drop_footer(table)
-    _drop_repeated_headers(table, header)
-    last = max((at for at, cell in enumerate(header) if cell and cell.strip()), default=body.width)
-    for at, name in enumerate(body.columns):
-        if not (header[at] or "").strip():
-            if not (used := _filled(table.frame[name])).any():
-                table.frame = table.frame.drop(name)
-            elif at > last and not used.all():
-                table.refuse(name, used, "lies beyond the header; quote cells that hold the separator")
-    return table
+    def _table(self, frame: pl.DataFrame, first: int) -> Table:
+        rows = np.arange(first, first + frame.height, dtype=np.int32)
+        table = Table(frame, self.file, self.options, rows, notes=list(self.notes))
+        table.usual_decimal, table.value_labels = None if self.separator == ";" else ".", self.value_labels
+        return table
+
+    def table(self) -> Table:
+        if self.typed:
+            return self._table(self.body, 1)
+        table, given = self.rows_from(len(self.head)), header_of(self.head, self.options)
+        header = [*given, *[None] * self.body.width][: self.body.width]
+        if not self.options.header:
+            refuse_data_as_header(given, table.frame, self.file, len(self.head))
+        elif not self.head and len(given) > self.body.width:
+            raise InputError(
+                f"data.header has {len(given)} names, and {self.file} {self.body.width} column(s)"
+            )
+        table.frame.columns = names = names_of(header, self.file)
+        table.above = self.top(0)[:-1]
+        if titles := sum(any(row) for row in table.above) - len(header_rows(self.options)[1:]):
+            table.notes.append(f"Set aside {titles} row(s) above the header in row {len(self.head)}.")
+        drop_footer(table)
+        _drop_repeated_headers(table, header)
+        last = max((at for at, cell in enumerate(header) if cell and cell.strip()), default=len(names))
+        for at, name in enumerate(names):
+            if not (header[at] or "").strip():
+                if not (used := _filled(table.frame[name])).any():
+                    table.frame = table.frame.drop(name)
+                elif at > last and self.separator and not used.all():
+                    table.refuse(name, used, "lies beyond the header; quote cells that hold the separator")
+        return table
 
 
 def _filled(column: pl.Series) -> np.ndarray:
@@ -98,12 +106,12 @@ def _drop_empty_rows(table: Table) -> None:
         table.frame, table.rows = table.frame.filter(used), table.rows[used]
 
 
-def _drop_footer(table: Table) -> None:
+def drop_footer(table: Table) -> None:
     wanted = np.ones(len(table), bool)
     for back, row in enumerate(table.frame.tail(_FOOTER_ROWS).reverse().iter_rows(), 1):
         cells = [cell.strip() for cell in row if cell and cell.strip()]
         prose = (
-            len(cells) <= 2 and len(cells) < len(row) and " " in cells[0] and not _NUMBER.fullmatch(cells[-1])
+            len(cells) <= 2 and len(cells) < len(row) and " " in cells[0] and not NUMBER.fullmatch(cells[-1])
         )
         lone = len(cells) == 1 and len(row) > 2 and not cells[0][0].isdigit()
         if not (prose or lone or (_FOOTER.match(cells[0]) and len(cells) < max(len(row), 3))):
@@ -112,7 +120,7 @@ def _drop_footer(table: Table) -> None:
     table.keep(wanted, "the footer")
 
 
-def _drop_repeated_headers(table: Table, header: Sequence[str | None]) -> None:
+def _drop_repeated_headers(table: Table, header: Row) -> None:
     named = [(at, cell) for at, cell in enumerate(header) if cell]
     if len(named) > 1 and (table.frame[:, named[1][0]] == named[1][1]).any():
         again = table.frame.select(pl.all_horizontal(pl.nth(at).eq_missing(cell) for at, cell in named[1:]))

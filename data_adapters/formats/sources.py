@@ -1,30 +1,31 @@
-"""Any file or frame as a `Table`. A file's content tells its format, whatever its name."""
+"""Any file or frame as a `Sheet`. A file's content tells its format, whatever its name."""
 
 import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 import polars as pl
 
 from data_adapters import limits
 from data_adapters.errors import InputError, listing
+from data_adapters.formats import surveys
 from data_adapters.formats.delimited import read_delimited
-from data_adapters.formats.sheets import SAMPLED_ROWS, header_row, names_of, table_below
-from data_adapters.formats.table import Table
+from data_adapters.formats.headers import names_of
+from data_adapters.formats.sheets import Sheet
+from data_adapters.formats.workbooks import read_workbook
 from data_adapters.kind import suggestion
 from data_adapters.options import TableOptions
 
 _OLD_STATA = (b"\x71", b"\x72", b"\x73")
 
 
-def open_table(source: Any, options: TableOptions) -> Table:
+def open_sheet(source: Any, options: TableOptions) -> Sheet:
     if isinstance(source, pd.DataFrame | pl.DataFrame | pl.LazyFrame):
         return _of_frame(source, "the frame", options)
     if not isinstance(source, str | Path):
@@ -82,73 +83,47 @@ def _unpacked(raw: bytes, file: str, options: TableOptions) -> bytes:
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             return raw
         members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        side_files = ("metadata", "readme", "license", ".")
-        chosen = _choose(
-            members, options, file, lambda name: not Path(name).name.lower().startswith(side_files)
-        )
-        return _bounded(archive.open(chosen), len(raw), file)
+        return _bounded(archive.open(_member(members, options, file)), len(raw), file)
 
 
-def _choose(names: list[str], options: TableOptions, file: str, likely: Callable[[str], bool]) -> str:
+def _member(names: list[str], options: TableOptions, file: str) -> str:
     if options.sheet:
         if options.sheet not in names:
             raise InputError(f"{file} holds no {options.sheet}; {suggestion(options.sheet, names)}")
         return options.sheet
-    candidates = [name for name in names if likely(name)] or names
+    side_files = ("metadata", "readme", "license", ".")
+    candidates = [name for name in names if not Path(name).name.lower().startswith(side_files)] or names
     candidates = [name for name in candidates if name.casefold() == "data"] or candidates
     if len(candidates) != 1:
         raise InputError(f"{file} holds {listing(candidates) or 'nothing'}; choose one with data.sheet=")
     return candidates[0]
 
 
-def _of_bytes(raw: bytes, file: str, options: TableOptions) -> Table:
+def _of_bytes(raw: bytes, file: str, options: TableOptions) -> Sheet:
     if raw.startswith(b"PAR1"):
         with _damaged(file, "Parquet"):
             return _of_frame(pl.read_parquet(io.BytesIO(raw)), file, options)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         with _damaged(file, "Excel"):
-            return _of_workbook(raw, file, options)
+            return read_workbook(raw, file, options)
     if raw.startswith(b"<stata_dta>") or (raw[:1] in _OLD_STATA and raw[1:3] in (b"\1\1", b"\2\1")):
         with _damaged(file, "Stata"):
-            return _of_frame(pd.read_stata(io.BytesIO(raw)), file, options)
-    if raw.startswith((b"$FL2", b"$FL3")):
-        try:
-            import pyreadstat
-        except ImportError:
-            raise InputError(f"{file} is an SPSS file, which needs: pip install 'econzoo[survey]'") from None
+            frame, labels = surveys.read_stata(raw)
+    elif raw.startswith((b"$FL2", b"$FL3")):
         with _damaged(file, "SPSS"):
-            return _of_frame(pyreadstat.read_sav(io.BytesIO(raw), apply_value_formats=True)[0], file, options)
-    return read_delimited(raw, file, options)
+            frame, labels = surveys.read_spss(raw, file)
+    else:
+        return read_delimited(raw, file, options)
+    sheet = _of_frame(frame, file, options)
+    sheet.value_labels = labels
+    return sheet
 
 
-def _of_workbook(raw: bytes, file: str, options: TableOptions) -> Table:
-    import fastexcel
-
-    book = fastexcel.read_excel(raw)
-
-    def cells(name: str, kind: Any = "string") -> pl.DataFrame:
-        return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-
-    sheet = _choose(book.sheet_names, options, file, lambda name: min(cells(name).shape) > 1)
-    texts = cells(sheet)
-    if texts.is_empty():
-        raise InputError(f"{file}: the sheet {sheet} is empty; choose another with data.sheet=")
-    # As text, a number keeps only nine decimals.
-    texts = texts.with_columns(
-        pl.when(text.cast(pl.Float64, strict=False) != exact)
-        .then(exact.cast(pl.String))
-        .otherwise(text)
-        .alias(text.name)
-        for text, exact in zip(texts, cells(sheet, "float"), strict=True)
-    )
-    first_rows = texts.head(SAMPLED_ROWS).rows()
-    below = header_row(first_rows) + 1
-    table = table_below(first_rows[:below], texts.slice(below), file, options)
-    table.notes[:0] = [f"Read the sheet {sheet}."] * (len(book.sheet_names) > 1)
-    return table
-
-
-def _of_frame(frame: Any, name: str, options: TableOptions) -> Table:
+def _of_frame(frame: Any, name: str, options: TableOptions) -> Sheet:
+    if options.header or options.skip:
+        raise InputError(
+            f"{name} names its own columns; data.header and data.skip are for text and workbooks"
+        )
     if isinstance(frame, pd.DataFrame):
         dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None
         frame = frame.rename_axis("time") if dated and "time" not in frame else frame
@@ -158,11 +133,10 @@ def _of_frame(frame: Any, name: str, options: TableOptions) -> Table:
     else:
         frame = frame.lazy().collect()
         frame = frame.rename(dict(zip(frame.columns, names_of(frame.columns, name), strict=True)))
-    frame = frame.drop(
-        own for own, kind in frame.schema.items() if kind.is_nested() or kind in (pl.Binary, pl.Object)
-    )
-    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
-    return Table(frame, name, options, np.arange(1, frame.height + 1, dtype=np.int32))
+    nested = [own for own, kind in frame.schema.items() if kind.is_nested() or kind in (pl.Binary, pl.Object)]
+    frame = frame.drop(nested).with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+    notes = [f"Not used, as they hold neither numbers nor text: {listing(nested)}."] * bool(nested)
+    return Sheet([frame.columns], frame, name, options, notes, typed=True)
 
 
 def _series(column: pd.Series) -> pl.Series:

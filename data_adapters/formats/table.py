@@ -1,7 +1,9 @@
 """A table as it was found, which knows its rows' numbers and keeps note of whatever is guessed or set aside."""
 
 import re
+import shlex
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,8 +13,9 @@ import numpy as np
 import polars as pl
 
 from data_adapters import limits
-from data_adapters.cells.dates import Periods, parse_periods
+from data_adapters.cells.dates import Periods, is_period, marks_forecast, parse_periods
 from data_adapters.cells.numbers import evident_mark, parse_numbers, undecorated
+from data_adapters.cells.period_codes import spelt_out
 from data_adapters.errors import CellError, InputError, listing
 from data_adapters.kind import suggestion
 from data_adapters.options import TableOptions
@@ -21,6 +24,8 @@ TIME_NAMES = (
     *("time", "year", "quarter", "month", "period", "date", "wave", "time_period", "observation_date"),
     *("syear", "yr", "perioden", "jaar", "jahr", "anno", "année"),
 )
+_TIMELY = re.compile("year|date|time|period|quarter|qtr|month|^fy", re.I)
+_NOT_TIMELY = re.compile("birth|born|dob|id$", re.I)
 
 
 class Coded(NamedTuple):
@@ -33,6 +38,12 @@ class Coded(NamedTuple):
 def key_of(name: str) -> str:
     """Names match whatever their case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold()) or name
+
+
+def condition(name: str, value: object = "") -> str:
+    """``data.where`` for a column, as a shell takes it."""
+    typed = re.sub(r"\W+", "_", name.replace("'", "")).strip("_") or name
+    return f"data.where.{typed}={shlex.quote(str(value)) if value != '' else ''}"
 
 
 def clean_text(texts: pl.Series) -> pl.Series:
@@ -54,11 +65,25 @@ class Table:
     """The rows above the header."""
     usual_decimal: str | None = "."
     """What the format suggests when the numbers themselves do not tell."""
+    usual_months: int | None = None
+    """The length of period to read, where a publisher gives several in one column."""
     notes: list[str] = field(default_factory=list)
     roles: dict[str, str] = field(default_factory=dict)
     """The columns that a publisher's layout fixes."""
     measures: list[str] = field(default_factory=list)
     """The columns that a publisher uses to tell series apart."""
+    publisher: str | None = None
+    aliases: dict[str, str] = field(default_factory=dict)
+    """Other names for columns, by their `key_of`."""
+    value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
+    """What Stata and SPSS call the codes in a column."""
+    synonyms: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For ``data.where``: other texts, in lower case, for a column's labels."""
+    stacked: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each column made from a wide table, the file's column for each label."""
+    spelt: dict[str, str] = field(default_factory=dict)
+    """What the file's texts for periods mean, so that ``data.since`` can use them."""
+    used: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -67,10 +92,13 @@ class Table:
         """The first of these columns that the table has."""
         for name in names:
             alike = [own for own in self.frame.columns if key_of(own) == key_of(name)]
-            if name in alike or len(alike) == 1:
+            # Publishers put a column of codes before its twin of labels.
+            if name in alike or len(alike) == 1 or (alike and self.publisher):
                 return name if name in alike else alike[0]
             if alike:
                 raise InputError(f"{self.name} has the columns {listing(alike)}; name one of them exactly")
+            if (meant := self.aliases.get(key_of(name))) in self.frame.columns:
+                return meant
         return None
 
     def column(self, name: str) -> str:
@@ -78,7 +106,21 @@ class Table:
             raise InputError(f"{self.name} has no column {name}; {suggestion(name, self.frame.columns[:40])}")
         if f"{found} (2)" in self.frame.columns:
             raise InputError(f"{self.name} has two columns called {found}; rename one")
+        self.used.add(found)
         return found
+
+    def unused(self) -> list[str]:
+        """The columns that no role, option or layout has asked for."""
+        return [name for name in self.frame.columns if name not in self.used]
+
+    def warn(self, doubt: str) -> None:
+        self.notes.append(f"WARNING: {doubt}.")
+
+    def account(self) -> str:
+        """All notes, ending with the columns that were not used."""
+        unused = [own for name in self.unused() for own in self.stacked.get(name, {name: name}).values()]
+        notes = self.notes + [f"Not used: {listing(unused, 40)}."] * bool(unused)
+        return "\n".join(dict.fromkeys(" ".join(note.splitlines()) for note in notes))
 
     def role(self, option: str, guesses: Sequence[str]) -> str | None:
         """The column that ``data.<option>`` names, or else the one obvious choice."""
@@ -131,8 +173,8 @@ class Table:
         try:
             yield
         except CellError as error:
-            texts = clean_text(self.frame[name].cast(pl.String))
-            wanted = clean_text(pl.Series([error.text]))[0]
+            texts = clean_text(self.frame[name].cast(pl.String)).str.to_lowercase()
+            wanted = clean_text(pl.Series([error.text.lower()]))[0]
             self.refuse(name, texts.is_in([wanted, f"{wanted}.0"]).fill_null(False).to_numpy(), error.problem)
             raise InputError(f"{self.name}, column {name}: {error}") from None
 
@@ -151,9 +193,22 @@ class Table:
                     missing=missing,
                     undecided=lambda bare: self._mark(bare, whole),
                 ).to_numpy()
-        if codes := pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list():
+        if codes := self._codes_of(name, missing):
             return np.where(np.isin(values, codes), np.nan, values)
         return values
+
+    def _codes_of(self, name: str, marks: Collection[str]) -> list[float]:
+        """The numbers that these marks are, or are the labels of."""
+        codes = pl.Series(list(marks), dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list()
+        lowered = {mark.lower() for mark in marks}
+        return codes + [
+            code for code, label in self.value_labels.get(name, {}).items() if label.lower() in lowered
+        ]
+
+    def fractions(self, name: str) -> np.ndarray:
+        """As `numbers`, but 25% is 0.25."""
+        marked = self.frame[name].cast(pl.String).str.contains("%", literal=True).fill_null(False).to_numpy()
+        return self.numbers(name) / np.where(marked, 100, 1)
 
     def _mark(self, bare: pl.Series, whole: bool) -> str | None:
         others = self.frame.head(500).select(pl.col(pl.String)).get_columns()
@@ -175,8 +230,13 @@ class Table:
         share = bare.str.contains(r"^[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$").drop_nulls().to_numpy()
         return bool(share.size and share.mean() > 0.9)
 
-    def labels(self, name: str, missing: Collection[str] = ("",), exact: bool = False) -> Coded:
-        """In the order of their numbers, or else of the alphabet. Unless ``exact``, usa and USA. are USA."""
+    def labels(
+        self, name: str, missing: Collection[str] = (), exact: bool = False, named: bool = True
+    ) -> Coded:
+        """In the order of their numbers, or else of the alphabet. Unless ``exact``, usa and USA. are USA.
+
+        Unless ``named`` is false, a code that has a value label goes by it.
+        """
         raw, codes = _distinct(self.frame[name])
         if raw.dtype.is_float():
             raw = raw.fill_nan(None)
@@ -188,13 +248,27 @@ class Table:
                 texts = texts.str.replace("[.,]0+$", "")
             if len(texts) <= limits.LEVELS and not exact:
                 texts = self._one_spelling(name, texts, np.bincount(codes, minlength=len(texts)))
+        if codes_missing := self._codes_of(name, missing):
+            texts = texts.set(
+                texts.cast(pl.Float64, strict=False).is_in(codes_missing).fill_null(False), None
+            )
+        if named and (names := self._code_names(name)):
+            texts = pl.Series(
+                [own and names.get(code, own) for code, own in zip(raw, texts, strict=True)], dtype=pl.String
+            )
         text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
         distinct = texts.alias("text").to_frame().with_row_index()
-        distinct = distinct.filter(~text.str.to_lowercase().is_in([mark.lower() for mark in missing]))
+        distinct = distinct.filter(~text.str.to_lowercase().is_in(["", *(mark.lower() for mark in missing)]))
         distinct = distinct.sort(number, text, nulls_last=True).with_columns(place=text.rle_id())
         places = np.full(len(raw), -1, np.int32)
         places[distinct["index"].to_numpy()] = distinct["place"].to_numpy()
         return Coded(places[codes], distinct.filter(pl.col("place").is_first_distinct())["text"].to_list())
+
+    def _code_names(self, name: str) -> dict[float, str]:
+        """Codes that share a label stay apart."""
+        labels = self.value_labels.get(name, {})
+        uses = Counter(labels.values())
+        return {code: label + f" ({code:g})" * (uses[label] > 1) for code, label in labels.items()}
 
     def _one_spelling(self, name: str, texts: pl.Series, counts: np.ndarray) -> pl.Series:
         text, look = (
@@ -212,30 +286,63 @@ class Table:
             self.notes.append(f"In {name}, read {listing(changed, 4)}.")
         return chosen
 
-    def keys(self, name: str, exact: bool = False) -> Coded:
+    def keys(self, name: str, exact: bool = False, named: bool = True) -> Coded:
         """Labels that every row must have."""
-        coded = self.labels(name, exact=exact)
+        coded = self.labels(name, exact=exact, named=named)
         self.refuse(name, coded.codes < 0, "is empty; fill it in or remove the row")
         return coded
 
-    def periods(self, name: str) -> Periods:
-        coded = self.keys(name)
+    def holds_periods(self, name: str) -> bool:
+        """Whether a column seems to date its rows. Bare numbers count only under a name that speaks of time."""
+        cells = self.frame[name].head(200).drop_nulls().cast(pl.String).unique().to_list()
+        if not cells or _NOT_TIMELY.search(name) or (self.is_numeric(name) and not _TIMELY.search(name)):
+            return False
+        try:
+            return all(map(is_period, spelt_out(cells, self.options.periods, name).texts))
+        except CellError as error:
+            return "data.periods" in error.problem
+
+    def periods(self, name: str, kind: str | None = None) -> Periods:
+        """``kind`` stands in for ``data.periods`` where that is not given."""
+        coded = self.keys(name, named=False)
         with self.locating(name):
-            start, months = parse_periods(coded.labels, self.options.dates)
+            texts, note = spelt_out(coded.labels, self.options.periods or kind, name)
+            start, months = parse_periods(texts, self.options.dates)
+        self.notes += [note] * bool(note)
+        self.spelt = dict(zip(coded.labels, texts, strict=True))
+        if (flagged := list(filter(marks_forecast, coded.labels))) and not self.options.until:
+            self.warn(
+                f"{listing(flagged)} look like forecasts, and count as observed; data.until= sets the end"
+            )
         return Periods(start.astype(np.int32)[coded.codes], months)
 
-    def select(self, conditions: Mapping[str, str | tuple[str, ...]], option: str = "data.where") -> None:
+    def select(self, conditions: Mapping[str, str | tuple[str, ...]]) -> None:
         for typed, wanted in conditions.items():
             name = self.column(typed)
-            coded, text = self.labels(name), wanted if isinstance(wanted, str) else ",".join(wanted)
-            whole = isinstance(wanted, str) and (wanted.strip() in coded.labels or "," not in wanted)
+            coded, text = (
+                self.labels(name, named=False),
+                wanted if isinstance(wanted, str) else ",".join(wanted),
+            )
+            synonyms = self._synonyms(name, coded.labels)
+            known = text.strip() in coded.labels or text.strip().lower() in synonyms
+            whole = isinstance(wanted, str) and (known or "," not in wanted)
             chosen = np.zeros(len(coded.labels) + 1, bool)
             for value in [text] if whole else text.split(",") if isinstance(wanted, str) else wanted:
                 if not (found := _matching(coded.labels, value.strip())).any():
-                    hint = suggestion(value, coded.labels[:40])
-                    raise InputError(f"{option}.{typed}: no row of {self.name} has {name}={value}; {hint}")
+                    found = np.isin(coded.labels, synonyms.get(value.strip().lower(), []))
+                if not found.any():
+                    hint = suggestion(value, self.labels(name).labels[:40])
+                    raise InputError(f"data.where.{typed}: no row of {self.name} has {name}={value}; {hint}")
                 chosen[:-1] |= found
-            self.keep(chosen[coded.codes], f"{option}.{typed}={text}")
+            self.keep(chosen[coded.codes], f"data.where.{typed}={text}")
+
+    def _synonyms(self, name: str, labels: list[str]) -> dict[str, list[str]]:
+        found = {text: [label] for text, label in self.synonyms.get(name, {}).items()}
+        if names := self._code_names(name):
+            for label in (label for label in labels if float(label) in names):
+                for text in {names[float(label)], self.value_labels[name][float(label)]}:
+                    found.setdefault(text.lower(), []).append(label)
+        return found
 
 
 def _distinct(column: pl.Series) -> tuple[pl.Series, np.ndarray]:
@@ -255,7 +362,8 @@ def _distinct(column: pl.Series) -> tuple[pl.Series, np.ndarray]:
 
 def _matching(labels: list[str], value: str) -> np.ndarray:
     texts = pl.Series(labels, dtype=pl.String)
-    for found in (texts == value, texts.str.to_lowercase() == value.lower()):
+    dates = texts.str.replace(r" 00:00:00(\.0+)?$", "")
+    for found in (texts == value, texts.str.to_lowercase() == value.lower(), dates == value):
         if found.any():
             return found.to_numpy()
     low, dots, high = value.partition("..")

@@ -1,107 +1,116 @@
-"""The layouts of the OECD, FRED, Eurostat and the World Bank. Each recogniser names the columns' roles."""
+"""The publishers' layouts, as data. The first that fits a table is taken. ``A|B`` is a column with either name."""
 
-import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Table
-from data_adapters.layouts.wide import stack_periods
+from data_adapters.layouts import sdmx
 
-_MEASURES = {
+
+@dataclass(frozen=True)
+class Layout:
+    publisher: str
+    needs: tuple[str, ...] = ()
+    """The columns by which it is known."""
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """The columns for options such as ``data.unit``."""
+    measures: tuple[str, ...] = ()
+    """The columns that tell series apart."""
+    same_case: bool = False
+    """The names are so common that only their spelling tells."""
+    wide: bool = False
+    """It must have a column for each period."""
+    preamble: str | None = None
+    """The label of the first row of metadata below the header. The first column then holds the periods."""
+    codes_row: str | None = None
+    """The label of the row of metadata that has short names for the columns."""
+    usual_months: int | None = None
+    last_observed: str | None = None
+    """The column with the last year that is not a projection."""
+    fits: Callable[[Table], bool] | None = None
+    """A further test, of the cells."""
+    finish: Callable[[Table], None] | None = None
+
+
+_UNIT_OF_MEASURE = (
+    r"(?i)^(pch?|pp|clv\w*|c?pyp|cp|pd\d*|i\d\d|inx|mio|ths|per|nr|eur|usd|nac|pps|xdc)(_|$)|"
+    r"per ?cent|%|index|[mb]illion|thousand|euro\b|dollar|currency|volume|prices|^(persons?|number)$"
+)
+_MEASURES = (
     *("indicator", "subject", "measure", "frequency", "freq", "unit_measure", "unit", "na_item", "s_adj"),
     *("adjustment", "transformation", "transaction", "sector", "activity", "price_base", "methodology"),
-}
+    *("indic_il", "projection"),
+)
+_AREA = "REF_AREA|geo|LOCATION"
+_COUNTRY = "geo|ref_area|location|iso|iso3|country_code|country"
+_IMF_CUT = "Estimates Start After|LATEST_ACTUAL_ANNUAL_DATA"
 
 
-def recognise(table: Table) -> None:
-    for publisher, recogniser in _RECOGNISERS.items():
-        if recogniser(table):
-            table.notes.append(f"Recognised the layout of {publisher}.")
-            return
-
-
-def one_measure(table: Table, option: str = "data.where") -> None:
-    """Refuse a mix of series, and list them."""
-    varying = [name for name in table.measures if table.frame[name].n_unique() > 1]
-    if varying:
-        mixes = table.frame.select(varying).unique().sort(varying).iter_rows(named=True)
-        choices = [" ".join(f"{option}.{name}={value}" for name, value in mix.items()) for mix in mixes]
-        raise InputError(
-            f"{table.name} holds {len(choices)} measures; choose one:\n  " + listing(choices, 20, "\n  ")
-        )
-
-
-def _coded_measures(table: Table, *taken: str) -> list[str]:
-    """Of a code and a label column that differ only in case, the first."""
-    names: dict[str, str] = {}
-    for name in table.frame.columns:
-        if name.lower() in _MEASURES and name not in taken:
-            names.setdefault(name.lower(), name)
-    return list(names.values())
-
-
-def _oecd(table: Table) -> bool:
-    if not {"LOCATION", "TIME", "Value"} <= set(table.frame.columns):
-        return False
-    table.roles |= {"unit": "LOCATION", "time": "TIME", "value": "Value"}
-    table.measures = [name for name in _coded_measures(table) if name != "Unit"]
-    return True
-
-
-def _sdmx(table: Table) -> bool:
-    time, value, unit = (
-        table.find("TIME_PERIOD"),
-        table.find("OBS_VALUE"),
-        table.find("REF_AREA", "geo", "LOCATION"),
-    )
-    if not (time and value and unit):
-        return False
-    table.roles |= {"unit": unit, "time": time, "value": value}
-    table.measures = _coded_measures(table)
-    if (power := table.find("UNIT_MULT")) and table.frame[power].n_unique() > 1:
-        exponent = pl.Series(table.numbers(power)).fill_nan(0)
-        table.frame = table.frame.with_columns(
-            (pl.Series(table.numbers(value)) * 10.0**exponent).alias(value)
-        )
-        table.notes.append(f"{value} is multiplied out by {power}, which varies.")
-    return True
-
-
-def _fred(table: Table) -> bool:
+def _is_one_row_a_date(table: Table) -> bool:
     time, *series = table.frame.columns
-    if time not in ("observation_date", "DATE") or not series or not all(map(table.is_numeric, series)):
-        return False
-    table.roles |= {"time": time, "series": series[0]}
-    return True
+    dated = time in ("observation_date", "DATE") and table.frame[time].head(200).is_unique().all()
+    return dated and bool(series) and all(map(table.is_numeric, series))
 
 
-def _eurostat(table: Table) -> bool:
-    packed = table.frame.columns[0]
-    if not (match := re.fullmatch(r"(.+)\\time(_period)?", packed, re.I)):
-        return False
-    keys = match[1].split(",")
-    parts = table.frame[packed].str.split_exact(",", len(keys) - 1).struct.rename_fields(keys).struct.unnest()
-    unflagged = table.frame.drop(packed).select(pl.all().cast(pl.String).str.replace(r"\s+[a-z@|]+\s*$", ""))
-    table.frame = parts.hstack(unflagged)
-    stack_periods(table)
-    table.roles["unit"] = "geo" if "geo" in keys else keys[-1]
-    table.measures = [key for key in keys if key != table.roles["unit"]]
-    return True
+def _has_units_of_measure(table: Table) -> bool:
+    units = table.frame[table.find("unit") or ""].cast(pl.String).drop_nulls()
+    return all(len(part) and part.str.contains(_UNIT_OF_MEASURE).all() for part in (units.head(1), units))
 
 
-def _world_bank(table: Table) -> bool:
-    unit, measure = table.find("Country Code"), table.find("Indicator Code", "Series Code")
-    if not (unit and measure and stack_periods(table)):
-        return False
-    table.roles["unit"], table.measures = unit, [measure]
-    return True
-
-
-_RECOGNISERS = {
-    "the OECD": _oecd,
-    "SDMX-CSV (OECD, Eurostat)": _sdmx,
-    "FRED": _fred,
-    "Eurostat": _eurostat,
-    "the World Bank": _world_bank,
-}
+LAYOUTS = (
+    Layout(
+        "the OECD",
+        needs=("LOCATION", "TIME", "Value"),
+        roles={"unit": "LOCATION", "time": "TIME", "value": "Value"},
+        measures=tuple(name for name in _MEASURES if name != "unit"),
+        same_case=True,
+    ),
+    Layout(
+        "the IMF's World Economic Outlook",
+        needs=(_IMF_CUT,),
+        roles={
+            "unit": "ISO|COUNTRY.ID|Country|Country Group Name|REF_AREA",
+            "time": "TIME_PERIOD",
+            "value": "OBS_VALUE",
+        },
+        measures=("WEO Subject Code|INDICATOR.ID|INDICATOR|Subject Descriptor", "WEO Subject Code|Units"),
+        last_observed=_IMF_CUT,
+    ),
+    Layout(
+        "SDMX-CSV (OECD, Eurostat)",
+        needs=("TIME_PERIOD", "OBS_VALUE", _AREA),
+        roles={"unit": _AREA, "time": "TIME_PERIOD", "value": "OBS_VALUE"},
+        measures=_MEASURES,
+        finish=sdmx.multiply_out,
+    ),
+    Layout(
+        "FRED",
+        needs=("observation_date|DATE",),
+        roles={"time": "observation_date|DATE"},
+        same_case=True,
+        fits=_is_one_row_a_date,
+    ),
+    Layout("FRED-QD or FRED-MD", preamble="factors|transform:?", roles={"value": "GDPC1"}),
+    Layout("the ONS", preamble="CDID", codes_row="CDID", usual_months=3),
+    Layout(
+        "the World Bank",
+        needs=("Country Code", "Indicator Code|Series Code"),
+        roles={"unit": "Country Code"},
+        measures=("Indicator Code|Series Code",),
+        wide=True,
+    ),
+    Layout(
+        "the World Bank's Poverty and Inequality Platform",
+        needs=("country_code", "decile1", "decile10", "gini|reporting_year"),
+        roles={"unit": "country_code", "time": "reporting_year|year"},
+    ),
+    Layout(
+        "a table with units of measure, as Eurostat's",
+        needs=("unit", _COUNTRY),
+        roles={"unit": _COUNTRY, "value": "values|OBS_VALUE"},
+        measures=_MEASURES,
+        fits=_has_units_of_measure,
+    ),
+)

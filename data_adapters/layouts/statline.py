@@ -1,15 +1,16 @@
 """The tables of CBS StatLine: people by household position (37620, 71488ned), and population forecasts."""
 
-import re
+from collections.abc import Collection
 
-import numpy as np
 import polars as pl
 
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.sheets import names_of
+from data_adapters.formats.sheets import Sheet, drop_footer
 from data_adapters.formats.table import Table, key_of
-from data_adapters.layouts.wide import stack_columns, stack_periods
+from data_adapters.layouts.crosstabs import SEARCHED_ROWS, spread, unfold
+from data_adapters.layouts.wide import stack_columns
 
+PUBLISHER = "CBS StatLine"
 _POSITIONS = {
     "thuiswonendkind": "child",
     "alleenstaand": "living_alone",
@@ -29,12 +30,12 @@ _AGES = {
 }
 _AGES |= {"10010": "0", **{str(10000 + 100 * age): str(age) for age in range(1, 100)}}
 _UNITS = {"aantal": 1, "x1000": 1000}
+_KEYS, _SUBJECTS = ("perioden", "geslacht", "leeftijd", "regios"), ("onderwerp", "onderwerpen")
 
 
-def recognise(table: Table) -> bool:
-    """Undo stacked headers and codes."""
-    _unstack_header(table)
-    if not table.find("Perioden", "Geslacht"):
+def decode(table: Table) -> bool:
+    """Whether this is a table of people by sex and age. Their codes become words."""
+    if table.publisher not in (None, PUBLISHER) or not table.find("Perioden", "Geslacht"):
         return False
     sex, age = table.find("Geslacht"), table.find("Leeftijd")
     if not (sex and age):
@@ -47,11 +48,17 @@ def recognise(table: Table) -> bool:
         pl.col(name).cast(pl.String).str.strip_chars().replace(codes)
         for name, codes in ((sex, _SEXES), (age, _AGES))
     )
-    stack_periods(table)
     table.roles |= {"sex": sex, "age": age}
-    table.measures = list(filter(None, [table.find("RegioS")]))
-    table.notes.append("Recognised the layout of CBS StatLine.")
+    table.publisher = PUBLISHER
+    table.notes.append(f"Recognised the layout of {PUBLISHER}.")
+    if region := table.find("RegioS"):
+        table.roles["unit"] = region
     return True
+
+
+def are_positions(names: Collection[str]) -> bool:
+    """Whether these are the nine, of which none is a subtotal."""
+    return set(names) == set(_POSITIONS.values())
 
 
 def stack_positions(table: Table) -> None:
@@ -75,28 +82,55 @@ def stack_positions(table: Table) -> None:
         )
     totals = [name for name in table.frame.columns if "totaal" in name.lower() and name not in found.values()]
     if totals:
-        table.notes.append(f"Set aside {len(totals)} column(s) of totals.")
+        table.notes.append(f"Set aside the totals {listing(totals)}.")
     table.frame = table.frame.drop(totals).rename({name: position for position, name in found.items()})
     stack_columns(table, list(found), "position", "count")
+    table.roles |= {"position": "position", "count": "count"}
 
 
-def _unstack_header(table: Table) -> None:
+def of_stacked_headers(sheet: Sheet) -> Table | None:
     """The last header row names the keys, and has only a unit over each figure. The rows above name those."""
-    header = [re.sub(r" \(\d+\)$|^\(column \d+\)$", "", name) for name in table.frame.columns]
-    first_rows = [[str(cell or "").strip() for cell in row] for row in table.frame.head(5).iter_rows()]
-    rows = [[*row, *[""] * len(header)][: len(header)] for row in (*table.above, header, *first_rows)]
-    at = next((at for at, row in enumerate(rows) if row and key_of(row[-1]) in _UNITS), 0)
+    top = sheet.top(SEARCHED_ROWS)
+    at = next((at for at, row in enumerate(top) if row and key_of(row[-1]) in _UNITS), 0)
     if not at:
-        return
-    subjects = next((row for row in rows[:at] if "Perioden" in row), rows[at - 1])
-    factors = [_UNITS.get(key_of(cell)) for cell in rows[at]]
-    table.keep(np.arange(len(table)) >= at - len(table.above), "further header rows")
-    names = [
-        subject if factor else own for own, subject, factor in zip(rows[at], subjects, factors, strict=True)
-    ]
-    table.frame.columns = names_of(names, table.name)
-    table.frame = table.frame.with_columns(
-        pl.Series(name, table.numbers(name) * factor)
-        for name, factor in zip(table.frame.columns, factors, strict=True)
-        if factor and factor > 1
-    )
+        return None
+    width = next(place for place, cell in enumerate(top[at]) if key_of(cell) in _UNITS)
+    if not (width and all(top[at][:width]) and any(top[at - 1][width:])):
+        return None
+    across, subjects = _headings(top[:at], width)
+    table = sheet.rows_from(at + 1)
+    table.above, table.publisher = top[:at], PUBLISHER
+    drop_footer(table)
+    figures = table.frame.columns[width:]
+    # A dash is nil.
+    table.frame = table.frame.with_columns(pl.col(figures).str.replace(r"^\s*-\s*$", "0"))
+    if max(factors := [_UNITS.get(key_of(cell), 1) for cell in top[at][width:]]) > 1:
+        table.frame = table.frame.with_columns(
+            pl.Series(name, table.numbers(name, whole=factor == 1) * factor)
+            for name, factor in zip(figures, factors, strict=True)
+        )
+    unfold(table, top[at][:width], across, dict(list(enumerate(subjects))[width:]))
+    if len(set(subjects[width:])) == 1:
+        table.roles |= dict.fromkeys(("value", "count"), table.frame.columns[-1])
+    return table
+
+
+def _headings(rows: list[list[str]], width: int) -> tuple[dict[str, list[str]], list[str]]:
+    """The keys that run across, and each column's subject. A key's name is left of its labels, or above them."""
+    across: dict[str, list[str]] = {}
+    subjects, announced = ["value"] * len(rows[0]), ""
+    for row in rows:
+        title, _, constant = row[0].partition(": ")
+        if not any(row[width:]):
+            across |= {title: [constant] * len(row)} if constant and key_of(title) in _KEYS else {}
+        elif (
+            not any(row[:width]) and not any(row[width + 1 :]) and key_of(row[width]) in (*_KEYS, *_SUBJECTS)
+        ):
+            announced = row[width]
+        else:
+            name, announced = row[width - 1] or announced, ""
+            if name and key_of(name) not in _SUBJECTS and not name.startswith("Unnamed: "):
+                across[name] = spread(row)
+            else:
+                subjects = spread(row)
+    return across, subjects

@@ -8,6 +8,7 @@ import xarray as xr
 
 import data_adapters
 from data_adapters import InputError, periods
+from data_adapters.datasets import sides
 from models.entry import Request
 from models.households.options import HouseholdOptions
 from models.households.table import SEXES, Table, counts_of, is_sample, observed_shares, possible_positions
@@ -17,7 +18,8 @@ POPULATION, ANCHOR = "data.population", "model.anchor"
 
 def read_anchor(source: Any, data: xr.Dataset) -> xr.Dataset:
     """A table of positions in later years, as counts or shares, with the ages and positions of ``data``."""
-    given = data_adapters.read_positions(source)
+    with sides.naming("anchor"):
+        given = data_adapters.read_positions(source, **sides.given_for("anchor", sides.carried(data)))
     ages = [
         dict(
             zip(
@@ -42,7 +44,9 @@ def read_anchor(source: Any, data: xr.Dataset) -> xr.Dataset:
         )
         raise InputError(f"{ANCHOR} has nobody in {time}, {sex}, {age}; give shares for every age group")
     shares = shares.where(possible_positions(data), 0)
-    return xr.Dataset({"share": shares / shares.sum("position")})
+    return sides.with_notes(
+        xr.Dataset({"share": shares / shares.sum("position")}), given.attrs["notes"], "anchor"
+    )
 
 
 def population_paths(data: xr.Dataset, given: xr.Dataset, times: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from models.entry import Forecast
 
 def read_counts(source: Any, data: xr.Dataset) -> xr.Dataset:
     if not isinstance(source, Forecast):
-        return projections.read_household_counts(source)
+        return projections.read_household_counts(source, data)
     details = source.details
     if details is None or "households" not in details:
         raise InputError(
@@ -35,4 +35,4 @@ def read_counts(source: Any, data: xr.Dataset) -> xr.Dataset:
 
 
 def read_mapping(source: Any, data: xr.Dataset) -> xr.Dataset:
-    return projections.read_mapping(source)
+    return projections.read_mapping(source, data)

@@ -1,0 +1,71 @@
+"""Groups of an income distribution in words: tax brackets, and deciles and their like."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_adapters.errors import CellError
+
+_SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mln": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9}
+_AMOUNT = re.compile(rf"(\d+(?:[.,]\d+)?) ?(?:({'|'.join(_SCALES)})s?\b)?", re.ASCII)
+_BELOW = re.compile(
+    r"\W*(under|below|less|up ?to|at most|not over|to\b|bis|unter|weniger|tot\b|minder|fino|minore|moins|jusqu|hasta|menos)"
+    r"|\s*([<≤]|[\[(]-inf)|[^-]*\b(or|and|of|oder) (less|under|below|minder|weniger)\W*$"
+)
+_NOTHING = re.compile(r"\b(no|none|nil|zero|negative|loss(es)?|deficit|geen|kein|negativo)\b")
+
+_SIZES = {"d": 10, "dec": 10, "decile": 10, "qu": 5, "quintile": 5, "quartile": 4, "ventile": 20}
+_SIZES |= {"p": 100, "percentile": 100, "q": 0, "quantile": 0, "group": 0, "": 0}
+_KIND = f"(?P<kind>{'|'.join(_SIZES)})"
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+_RANKED = (
+    re.compile(rf"{_KIND}[ _.]?(?P<rank>\d{{1,3}})(?: ?\(.*\))?", re.ASCII),
+    re.compile(rf"(?P<rank>\d{{1,3}}|top)(?:st|nd|rd|th|\.)? {_KIND}(?: group)?(?: ?\(.*\))?", re.ASCII),
+)
+
+
+def bracket_order(text: str) -> float:
+    """A number that sorts ``Under $10,000``, ``10 to 25k`` and ``25.000 oder mehr`` from poor to rich."""
+    bare = re.sub(r"\[\d\]|\(\d\)", "", text[:80].lower()).strip()
+    # In [0,100) the comma parts two numbers.
+    bare = bare.replace(",", " to ") if re.fullmatch(r"[\[(][^,]*,[^,]*[\])]", bare) else bare
+    bare = re.sub(r"(?<=\d)[.,'’ ](?=\d{3}(?!\d))", "", bare)
+    amounts = [(float(number.replace(",", ".")), scale) for number, scale in _AMOUNT.findall(bare)]
+    if not amounts and _NOTHING.search(bare):
+        return -np.inf
+    if not 1 <= len(amounts) <= 2 or re.search(r"\d[a-jln-su-z]\d", bare):
+        raise CellError(text, "is not a bracket; write it like 10000, 10000 to 19999 or under 10000")
+    (first, scale), (last, last_scale) = amounts[0], amounts[-1]
+    low = first * _SCALES.get(scale or (last_scale if first < last else ""), 1)
+    if re.match(r"[\[(]?[$€£]?[-−][$€£]?\d", bare):
+        low = -low
+    if len(amounts) == 1 and _BELOW.match(bare):
+        return float(np.nextafter(low, -np.inf))
+    return float(np.nextafter(low, np.inf)) if len(amounts) == 2 else low
+
+
+def quantile_groups(texts: Sequence[str]) -> list[tuple[int, int] | None]:
+    """Each text's rank and number of equal groups: ``D3`` and ``Third decile`` are (3, 10)."""
+    found = [_ranked(text) for text in texts]
+    # Q4 is the last of four, unless there is a Q5.
+    most = max((rank for rank, size in filter(None, found) if not size), default=0)
+    groups = [each and (each[0], each[1] or most) for each in found]
+    return [each if each and 1 <= each[0] <= each[1] else None for each in groups]
+
+
+def _ranked(text: str) -> tuple[int, int] | None:
+    bare = text[:80].lower().strip().removeprefix("income share held by ")
+    if match := re.fullmatch(r"p(\d\d?)p(\d{1,3})|(\d\d?) ?%? ?- ?(\d{1,3}) ?%?", bare, re.ASCII):
+        low, high = (int(each) for each in match.groups() if each)
+        width = high - low
+        return (high // width, 100 // width) if width > 0 and not (100 % width or high % width) else None
+    if match := re.fullmatch(r"si\.dst\.(frst|\d\d)\w*\.([12]0)", bare):
+        return 1 if match[1] == "frst" else int(match[1]), 100 // int(match[2])
+    bare = re.sub("|".join(_ORDINALS), lambda word: str(_ORDINALS.index(word[0]) + 1), bare, count=1)
+    bare = re.sub("^(lowest|bottom|poorest)", "1", re.sub("^(highest|richest)", "top", bare))
+    bare = re.sub(" (20 ?%|fifth)$", " quintile", re.sub(" (10 ?%|tenth)$", " decile", bare))
+    if not (match := next(filter(None, (form.fullmatch(bare) for form in _RANKED)), None)):
+        return None
+    size = _SIZES[match["kind"]]
+    return size if match["rank"] == "top" else int(match["rank"]), size

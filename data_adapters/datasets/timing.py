@@ -1,0 +1,161 @@
+"""Which column holds a table's periods, how to read it, and which periods to keep."""
+
+import re
+
+import numpy as np
+import polars as pl
+import xarray as xr
+
+from data_adapters.cells.dates import Periods, fiscal_start, full_year, is_period, length_of, parse_periods
+from data_adapters.errors import CellError, InputError, listing
+from data_adapters.formats.table import TIME_NAMES, Table, key_of
+from data_adapters.periods import labels_of, parsed
+
+MONTHS = {"years": 12, "quarters": 3, "months": 1}
+_KINDS = {months: kind for kind, months in MONTHS.items()} | {0: "dates"}
+_ABOUT_A_YEAR = 9
+"""Months between two interviews."""
+_FIRST_YEAR = 1000
+
+
+def kind_of(data: xr.Dataset) -> str:
+    """The ``data.periods`` that fits a file read beside ``data``."""
+    [start], months = parsed(data["time"].values[:1])
+    return _KINDS[months] if start >= 12 * _FIRST_YEAR else "waves"
+
+
+def time_column(table: Table, unit: str | None = None, kind: str | None = None) -> str:
+    """A year column beside one of quarters or months is joined with it, unless that only dates a yearly interview."""
+    if table.options.time or "time" in table.roles or table.find("time"):
+        return table.required("time", ())
+    if (year := table.find("year")) and (part := table.find("quarter", "month")):
+        _join_or_choose(table, year, part, unit, table.options.periods or kind)
+    if name := table.role("time", TIME_NAMES):
+        return name
+    dated = [name for name in table.unused() if table.holds_periods(name)]
+    return table.guess("time", dated[0]) if len(dated) == 1 else table.required("time", ())
+
+
+def _join_or_choose(table: Table, year: str, part: str, unit: str | None, kind: str | None) -> None:
+    table.roles["part"] = part
+    if kind in ("years", "waves"):
+        table.roles["time"] = year
+        return
+    within, by_quarter = table.labels(part, named=False), key_of(part) == "quarter"
+    numbers = [_number_of(label) for label in within.labels]
+    if None in numbers:
+        return
+    years = table.keys(year, named=False)
+    if unit and not kind and len(numbers) > 1:
+        calendar = table.periods(year).start + np.array([*numbers, np.nan])[within.codes] * (
+            3 if by_quarter else 1
+        )
+        rows = pl.DataFrame(
+            {"unit": table.labels(unit, exact=True).codes, "year": years.codes, "month": calendar}
+        )
+        gap = rows.fill_nan(None).sort("month").select(pl.col("month").diff().over("unit").median()).item()
+        if gap and gap >= _ABOUT_A_YEAR and rows.n_unique(["unit", "year"]) == len(table):
+            table.roles["time"] = year
+            table.notes.append(
+                f"The periods are {year} alone, as no unit has two rows in one; data.periods={key_of(part)}s adds {part}."
+            )
+            return
+        if gap and gap >= _ABOUT_A_YEAR:
+            doubt_interviews(table, year, part)
+    table.refuse(part, within.codes < 0, "is empty; fill it in, or set data.periods=years")
+    parts = np.array([f"Q{number}" if by_quarter else f"M{number}" for number in numbers], object)
+    joined = np.array(years.labels, object)[years.codes] + parts[within.codes]
+    table.frame = table.frame.hstack([pl.Series("time", list(joined))])
+    table.used |= {year, part}
+    table.roles |= {"time": "time", "year": year}
+    table.notes.append(f"The periods are {year} with {part}.")
+
+
+def doubt_interviews(table: Table, year: str, part: str) -> None:
+    table.warn(
+        f"{part} is read as part of the period, but may only date the interview; "
+        f"data.time={year} gives yearly waves, and data.periods={key_of(part)}s confirms this reading"
+    )
+
+
+def _number_of(label: str) -> int | None:
+    """Of a month or quarter. A code for a missing one is 0, which no calendar has."""
+    if match := re.fullmatch(r"[QqMm]?(\d\d?)|-\d+", label, re.ASCII):
+        return int(match[1] or 0)
+    named = label.isalpha() and length_of(f"{label} 2000") == 1
+    return int(parse_periods([f"{label} 2000"]).start[0]) % 12 + 1 if named else None
+
+
+def periods_in(
+    table: Table, name: str, kind: str | None = None, months: int | None = None, value: str | None = None
+) -> Periods:
+    """Each row's period. Of several lengths in one column, that of ``months`` is kept, if ``value`` has figures for it."""
+    if not kind and any(is_period(limit or "") for limit in (table.options.since, table.options.until)):
+        two_digits = table.frame[name].head(100).cast(pl.String).str.contains(r"^\s*[4-9]\d(\.0)?\s*$").all()
+        kind = "years" if two_digits else None
+    try:
+        return table.periods(name, kind)
+    except InputError:
+        coded = table.keys(name, named=False)
+        lengths = [length_of(label) for label in coded.labels]
+        # A lone year among quarters is likelier a slip than a series, and gets the message that names its row.
+        if None in lengths or len(set(lengths)) < 2:
+            raise
+        wanted = MONTHS.get(table.options.periods or kind or "") or months
+        if not (wanted or table.usual_months) and min(map(lengths.count, set(lengths))) == 1:
+            raise
+    _keep_one_length(table, name, np.array(lengths)[coded.codes], wanted, value)
+    return table.periods(name, kind)
+
+
+def _keep_one_length(
+    table: Table, name: str, lengths: np.ndarray, wanted: int | None, value: str | None
+) -> None:
+    filled = lengths[np.isfinite(table.numbers(value))] if value else lengths
+    found = sorted(set((filled if filled.size else lengths).tolist()), reverse=True)
+    option = "data.frequency" if hasattr(table.options, "frequency") else "data.periods"
+    choices = [
+        f"{option}={_KINDS[each].removesuffix('s' * (option == 'data.frequency'))}" for each in found if each
+    ]
+    if not (wanted := wanted or table.usual_months or (found[0] if len(found) == 1 else None)):
+        kinds = " and ".join(_KINDS[each] for each in found)
+        raise InputError(f"{table.name}, column {name} holds {kinds}; choose with {' or '.join(choices)}")
+    kept = next((each for each in found if each <= wanted), found[-1])
+    table.keep(lengths == kept, f"periods other than {_KINDS[kept]} (the choices are {listing(choices)})")
+
+
+def within_limits(table: Table, periods: Periods) -> np.ndarray:
+    """Which periods lie inside ``data.since`` and ``data.until``."""
+    wanted = np.ones(periods.start.size, bool)
+    for option in ("since", "until"):
+        if (text := getattr(table.options, option)) and wanted.size:
+            text = table.spelt.get(text, text)
+            if periods.months == 12 and (year := fiscal_start(text)):
+                text = str(year)
+            elif text.isdecimal() and len(text) == 2 and periods.start[0] >= 12 * _FIRST_YEAR:
+                text = str(full_year(int(text)))
+            try:
+                [start], months = parse_periods([text], table.options.dates)
+            except CellError as error:
+                raise InputError(f"data.{option}: {error}") from None
+            wanted &= periods.start >= start if option == "since" else periods.start < start + months
+    if wanted.size and not wanted.any():
+        first, last = labels_of(np.array([periods.start.min(), periods.start.max()]), periods.months)
+        raise InputError(
+            f"{table.name} has no rows between data.since and data.until: it runs from {first} to {last}"
+        )
+    return wanted
+
+
+def read_periods(table: Table, unit: str | None = None, kind: str | None = None) -> Periods:
+    """Each row's period, after setting aside those outside the wanted ones."""
+    name = time_column(table, unit, kind)
+    periods = periods_in(table, name, kind)
+    if not periods.months:
+        raise InputError(
+            f"{table.name}, column {name} holds days; give a column of years, quarters or months"
+        )
+    if (wanted := within_limits(table, periods)).all():
+        return periods
+    table.keep(wanted, "outside data.since and data.until")
+    return Periods(periods.start[wanted], periods.months)

@@ -1,0 +1,107 @@
+"""The way in for every family and side input: any source as a long table of the rows that were asked for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from data_adapters.cells.dates import is_period
+from data_adapters.cells.numbers import is_gap, is_number
+from data_adapters.errors import InputError, listing
+from data_adapters.formats.sources import open_sheet
+from data_adapters.formats.table import Table, condition, key_of
+from data_adapters.layouts import eurostat, statline
+from data_adapters.layouts.recognition import named, recognise
+from data_adapters.layouts.wide import stack_periods
+from data_adapters.options import TableOptions
+
+_UNIT_ROWS = 3
+_COLUMN_OPTIONS = ("unit", "sex", "age", "position", "lower", "p")
+_FORECAST_FLAGS = {"OBS_FLAG": "f", "OBS_STATUS": "^[Ff]$", "Flag Codes": "^F$", "Flag and Footnotes": "f"}
+
+
+def open_table(
+    source: Any, options: TableOptions, *, numbered: bool = False, projections: bool = True
+) -> Table:
+    """``numbered`` lets headers such as ``inc_w1`` be periods. Without ``projections``, those marked are set aside."""
+    sheet = open_sheet(source, options)
+    shapes = () if options.header else (eurostat.of_workbook, statline.of_stacked_headers)
+    crossed = [table for shape in shapes if (table := shape(sheet)) is not None]
+    table = crossed[0] if crossed else sheet.table()
+    layout = recognise(table)
+    _drop_units(table)
+    stack_periods(table, numbered)
+    if table.publisher:
+        table.notes.append(f"Recognised the layout of {table.publisher}.")
+    table.select(options.where)
+    if table.publisher and not projections:
+        _drop_projections(table, layout.last_observed if layout else None)
+    return table
+
+
+def _drop_units(table: Table) -> None:
+    """Rows below the header that hold no figure, and words where the columns hold numbers."""
+    below = table.frame.slice(_UNIT_ROWS, 20) if len(table) > 2 * _UNIT_ROWS else table.frame.tail(1)
+    numeric = [any(is_number(str(cell)) for cell in column) for column in below]
+    count, marks = 0, [mark.lower() for mark in table.options.missing]
+    for row in table.frame.head(min(_UNIT_ROWS, len(table) - 1)).iter_rows():
+        cells = ["" if cell is None or str(cell).strip().lower() in marks else str(cell) for cell in row]
+        worded = any(figures and not is_gap(cell) for cell, figures in zip(cells, numeric, strict=True))
+        if not worded or any(is_number(cell) or is_period(cell) for cell in cells):
+            break
+        count += 1
+    if count:
+        units = listing(
+            dict.fromkeys(cell for row in table.frame.head(count).iter_rows() for cell in row if cell), 4
+        )
+        table.keep(np.arange(len(table)) >= count, f"units or descriptions ({units})")
+
+
+def _drop_projections(table: Table, last_observed: str | None) -> None:
+    projected = np.zeros(len(table), bool)
+    for name, flag in _FORECAST_FLAGS.items():
+        if column := named(table, name):
+            projected |= table.frame[column].cast(pl.String).str.contains(flag).fill_null(False).to_numpy()
+    if last_observed and (cut := named(table, last_observed)) and (time := table.roles.get("time")):
+        last, year = (
+            table.frame[own].cast(pl.String).str.extract(r"([12][0-9]{3})").cast(pl.Int32)
+            for own in (table.column(cut), time)
+        )
+        # A series that names no last year has none later than the others'.
+        projected |= (year > last.fill_null(strategy="max")).fill_null(False).to_numpy()
+    table.keep(~projected, "the publisher's projections, which data.projections=true keeps")
+
+
+def prefer(table: Table, choices: Mapping[str, str]) -> None:
+    """Among a publisher's variants, take the usual one, unless ``data.where`` has chosen."""
+    for typed, value in choices.items():
+        name = table.find(typed) if table.publisher else None
+        if (
+            name
+            and name not in table.used
+            and (wanted := table.frame[name].cast(pl.String).eq_missing(value)).any()
+        ):
+            table.keep(
+                wanted.to_numpy(), f"{table.column(name)} other than {value}; {condition(name)} picks another"
+            )
+
+
+def one_measure(table: Table, *keys: str | None, has_units: bool = True) -> None:
+    """Refuse a mix of series, and list them. ``keys`` are columns that may vary."""
+    given = [
+        *(getattr(table.options, each, None) for each in _COLUMN_OPTIONS),
+        *(getattr(table.options, "covariates", None) or ()),
+    ]
+    free = {key_of(name) for name in (*keys, *given) if name}
+    areas = [] if has_units or "unit" not in table.roles else [table.roles["unit"]]
+    names = [
+        name for name in (*areas, *table.measures) if key_of(name) not in free and name in table.frame.columns
+    ]
+    if varying := [name for name in names if table.frame[name].n_unique() > 1]:
+        mixes = table.frame.select(varying).unique().sort(varying).iter_rows(named=True)
+        choices = [" ".join(condition(name, value) for name, value in mix.items()) for mix in mixes]
+        what = "areas" if varying == areas else "measures"
+        raise InputError(
+            f"{table.name} holds {len(choices)} {what}; choose one:\n  " + listing(choices, 20, "\n  ")
+        )

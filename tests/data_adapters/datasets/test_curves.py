@@ -1,0 +1,153 @@
+"""Shares by group and tax brackets, in the shapes that publishers give them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from data_adapters import InputError, read_curves
+from data_adapters.cells.income_groups import bracket_order
+from data_adapters.datasets import curves
+from tests.support.reading import incomes, warnings_of
+
+FIFTHS = np.array([8, 13, 17, 23, 39])
+CURVE = [0, 0.08, 0.21, 0.38, 0.61, 1]
+BRACKETS = pd.DataFrame(
+    {"year": 2015, "lower": [1, 2, 3], "count": [500, 300, 200], "amount": [10e3, 30e3, 60e3]}
+)
+
+
+def knots(data):
+    return [data[name].values[0, 0].round(9).tolist() for name in ("population", "income")]
+
+
+@pytest.mark.parametrize(
+    ("column", "groups"),
+    [
+        ("p", [20, 40, 60, 80, 100]),
+        ("p", [0, 0.2, 0.4, 0.6, 0.8]),
+        ("p", [10, 30, 50, 70, 90]),
+        ("p", [1, 2, 3, 4, 5]),
+        ("quintile", [1, 2, 3, 4, 5]),
+        ("quantile", ["Q1", "Q2", "Q3", "Q4", "Q5"]),
+        ("quintile", ["Lowest 20%", "Second 20%", "Third 20%", "Fourth 20%", "Highest 20%"]),
+        ("quantile", ["First quintile", "2nd quintile", "Third quintile", "Quintile 4", "Top quintile"]),
+        ("percentile", ["p0p20", "p20p40", "p40p60", "p60p80", "p80p100"]),
+    ],
+)
+@pytest.mark.parametrize("whole", [1, 100])
+def test_each_groups_share_is_cumulated(column, groups, whole):
+    data = read_curves(pd.DataFrame({"year": 2015, column: groups, "share": FIFTHS * whole / 100})[::-1])
+    assert knots(data) == [[0, 0.2, 0.4, 0.6, 0.8, 1], CURVE] and not warnings_of(data)
+    assert knots(read_curves(curves.tidy(data))) == knots(data)
+
+
+@pytest.mark.parametrize("name", ["q{}", "Quintile {}", "quintile{}_share"])
+@pytest.mark.parametrize("shares", [FIFTHS, FIFTHS.cumsum() / 100])
+def test_a_column_for_each_group(name, shares):
+    cutoffs = {f"cutoff{at}": 900 * at for at in range(1, 6)}
+    own = {name.format(at): share for at, share in enumerate(shares, 1)}
+    data = read_curves(pd.DataFrame([{"year": 2015, "gini": 0.3} | cutoffs | own]))
+    assert knots(data)[1] == CURVE and "Not used: gini, cutoff1" in data.attrs["notes"]
+
+
+def test_cumulative_shares_that_happen_to_sum_to_one_stay():
+    assert knots(read_curves(pd.DataFrame({"year": 1, "p": [25, 50, 75], "share": [10, 30, 60]})))[1] == [
+        0,
+        0.1,
+        0.3,
+        0.6,
+        1,
+    ]
+
+
+@pytest.mark.parametrize("last", [99, 100])
+def test_cumulative_percentiles_are_points(last):
+    p = np.arange(1, last + 1)
+    data = read_curves(pd.DataFrame({"year": 2015, "percentile": p, "share": (p / 100) ** 2}))
+    assert data["income"].values.ravel().tolist() == ((np.arange(101) / 100) ** 2).tolist()
+
+
+def test_shares_that_are_neither():
+    frame = pd.DataFrame({"year": 2015, "p": [20, 40, 60, 80, 100], "share": FIFTHS})
+    with pytest.raises(InputError, match=r"row 5.*whole population"):
+        read_curves(frame.assign(share=[8, 13, 17, 23, 60]))
+    with pytest.raises(InputError, match="from poor to rich"):
+        read_curves(frame.assign(p=[5, 4, 3, 2, 1]))
+    assert "data.cumulative=false" in warnings_of(read_curves(frame[:4]))
+    assert knots(read_curves(frame[:4], cumulative=False))[1] == CURVE
+
+
+def test_microdata_that_note_a_quintile_stay_microdata():
+    frame = incomes(people=10).assign(quintile=np.repeat([1, 2, 3, 4, 5], 6))
+    assert read_curves(frame)["size"].values.tolist() == [[10, 10, 10]]
+
+
+def test_eurostat_gives_the_finest_complete_groups(saved):
+    rows = [
+        f"QU{at},SHARE,{money},XA\t{share} \t{share} b"
+        for at, share in enumerate(FIFTHS, 1)
+        for money in ("EUR", "PPS")
+    ]
+    rows += [f"D{at},SHARE,EUR,XA\t{5.5 + at - 1} \t: @C" for at in range(1, 11)]
+    rows += ["P100,SHARE,EUR,XA\t5 \t5", "Q1,SHARE,EUR,XA\t11 \t11", "D1,TC,EUR,XA\t9000 \t9100"]
+    data = read_curves(saved("\n".join(["quantile,indic_il,currency,geo\\time\t2016 \t2015 ", *rows])))
+    assert data["income"].sel(time=2015).values[0, :6] == pytest.approx(CURVE)
+    assert data["income"].sel(time=2016).values[0, :3] == pytest.approx([0, 0.055, 0.12])
+
+
+def test_the_world_banks_quintiles_and_its_two_kinds_of_survey(saved):
+    codes = ("FRST", "02ND", "03RD", "04TH", "05TH")
+    rows = [f"XAA,SI.DST.{code}.20,{share}," for code, share in zip(codes, FIFTHS, strict=True)]
+    assert knots(read_curves(saved("\n".join(["Country Code,Indicator Code,2015,2016", *rows]))))[1] == CURVE
+    tenths = {f"decile{at}": (4.5 + at) / 100 for at in range(1, 11)}
+    both = pd.DataFrame(
+        {"country_code": "XAA", "reporting_year": 2015, "welfare_type": ["income", "consumption"]} | tenths
+    )
+    with pytest.raises(InputError, match=r"consumption, income with data.where.welfare_type="):
+        read_curves(both)
+
+
+def test_real_deciles_give_the_published_ginis(real_data):
+    file = real_data / "lorenz/pip_deciles_europe_2004_2021.csv"
+    data, published = read_curves(file), pd.read_csv(file, index_col=[0, 1])["gini"]
+    ginis = (
+        data["size"].copy(data=1 - 2 * np.trapezoid(data["income"], data["population"])).to_series().dropna()
+    )
+    np.testing.assert_allclose(ginis, published.sort_index(), atol=0.02)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["No adjusted gross income", "Under $5,000", "$5,000 under $1 million", "$1 million or more"],
+        ["zero or less", "0 - 9.999", "10.000 bis unter 25.000", "25.000 und mehr"],
+        ["< 10k", "10-20k", "20k to 1.5m", "1.5m+"],
+        ["£7,500 or less", "£7,501 to £9,999", "10 000", "Over £100,000"],
+        ["(-Inf,0]", "(0,100]", "(100,500]", "(500,Inf]"],
+        ["minore o uguale a zero", "da 0 a 10000 euro", "da 10000 a 15000 euro", "oltre 120000 euro"],
+    ],
+)
+def test_brackets_in_words_are_ordered(words):
+    assert (np.diff(list(map(bracket_order, words))) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("lower", "total"),
+    [
+        ([1, 2, 3], 0),
+        ([1, 2, 3], 99),
+        ([0, 50, 200], None),
+        (["Under $50", "$50 to $199", "$200 or more"], "All returns"),
+    ],
+)
+def test_a_row_of_totals_is_set_aside(lower, total):
+    totals = pd.DataFrame([{"year": 2015, "lower": total, "count": 1001, "amount": 100e3}])
+    data = read_curves(pd.concat([totals, BRACKETS.assign(lower=lower)[::-1]]))
+    assert knots(data) == [[0, 0.5, 0.8, 1], [0, 0.1, 0.4, 1]] and "1 row(s) of totals" in data.attrs["notes"]
+
+
+def test_a_middle_bracket_with_half_of_everything_is_no_total():
+    data = read_curves(BRACKETS.assign(count=[300, 500, 200], amount=[10, 50, 40]))
+    assert knots(data)[1] == [0, 0.1, 0.6, 1]
+    with pytest.raises(InputError, match="row 2: 'middling' is not a bracket"):
+        read_curves(BRACKETS.assign(lower=["Under 5", "middling", "9+"]))

@@ -1,0 +1,118 @@
+"""What the data contradict gets a warning, whose option settles it. Sound data get none."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from data_adapters import covariates, read_curves, read_macro, read_panel
+from models import zoo
+from tests.support.reading import incomes, series_of, warnings_of
+
+
+def with_cells(frame, column, values):
+    return frame.assign(**{column: [*values, *frame[column][len(values) :]]})
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "marks"),
+    [
+        ("income", [9999999], "9999999"),
+        ("income", [99999998, 99999999], "99999998,99999999"),
+        ("income", [999999.99], "999999.99"),
+        ("income", [-8, -1], "-1,-8"),
+        ("income", [-9, -9, -9, -1520.5], "-9"),
+        ("age", [-8], "-8"),
+        ("age", [99], "99"),
+        ("age", [999, -1], "-1,999"),
+        ("health", [8, 9], "8,9"),
+        ("health", [-2, -2], "-2"),
+    ],
+)
+def test_codes_for_missing_values(column, values, marks):
+    frame = with_cells(incomes().assign(health=[1, 2, 3] * 6), column, values)
+    assert warnings_of(read_panel(frame, covariates="age,health")).endswith(f"data.missing={marks}.")
+    settled = read_panel(frame, covariates="age,health", missing=marks)
+    assert not warnings_of(settled)
+    assert covariates(settled)[1].levels == ("1", "2", "3") and np.nanmax(settled["value"]) == 54200
+
+
+@pytest.mark.parametrize(
+    "trait",
+    [[-1, 1], [-2, -1, 0, 1, 2], range(10), range(82, 100), [-1, 0.5, -0.3], [-1, 0, 0, 1, 2, 3, 4, 5, 9.5]],
+)
+def test_scales_are_no_codes(trait):
+    assert not warnings_of(read_panel(incomes().assign(trait=np.resize(trait, 18)), covariates="trait"))
+
+
+def test_codes_in_curves_and_growth_rates():
+    assert "data.missing=-9,-1" in warnings_of(
+        read_curves(with_cells(incomes(), "income", [-1, -9]), missing="-9")
+    )
+    rates = pd.DataFrame({"year": range(2000, 2006), "growth": [2, -9, -1, 3, 9, -999]})
+    assert warnings_of(read_macro(rates)).endswith("data.missing=-999.")
+    assert not warnings_of(read_macro(rates[:5]))
+
+
+@pytest.mark.parametrize(("name", "scale"), [("ln_wage", 1e-3), ("lwage", 1e-3), ("income", 1)])
+@pytest.mark.parametrize("read", [read_panel, read_curves])
+def test_logs_are_known_by_name_or_spread(read, name, scale):
+    frame = incomes()[["id", "year"]].assign(**{name: np.log(scale * incomes()["income"])})
+    assert "data.logged=true" in warnings_of(read(frame, value=name))
+    assert not warnings_of(read(frame, value=name, logged=True)) + warnings_of(
+        read(frame, value=name, logged=False)
+    )
+
+
+def test_logs_give_the_curves_and_growth_of_their_levels():
+    logs = incomes().assign(income=np.log(incomes()["income"]))
+    np.testing.assert_allclose(read_curves(logs, logged=True)["income"], read_curves(incomes())["income"])
+    gdp = pd.DataFrame({"year": [2000, 2001], "ln_gdp": np.log([100, 103])})
+    assert "data.logged=true" in warnings_of(read_macro(gdp, growth="yoy"))
+    assert series_of(read_macro(gdp, growth="yoy", logged=True)) == {2001: pytest.approx(3)}
+
+
+def test_money_is_not_logs():
+    assert "leave out data.logged" in warnings_of(read_panel(incomes(), logged=True))
+    assert not warnings_of(read_panel(incomes().assign(income=lambda own: own["income"] / 3001)))
+
+
+def test_a_change_of_currency():
+    frame = incomes().assign(income=lambda own: own["income"] * np.where(own["year"] < 2002, 1936.27, 1))
+    assert "data.since=2002" in warnings_of(read_panel(frame))
+    assert not warnings_of(read_panel(frame, since=2002))
+
+
+def test_levels_and_rates_are_not_taken_for_each_other():
+    levels = pd.DataFrame({"year": range(2000, 2012), "gdp": 1000 * 1.02 ** np.arange(12)})
+    rates = levels.assign(gdp=[2, 3.1, 1.2] * 4)
+    assert "data.growth=yoy" in warnings_of(read_macro(levels))
+    assert "leave out data.growth" in warnings_of(read_macro(rates, growth="yoy"))
+    assert not warnings_of(read_macro(levels, growth="yoy")) + warnings_of(read_macro(rates))
+
+
+def test_forecasts_among_the_figures():
+    rates = pd.DataFrame({"year": [2000, 2001, 2200], "growth": [1, 2, 1]})
+    assert "from 2200 on" in warnings_of(read_macro(rates.assign(year=[1800, 2000, 2200])))
+    assert "data.until=" in warnings_of(read_macro(rates.assign(year=["2000", "2001", "2002f"])))
+    marked = rates.assign(year=[2000, 2001, 2002], kind=["actual", "actual", "forecast"])
+    assert "data.where.kind=" in warnings_of(read_macro(marked))
+    assert not warnings_of(read_macro(marked, where={"kind": "actual"})) + warnings_of(
+        read_macro(rates, until=2001)
+    )
+
+
+def test_a_doubt_about_the_indicator_is_a_warning_with_its_option():
+    rates = pd.DataFrame({"year": [2000, 2001, 2002], "growth": [1, 2, 1]})
+    indicator = pd.DataFrame({"year": [2000, 2001, 2002], "spread": [0.5, -999, 1]})
+    assert "data.side.indicator.missing=-999" in warnings_of(read_macro(rates, indicator=indicator))
+    settled = read_macro(rates, indicator=indicator, side={"indicator": {"missing": "-999"}})
+    np.testing.assert_equal(covariates(settled)[0].values, [[0.5, np.nan, 1]])
+
+
+@pytest.mark.parametrize(
+    "model", ["income_naive", "earnings_naive", "gdp_naive", "lorenz_naive", "household_naive"]
+)
+def test_the_examples_get_no_warning(model):
+    family = zoo.ZOO[model].family
+    frame, options = family.example()
+    assert not warnings_of(family.data.read(frame, **options))
