@@ -26,16 +26,20 @@ def _rows(given: Any) -> Any:
     return text
 
 
-def _sides(given: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested or dotted, as dotted keys."""
+def _sides(given: Any) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise ValueError("name a file and an option, as in data.side.population.sheet=")
-    flat: dict[str, Any] = {}
-    for key, value in given.items():
-        flat |= _sides(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
-    for side, _, option in (key.partition(".") for key in flat if not prefix):
+    flat = _dotted(given, "")
+    for side, _, option in (key.partition(".") for key in flat):
         if side not in SIDES or not option:
             raise ValueError(f"write data.side.<file>.<option>=, where <file> is one of {', '.join(SIDES)}")
+    return flat
+
+
+def _dotted(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in given.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat
 
 

@@ -37,6 +37,8 @@ def parse_numbers(
     undecided: Callable[[pl.Series], str | None] = lambda texts: None,
 ) -> pl.Series:
     """Floats, null where missing. ``undecided`` is asked for the decimal mark if every text reads both ways."""
+    if not missing and (whole := _all_whole(texts)) is not None:
+        return whole
     plain = texts.cast(pl.Float64, strict=False)
     if (
         decimal != ","
@@ -89,6 +91,14 @@ def evident_mark(bare: pl.Series) -> str | None:
     point, comma = (bare.str.contains(_written_with(mark)) for mark in ".,")
     points, commas = (point & ~comma).sum(), (comma & ~point).sum()
     return None if not points and not commas else "." if points >= commas else ","
+
+
+def _all_whole(texts: pl.Series) -> pl.Series | None:
+    """The quickest case. The first rows spare most other columns the attempt."""
+    for part in (texts.head(1000), texts):
+        if (whole := part.cast(pl.Int64, strict=False)).null_count() > part.null_count():
+            return None
+    return whole.cast(pl.Float64)
 
 
 def _surely_plain(texts: pl.Series, parsed: pl.Series) -> bool:

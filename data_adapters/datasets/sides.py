@@ -9,7 +9,14 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from data_adapters.errors import InputError
-from data_adapters.options import CurveOptions, MacroOptions, PanelOptions, PositionOptions, TableOptions
+from data_adapters.options import (
+    CurveOptions,
+    MacroOptions,
+    MainOptions,
+    PanelOptions,
+    PositionOptions,
+    TableOptions,
+)
 
 Chosen = TypeVar("Chosen", bound=TableOptions)
 _NAMES = {
@@ -19,7 +26,8 @@ _NAMES = {
 
 def carrying(data: xr.Dataset, side: Mapping[str, Any]) -> xr.Dataset:
     """``data`` with these options, for the files that are read beside it."""
-    return data.assign_attrs(side=json.dumps(carried(data) | dict(side), default=list)) if side else data
+    flat = MainOptions.of({"side": side}, "data.").side
+    return data.assign_attrs(side=json.dumps(flat, default=list)) if flat else data
 
 
 def carried(data: xr.Dataset | None) -> dict[str, Any]:

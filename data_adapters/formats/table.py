@@ -17,6 +17,7 @@ from data_adapters.cells.dates import Periods, is_period, marks_forecast, parse_
 from data_adapters.cells.numbers import evident_mark, parse_numbers, undecorated
 from data_adapters.cells.period_codes import spelt_out
 from data_adapters.errors import CellError, InputError, listing
+from data_adapters.formats.labels import are_rising_numbers, distinct_values, matching
 from data_adapters.kind import suggestion
 from data_adapters.options import TableOptions
 
@@ -237,7 +238,7 @@ class Table:
 
         Unless ``named`` is false, a code that has a value label goes by it.
         """
-        raw, codes = _distinct(self.frame[name])
+        raw, codes = distinct_values(self.frame[name])
         if raw.dtype.is_float():
             raw = raw.fill_nan(None)
             raw = raw.cast(pl.Int64) if ((raw == raw.round()) & (raw.abs() < 2**53)).all() else raw
@@ -248,6 +249,8 @@ class Table:
                 texts = texts.str.replace("[.,]0+$", "")
             if len(texts) <= limits.LEVELS and not exact:
                 texts = self._one_spelling(name, texts, np.bincount(codes, minlength=len(texts)))
+        elif not missing and name not in self.value_labels and are_rising_numbers(raw):
+            return Coded(codes.astype(np.int32, copy=False), texts.to_list())
         if codes_missing := self._codes_of(name, missing):
             texts = texts.set(
                 texts.cast(pl.Float64, strict=False).is_in(codes_missing).fill_null(False), None
@@ -257,8 +260,9 @@ class Table:
                 [own and names.get(code, own) for code, own in zip(raw, texts, strict=True)], dtype=pl.String
             )
         text, number = pl.col("text"), pl.col("text").cast(pl.Float64, strict=False)
+        marks = ["", *(mark.lower() for mark in missing)]
         distinct = texts.alias("text").to_frame().with_row_index()
-        distinct = distinct.filter(~text.str.to_lowercase().is_in(["", *(mark.lower() for mark in missing)]))
+        distinct = distinct.filter(~text.str.to_lowercase().is_in(marks) if missing else text != "")
         distinct = distinct.sort(number, text, nulls_last=True).with_columns(place=text.rle_id())
         places = np.full(len(raw), -1, np.int32)
         places[distinct["index"].to_numpy()] = distinct["place"].to_numpy()
@@ -328,7 +332,7 @@ class Table:
             whole = isinstance(wanted, str) and (known or "," not in wanted)
             chosen = np.zeros(len(coded.labels) + 1, bool)
             for value in [text] if whole else text.split(",") if isinstance(wanted, str) else wanted:
-                if not (found := _matching(coded.labels, value.strip())).any():
+                if not (found := matching(coded.labels, value.strip())).any():
                     found = np.isin(coded.labels, synonyms.get(value.strip().lower(), []))
                 if not found.any():
                     hint = suggestion(value, self.labels(name).labels[:40])
@@ -343,32 +347,3 @@ class Table:
                 for text in {names[float(label)], self.value_labels[name][float(label)]}:
                     found.setdefault(text.lower(), []).append(label)
         return found
-
-
-def _distinct(column: pl.Series) -> tuple[pl.Series, np.ndarray]:
-    """The distinct values, and each row's place among them. Runs of one value, as in a sorted panel, count once."""
-    if column.dtype == pl.String or not column.dtype.is_numeric():
-        column = column.cast(pl.String)
-    starts = column.ne_missing(column.shift(1)).to_numpy(writable=True)
-    starts[:1] = True
-    in_runs = starts.sum() < len(column) / 2
-    heads = column.filter(starts) if in_runs else column
-    encoded = heads.rechunk().to_arrow().dictionary_encode(null_encoding="encode")
-    codes = encoded.indices.to_numpy()
-    if in_runs:
-        codes = np.repeat(codes, np.diff(np.flatnonzero(starts), append=len(column)))
-    return pl.Series(encoded.dictionary, dtype=column.dtype), codes
-
-
-def _matching(labels: list[str], value: str) -> np.ndarray:
-    texts = pl.Series(labels, dtype=pl.String)
-    dates = texts.str.replace(r" 00:00:00(\.0+)?$", "")
-    for found in (texts == value, texts.str.to_lowercase() == value.lower(), dates == value):
-        if found.any():
-            return found.to_numpy()
-    low, dots, high = value.partition("..")
-    bounds = pl.Series([low or "-inf", high or "inf"] if dots else [value, value]).cast(
-        pl.Float64, strict=False
-    )
-    numbers = texts.cast(pl.Float64, strict=False).to_numpy()
-    return (numbers >= bounds.to_numpy()[0]) & (numbers <= bounds.to_numpy()[1])

@@ -93,6 +93,20 @@ def test_spellings_of_one_label_are_joined_and_reported(tmp_path):
     assert "In country, read peru. as Peru." in panel.describe(data)
 
 
+@pytest.mark.parametrize("last", ["2002", "2003"])
+def test_a_label_first_seen_late_in_a_long_table(last):
+    years = ["2001", "2002"] * 12_000
+    frame = pd.DataFrame({"id": np.arange(24_000) // 2, "year": [*years[:-1], last], "income": "7"})
+    counts = data_adapters.read_panel(frame)["value"].sum("unit").values.tolist()
+    assert counts == ([84_000, 84_000] if last == "2002" else [84_000, 83_993, 7])
+
+
+def test_a_sorted_panel_reads_as_a_shuffled_one():
+    rows = np.arange(36_000)
+    frame = pd.DataFrame({"id": (rows // 3).astype(str), "year": 2001 + rows % 3, "income": 1.0 + rows})
+    xr.testing.assert_equal(*map(data_adapters.read_panel, (frame, frame.sample(frac=1, random_state=0))))
+
+
 def test_wide_tables():
     wide = FRAME.pivot(index=["id", "country"], columns="year", values="income")
     for table in (wide, wide.add_prefix("income_")):
