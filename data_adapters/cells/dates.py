@@ -48,6 +48,7 @@ _FLAG = re.compile(
 )
 _FORECAST = re.compile(r"\d ?[(\[]?(f|proj[a-z]*\.?|forecast)[)\]]?$", re.I)
 _FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/_] ?(\d\d|\d{4})|(?:fy ?)?(\d\d)[-/](\d\d)", re.ASCII)
+_WIDE_BRACKETS = str.maketrans("（）", "()")
 _PIVOT = 40
 """Two-digit years from here on lie in the twentieth century."""
 _LENGTHS = {12: "a year", 3: "a quarter", 1: "a month", 0: "a date"}
@@ -61,7 +62,7 @@ class Periods(NamedTuple):
 
 def bare_period(text: str) -> str:
     """In lower case, without a time of day, and without a flag as in ``2005 (p)``."""
-    spaced = " ".join(text[:60].lower().replace("–", "-").split()).strip("*' ")
+    spaced = " ".join(text[:60].translate(_WIDE_BRACKETS).lower().replace("–", "-").split()).strip("*' ")
     return _FLAG.sub("", _CLOCK.sub("", spaced))
 
 

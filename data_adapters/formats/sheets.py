@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,7 @@ from data_adapters.formats.table import Table
 from data_adapters.options import TableOptions
 
 _FOOTER_ROWS = 50
+_SUM = re.compile(r"(grand )?(totals?|totaal|sum|summe|gesamt):?", re.I)
 _FOOTER = re.compile(
     r"(sources?|bron|quelle|fonte|notes?|total|totaal|sum|data from|last updated|generated|exported)\b|[©*#]",
     re.I,
@@ -118,6 +120,18 @@ def drop_footer(table: Table) -> None:
             break
         wanted[-back] = False
     table.keep(wanted, "the footer")
+    if len(table) > 2 and _SUM.fullmatch((table.frame[-1, 0] or "").strip()) and _ends_in_sums(table):
+        table.keep(np.arange(len(table)) < len(table) - 1, "the sums of the columns")
+
+
+def _ends_in_sums(table: Table) -> bool:
+    for name in filter(table.is_numeric, table.frame.columns[1:]):
+        # The column's reader will say what is wrong with it, if it is used.
+        with suppress(InputError):
+            values = table.numbers(name)
+            if values[-1] and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4):
+                return True
+    return False
 
 
 def _drop_repeated_headers(table: Table, header: Row) -> None:

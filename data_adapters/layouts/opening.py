@@ -29,6 +29,9 @@ def open_table(
     shapes = () if options.header else (eurostat.of_workbook, statline.of_stacked_headers)
     crossed = [table for shape in shapes if (table := shape(sheet)) is not None]
     table = crossed[0] if crossed else sheet.table()
+    # A row with a label may be a publisher's metadata, by which its layout is known.
+    if len(table) and not table.frame[0, 0]:
+        _drop_units(table, most=1)
     layout = recognise(table)
     _drop_units(table)
     stack_periods(table, numbered)
@@ -40,15 +43,17 @@ def open_table(
     return table
 
 
-def _drop_units(table: Table) -> None:
+def _drop_units(table: Table, most: int = _UNIT_ROWS) -> None:
     """Rows below the header that hold no figure, and words where the columns hold numbers."""
     below = table.frame.slice(_UNIT_ROWS, 20) if len(table) > 2 * _UNIT_ROWS else table.frame.tail(1)
     numeric = [any(is_number(str(cell)) for cell in column) for column in below]
     count, marks = 0, [mark.lower() for mark in table.options.missing]
-    for row in table.frame.head(min(_UNIT_ROWS, len(table) - 1)).iter_rows():
+    for row in table.frame.head(min(most, len(table) - 1)).iter_rows():
         cells = ["" if cell is None or str(cell).strip().lower() in marks else str(cell) for cell in row]
         worded = any(figures and not is_gap(cell) for cell, figures in zip(cells, numeric, strict=True))
-        if not worded or any(is_number(cell) or is_period(cell) for cell in cells):
+        if not (worded or all(map(is_gap, cells))) or any(
+            is_number(cell) or is_period(cell) for cell in cells
+        ):
             break
         count += 1
     if count:
@@ -64,13 +69,15 @@ def _drop_projections(table: Table, last_observed: str | None) -> None:
         if column := named(table, name):
             projected |= table.frame[column].cast(pl.String).str.contains(flag).fill_null(False).to_numpy()
     if last_observed and (cut := named(table, last_observed)) and (time := table.roles.get("time")):
-        last, year = (
-            table.frame[own].cast(pl.String).str.extract(r"([12][0-9]{3})").cast(pl.Int32)
-            for own in (table.column(cut), time)
-        )
+        last, year = (_year_in(table.frame[own]) for own in (table.column(cut), time))
         # A series that names no last year has none later than the others'.
         projected |= (year > last.fill_null(strategy="max")).fill_null(False).to_numpy()
     table.keep(~projected, "the publisher's projections, which data.projections=true keeps")
+
+
+def _year_in(column: pl.Series) -> pl.Series:
+    digits = column.cast(pl.String).str.replace_all(r"\D", "")
+    return digits.str.extract(r"^([12][0-9]{3})").cast(pl.Int32)
 
 
 def prefer(table: Table, choices: Mapping[str, str]) -> None:
@@ -98,8 +105,10 @@ def one_measure(table: Table, *keys: str | None, has_units: bool = True) -> None
     names = [
         name for name in (*areas, *table.measures) if key_of(name) not in free and name in table.frame.columns
     ]
-    if varying := [name for name in names if table.frame[name].n_unique() > 1]:
-        mixes = table.frame.select(varying).unique().sort(varying).iter_rows(named=True)
+    coded = {name: table.labels(name) for name in names if table.frame[name].n_unique() > 1}
+    if varying := [name for name, own in coded.items() if np.ptp(own.codes)]:
+        labels = {name: pl.Series([*coded[name].labels, ""]).gather(coded[name].codes) for name in varying}
+        mixes = pl.DataFrame(labels).unique().sort(varying).iter_rows(named=True)
         choices = [" ".join(condition(name, value) for name, value in mix.items()) for mix in mixes]
         what = "areas" if varying == areas else "measures"
         raise InputError(

@@ -91,9 +91,11 @@ def stack_positions(table: Table) -> None:
 def of_stacked_headers(sheet: Sheet) -> Table | None:
     """The last header row names the keys, and has only a unit over each figure. The rows above name those."""
     top = sheet.top(SEARCHED_ROWS)
-    at = next((at for at, row in enumerate(top) if row and key_of(row[-1]) in _UNITS), 0)
-    if not at:
+    lasts = (next(filter(None, reversed(row)), "") for row in top)
+    if not (at := next((at for at, last in enumerate(lasts) if key_of(last) in _UNITS), 0)):
         return None
+    end = max(place for place, cell in enumerate(top[at], 1) if cell)
+    top = [row[:end] for row in top]
     width = next(place for place, cell in enumerate(top[at]) if key_of(cell) in _UNITS)
     if not (width and all(top[at][:width]) and any(top[at - 1][width:])):
         return None
@@ -101,7 +103,7 @@ def of_stacked_headers(sheet: Sheet) -> Table | None:
     table = sheet.rows_from(at + 1)
     table.above, table.publisher = top[:at], PUBLISHER
     drop_footer(table)
-    figures = table.frame.columns[width:]
+    figures = table.frame.columns[width:end]
     # A dash is nil.
     table.frame = table.frame.with_columns(pl.col(figures).str.replace(r"^\s*-\s*$", "0"))
     if max(factors := [_UNITS.get(key_of(cell), 1) for cell in top[at][width:]]) > 1:

@@ -89,7 +89,7 @@ def test_old_statline_with_sexes_and_years_across(saved):
         for area in ("Land", "Stad")
         for age in ("0 tot 5 jaar", "5 jaar of ouder")
     ]
-    file = saved("\n".join(";".join(f'"{cell}"' for cell in row) for row in [*rows, ["© CBS"]]))
+    file = saved("\n".join(";".join(f'"{cell}"' for cell in row) + ";" for row in [*rows, ["© CBS"]]))
     with pytest.raises(InputError, match=r"data.where.Regios=Land"):
         read_positions(file)
     counts = read_positions(file, where={"Regios": "Stad"})["count"].sel(age="5+")

@@ -14,6 +14,8 @@ ROWS = "2001,1.5\n2002,2.5\n"
     [
         ("year,growth\n,per cent\n" + ROWS, {}),
         ("year,growth\nYear,Real GDP\n,%\n" + ROWS, {}),
+        ("year,growth\n,-\n" + ROWS, {}),
+        ("year,growth,jobs\n2001,1.5,3\n2002,2.5,4\nTotal,4.0,7\n", {}),
         (ROWS, {"header": "year,growth"}),
         ("made,2020\n" + ROWS, {"header": "year,growth", "skip": 1}),
         ("table,7\nedition,2\nyear,growth\n" + ROWS, {"header": 3}),
