@@ -11,9 +11,8 @@ import data_adapters
 import inference
 from benchmarks.measuring import at_least, at_most, cpu_seconds, least_ess, real_data, report
 from inference import compat
-from inference.sampling.chains import starting_values
-from models import Fit, Request, gdp
-from models.gdp.forecast import bayesian_forecast
+from inference.sampling.starts import starting_values
+from models import ZOO, Fit, Request, gdp
 from models.gdp.options import ArmaxOptions
 
 THESIS = {"errors": "normal", "volatility": "constant"}
@@ -37,7 +36,7 @@ def forecast_rate(data: xr.Dataset, sampling) -> float:
     posterior = compat.as_dataset(fitted.posterior)
     rng = np.random.default_rng(0)
     fit, count = Fit(data, ArmaxOptions(**THESIS), posterior), posterior.sizes["draw"]
-    paths = bayesian_forecast(fit, Request(1, draws=400 * count), rng).draws
+    paths = ZOO["gdp_mub"].forecast(fit, Request(1, draws=400 * count), rng).draws
     return least_ess(paths.coarsen(draw=400).mean()) / seconds
 
 

@@ -7,7 +7,7 @@ import data_adapters
 import inference
 from benchmarks.measuring import at_least, at_most, cpu_seconds, least_ess, real_data, report, seconds_a_sweep
 from inference import compat
-from inference.sampling.chains import starting_values
+from inference.sampling.starts import starting_values
 from models import households
 
 

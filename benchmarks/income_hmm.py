@@ -8,7 +8,7 @@ import xarray as xr
 import inference
 from benchmarks.measuring import at_least, cpu_seconds, least_ess, report
 from benchmarks.register import register
-from inference.sampling.chains import starting_values
+from inference.sampling.starts import starting_values
 from models import income
 from models.distributions.base import value_of
 from models.graph.structure import arguments

@@ -9,19 +9,19 @@ from typing import Any
 
 from data_adapters import InputError
 from inference import jobs
-from inference.config.model_names import Models
+from inference.config.model_names import Model, Models
 from inference.config.settings import Settings
 from inference.results.backtest import Backtest
 from inference.results.run import Run
 from inference.storage.reading import read_data
-from models.entry import Entry
 
 
 def fit(
-    model: str | Entry,
+    model: Model,
     data: Any = None,
     *,
     options: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
     inputs: Mapping[str, Any] | None = None,
     horizon: int | None = None,
     forecast_draws: int | None = None,
@@ -34,13 +34,18 @@ def fit(
 ) -> Run:
     """Sample, diagnose and forecast.
 
+    ``model`` is a name, an entry, or a function from data to a graph. ``priors`` are as in `models.with_priors`.
     ``data`` is what a reader gave, a tidy file or frame, or None for the family's example. ``options`` are the
     ``model.*`` options, ``inputs`` the side inputs such as ``{"future": frame}``, and ``sampler`` takes
     ``draws``, ``tune``, ``chains``, ``cores``, ``threads`` and ``checkpoint``. With ``out``, the run keeps
     checkpoints there and is saved there. ``executor`` is ``"local"``, ``"dask"`` or a Dask scheduler's address.
     """
     keys = _keys(
-        model=options, data=inputs, sampler=sampler, forecast={"horizon": horizon, "draws": forecast_draws}
+        model=options,
+        prior=priors,
+        data=inputs,
+        sampler=sampler,
+        forecast={"horizon": horizon, "draws": forecast_draws},
     )
     return _perform(
         {"model": model, "seed": seed, "overwrite": overwrite, **keys}, data, out, executor, progress
@@ -66,6 +71,7 @@ def backtest(
     data: Any = None,
     *,
     options: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
     inputs: Mapping[str, Any] | None = None,
     start: int | str | None = None,
     windows: int | None = None,
@@ -83,6 +89,7 @@ def backtest(
     """Score models of one family on expanding windows. ``"name[option=value;...]"`` is a variant of a model."""
     keys = _keys(
         model=options,
+        prior=priors,
         data=inputs,
         sampler=sampler,
         forecast={"horizon": horizon, "draws": forecast_draws},
@@ -146,6 +153,9 @@ def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
     changed = [name for name, value in settings.choice.options if value != getattr(choice.options, name)]
     refits = [f"model.{name}" for name in changed if name not in choice.options.forecast_only]
     refits += [key for key in ("sampler.draws", "sampler.tune", "sampler.chains") if key in given]
+    refits += [
+        f"prior.{name}" for name, prior in settings.choice.priors.items() if prior != choice.priors.get(name)
+    ]
     if "data" not in given and given.get("task") == "forecast":
         refits += [f"data.{name}" for name in settings.reading]
     if refits:

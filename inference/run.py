@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         keys = _parse([each for each in arguments if each not in _HELP])
         if not arguments or _HELP.intersection(arguments):
-            print(usage.model_help(entries_of(keys["model"])[0]) if "model" in keys else usage.general_help())
+            print(_model_help(keys) if "model" in keys else usage.general_help())
         else:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
@@ -36,6 +36,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted.", file=sys.stderr)
         return 130
     return 0
+
+
+def _model_help(keys: dict[str, Any]) -> str:
+    entry = entries_of(keys["model"])[0]
+    if not entry.build or ("data" not in keys and (entry.priors or not entry.family.example)):
+        return usage.model_help(entry, entry.priors)
+    from inference.cli import tasks
+
+    return usage.model_help(entry, tasks.priors(Settings.of(keys)))
 
 
 def _print_any_letter() -> None:

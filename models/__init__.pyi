@@ -14,4 +14,5 @@ from .entry import Scoring as Scoring
 from .hints import label_observations as label_observations
 from .hints import start_at as start_at
 from .hints import unstored as unstored
+from .priors import with_priors as with_priors
 from .zoo import ZOO as ZOO

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from data_adapters.kind import DataKind, Options
+from data_adapters.kind import DataKind, Deferred, Options
 
 if TYPE_CHECKING:
     import numpy as np
@@ -31,6 +32,16 @@ class Fit:
     options: Any
     posterior: xr.Dataset | None = None
     """None for a classical method, which estimates inside its forecast."""
+    build: Callable[[xr.Dataset], pm.Model] | None = None
+    """From data to the graph, with the fit's options and priors. If it is not given, the entry's own is used."""
+    built: pm.Model | None = field(default=None, repr=False)
+    """The graph of these data, if it is at hand."""
+
+    @cached_property
+    def model(self) -> pm.Model:
+        if self.built is None and self.build is None:
+            raise ValueError("this Fit has no graph; call its entry's function, or give it build=")
+        return self.built if self.built is not None else self.build(self.data)  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
@@ -128,13 +139,36 @@ class Family:
 
 
 @dataclass(frozen=True)
+class FromGraph:
+    """An entry's function of a `Fit` that reads the graph. A fit that names none gets its entry's."""
+
+    function: Callable[..., Any]
+    rehearsal: Callable[..., Any] | None = None
+    """For a forecast, the part that reads the graph. It is tried before sampling, and takes the same arguments."""
+    build: Callable[..., pm.Model] | None = None
+
+    def __call__(self, fit: Fit, *arguments: Any) -> Any:
+        if fit.build is None and self.build is not None:
+            fit = replace(
+                fit, build=partial(self.build, **({} if fit.options is None else fit.options.model_dump()))
+            )
+        return self.function(fit, *arguments)
+
+
+OF_ANY_GRAPH = FromGraph(
+    Deferred("models.forecasting.any_graph:forecast"), Deferred("models.forecasting.any_graph:rehearse")
+)
+
+
+@dataclass(frozen=True)
 class Entry:
     """One model of the zoo."""
 
     name: str
     summary: str
     family: Family
-    forecast: Callable[[Fit, Request, np.random.Generator], Forecast]
+    forecast: Callable[[Fit, Request, np.random.Generator], Forecast] = OF_ANY_GRAPH
+    """By default the graph alone gives the forecast."""
     build: Callable[..., pm.Model] | None = None
     """``build(data, **options)``. None for a classical method."""
     options: type[ModelOptions] = ModelOptions
@@ -153,3 +187,17 @@ class Entry:
     """Starting values for a backtest window's model, from the last stored draw of the window before."""
     settle: Callable[[xr.Dataset, Any], Any] | None = None
     """Options with data-driven choices filled in. A backtest calls it once, on the first window."""
+    priors: Mapping[str, str] = field(default_factory=dict)
+    """Each variable's prior in words, for ``--help``. Without them, it builds the graph and reads them off."""
+
+    def __post_init__(self) -> None:
+        if self.forecast is OF_ANY_GRAPH and self.build is None:
+            raise TypeError(f"the entry {self.name} needs a forecast or a build")
+        # So that a copy with another graph forecasts from that one.
+        for name in ("forecast", "relabel", "log_likelihood"):
+            if isinstance(own := getattr(self, name), FromGraph) and self.build is not None:
+                object.__setattr__(self, name, replace(own, build=self.build))
+
+    @property
+    def needs_no_forecast_code(self) -> bool:
+        return isinstance(self.forecast, FromGraph) and self.forecast.function == OF_ANY_GRAPH.function

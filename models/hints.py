@@ -10,11 +10,21 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pytensor.tensor import TensorVariable
 
+_SMALL = 2500
+
 
 def unstored(variable: TensorVariable) -> TensorVariable:
     """Leave a large latent variable out of the trace, unless ``var_names`` asks for it."""
+    from models.graph import unstored_warning  # noqa: F401
+
     variable.tag.unstored = True
     return variable
+
+
+def unstored_if_large(variable: TensorVariable, size: int) -> TensorVariable:
+    """`inference.sample` keeps a small one, so that PyMC's own functions find it. A run folder never does."""
+    variable.tag.small = size <= _SMALL
+    return unstored(variable)
 
 
 def start_at(

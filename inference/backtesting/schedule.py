@@ -1,7 +1,7 @@
 """Expanding-window backtests of several models."""
 
 import sys
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from data_adapters import InputError, periods
+from data_adapters.kind import suggestion
 from inference.backtesting.outcomes import keep, kept
 from inference.backtesting.windows import Outcome, Window, held_out, run_window, usable_past
 from inference.config.catalogue import Choice
@@ -126,7 +127,7 @@ def _settled(
     settings: Settings, data: xr.Dataset, windows: list[Window], failed: list[Outcome]
 ) -> Iterator[Choice]:
     """Each model with its data-driven choices made on the first window. One that cannot make them fails in all."""
-    for choice in settings.choices:
+    for choice in _with_own_priors(settings, data):
         try:
             settle, past = choice.entry.settle, usable_past(choice, data, windows[0])[0]
             yield replace(choice, options=settle(past, choice.options)) if settle else choice
@@ -135,6 +136,23 @@ def _settled(
                 Outcome(choice.label, str(data["time"].values[each.origin]), failure=str(error))
                 for each in windows
             ]
+
+
+def _with_own_priors(settings: Settings, data: xr.Dataset) -> Sequence[Choice]:
+    """A prior goes to every model that has the variable."""
+    if not (priors := settings.choice.priors):
+        return settings.choices
+    names = [
+        [rv.name for rv in replace(each, priors={}).build(data).free_RVs] if each.entry.build else []
+        for each in settings.choices
+    ]
+    known = [name for own in names for name in own]
+    if unknown := [name for name in priors if name not in known]:
+        raise InputError(f"prior.{unknown[0]}: no model has such a variable; {suggestion(unknown[0], known)}")
+    return [
+        replace(choice, priors={name: prior for name, prior in priors.items() if name in own})
+        for choice, own in zip(settings.choices, names, strict=True)
+    ]
 
 
 def _stretches(settings: Settings, choice: Choice, windows: list[Window]) -> list[list[Window]]:

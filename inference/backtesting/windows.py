@@ -134,7 +134,7 @@ def _fit(
     from inference.sampling import resources
 
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    model, sampler = posterior.build(choice, past), settings.sampling(entry)
+    model, sampler = choice.build(past), settings.sampling(entry)
     start = None
     if before and before.last_draw and entry.warm_start:
         start = entry.warm_start(before.last_draw, model)
@@ -142,10 +142,11 @@ def _fit(
     sampler |= parallelism(settings, sampler["chains"], cores)
     if start is None:
         resources.check_room(model, sampler, None)
+        posterior.rehearse(choice, past, model, Request(max(window.targets.values()) - window.origin))
     rng = stream(settings, SAMPLING, window.origin)
     groups = posterior.draw_posterior(choice, past, model, rng, initvals=start, progressbar=False, **sampler)
     last_draw = {str(name): np.array(draws.values[0, -1]) for name, draws in groups["posterior"].items()}
-    return Fit(past, choice.options, groups["posterior"]), last_draw if entry.warm_start else None
+    return choice.fit(past, groups["posterior"], model), last_draw if entry.warm_start else None
 
 
 def _beside_actual(forecast: Forecast, actual: xr.DataArray, window: Window) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from inference.checks.result import Check
 from inference.checks.simulator import simulating
 from inference.sampling.plan import gibbs_steps
 from inference.steps import GibbsStep
-from models.graph.expression import Expression
+from models.graph.expression import Expression, Point
 
 
 def agreement(
@@ -22,7 +22,16 @@ def agreement(
     """Compare log-ratios at two values of a step's variables. The statistic is the relative error."""
     errors: dict[str, float] = {}
     with simulating(model, np.random.default_rng(seed)) as simulator:
-        logp, plan = Expression([model.logp(jacobian=False)]), steps(model)
+        plan, rvs = steps(model), model.free_RVs
+        terms = [model.logp(), *model.logp(rvs, sum=False), *model.logp(rvs, sum=False, jacobian=False)]
+        evaluate = Expression([each.sum() for each in terms])
+
+        def logp(point: Point, step: GibbsStep) -> float:
+            """On the natural scale of the step's variables, with the others held still on their transformed one."""
+            total, *own = evaluate(point)
+            jacobians = np.subtract(own[: len(rvs)], own[len(rvs) :])
+            return float(total - jacobians[[model.rvs_to_values[rv] in step.vars for rv in rvs]].sum())
+
         if not plan:
             raise ValueError("the model has no Gibbs step to check")
         for pair in range(pairs):
@@ -30,7 +39,7 @@ def agreement(
             simulator.redraw_data(point)
             for step in plan:
                 moved = {**point, **{name: other[name] for name in step.var_names}}
-                expected = float(logp(moved)[0] - logp(point)[0])
+                expected = logp(moved, step) - logp(point, step)
                 found = step.log_conditional(moved) - step.log_conditional(point)
                 error = 0.0 if found == expected else (found - expected) / max(1, abs(expected))
                 errors[f"{type(step).__name__}({', '.join(step.var_names)}), pair {pair}"] = error

@@ -10,7 +10,8 @@ from pymc.distributions.transforms import Ordered
 from pymc.pytensorf import compile as compile_draws
 from pytensor.graph.replace import clone_replace
 
-from models.graph.expression import Expression, Point, python_mode
+from models.graph.expression import Expression, Point
+from models.graph.operations import python_mode
 from models.graph.structure import Writer
 
 

@@ -33,6 +33,8 @@ def check(settings: Settings) -> None:
         )
     _warn(doubts(settings.family.data, data, inputs))
     _check_as_a_fit(settings, data, inputs)
+    if settings.choice.priors:
+        settings.choice.build(data)
     if folder:
         print(f"\nClean table: {store.save_clean_table(settings, data, folder) / 'data.csv'}")
 
@@ -47,6 +49,13 @@ def _check_as_a_fit(settings: Settings, data: xr.Dataset, inputs: Mapping[str, x
         _warn([f"A fit would stop, since {error}."])
     else:
         check(data, settings.choice.options, Request(settings.horizon, inputs=inputs))
+
+
+def priors(settings: Settings) -> dict[str, str]:
+    """Those of the graph that these data and options give."""
+    from models.priors import described
+
+    return described(settings.choice.build(read_data(settings)))
 
 
 def fit(settings: Settings) -> None:

@@ -1,7 +1,7 @@
 """The text of ``--help``."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Literal, get_args, get_origin
 
@@ -20,7 +20,11 @@ def general_help() -> str:
     rows = [
         (
             "model=",
-            "A name above, or file.py:entry. A backtest takes a comma list, and name[option=value;...]",
+            "A name above, file.py:function or file.py:entry. A backtest takes a comma list, and name[option=value;...]",
+        ),
+        (
+            "prior.<variable>=",
+            "Another prior, such as Normal(mu=0,sigma=0.1), or a number that fixes the variable",
         ),
         ("config=", "A YAML file of these keys; the command line wins"),
         *_rows(RunOptions, ""),
@@ -31,7 +35,7 @@ def general_help() -> str:
     )
 
 
-def model_help(entry: Entry) -> str:
+def model_help(entry: Entry, priors: Mapping[str, str]) -> str:
     family = entry.family
     defaults = [(f"forecast.horizon={family.horizon}", "Periods ahead")]
     if entry.build:
@@ -43,7 +47,15 @@ def model_help(entry: Entry) -> str:
             if key in sampler
         ]
     reading = [*_rows(family.data.options, "data."), *((f"{side.key}=", side.help) for side in family.inputs)]
-    sections = {"model": _rows(entry.options, "model."), "data": reading, "defaults": defaults}
+    variables = [(f"prior.{name}=", text) for name, text in priors.items()]
+    if entry.build and not priors:
+        variables = [("prior.<variable>=", "With data=, the variables and their priors are listed here")]
+    sections = {
+        "model": _rows(entry.options, "model."),
+        "priors": variables,
+        "data": reading,
+        "defaults": defaults,
+    }
     body = [_section(title, rows) for title, rows in sections.items() if rows]
     return "\n\n".join(
         [f"{entry.name}: {entry.summary}", *body, "--help alone lists the options of every run."]

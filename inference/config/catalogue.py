@@ -1,15 +1,26 @@
 """From what the user typed after ``model=`` to entries with their options."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import models
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
 from inference.config.model_files import entry_in
 from inference.config.model_names import Models, Named, parse_models
-from models.entry import Entry, ModelOptions
+from models.entry import Entry, Fit, ModelOptions
+from models.prior_text import parse_prior
 from models.zoo import ZOO
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+UNWRITTEN = "(given in Python)"
+"""What a run folder says of a prior that text cannot hold."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +35,32 @@ class Choice:
     options: ModelOptions
     absent: str | None = None
     """For a folder that was opened without its model, how to supply it. ``entry`` is then a stand-in."""
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    """By variable: text, or a distribution that text cannot hold."""
+
+    def build(self, data: xr.Dataset) -> pm.Model:
+        if self.entry.build is None:
+            raise InputError(f"{self.label} is a classical method and has no graph")
+        model = self.entry.build(data, **self.options.model_dump())
+        if not hasattr(model, "free_RVs"):
+            raise InputError(f"{self.label} must return its pm.Model, and returns {type(model).__name__}")
+        return models.with_priors(model, self.priors) if self.priors else model
+
+    def fit(
+        self, data: xr.Dataset, posterior: xr.Dataset | None = None, model: pm.Model | None = None
+    ) -> Fit:
+        """``model`` is the graph of these data, if it has been built already."""
+        return Fit(data, self.options, posterior, self.build if self.entry.build else None, model)
 
 
-def choose(models: Models, options: Mapping[str, Any]) -> tuple[Choice, ...]:
+def choose(listed: Models, options: Mapping[str, Any], priors: Mapping[str, Any]) -> tuple[Choice, ...]:
     """``name[option=value;...]`` sets options for one model; ``options`` go to every model that has them."""
-    parsed = [(named, _entry(named)) for named in parse_models(models)]
+    parsed = [(named, _entry(named)) for named in parse_models(listed)]
+    priors = {name: _as_written(name, prior) for name, prior in priors.items()}
+    if priors and not any(entry.build for _, entry in parsed):
+        raise InputError(
+            f"prior.{next(iter(priors))}: {parsed[0][1].name} is a classical method, and has no priors"
+        )
     known = dict.fromkeys(name for _, entry in parsed for name in entry.options.model_fields)
     if unknown := [key for key in options if key not in known]:
         key = f"model.{unknown[0]}"
@@ -37,7 +69,7 @@ def choose(models: Models, options: Mapping[str, Any]) -> tuple[Choice, ...]:
     for named, entry in parsed:
         shared = {key: value for key, value in options.items() if key in entry.options.model_fields}
         own = entry.options.of(shared | named.options, "model.")
-        choices.append(Choice(entry.name + named.brackets, named.source, entry, own))
+        choices.append(Choice(entry.name + named.brackets, named.source, entry, own, priors=priors))
     if len({choice.label for choice in choices}) < len(choices):
         raise InputError("model= lists a model twice; tell them apart by options, as in name[option=value]")
     if len(families := sorted({choice.entry.family.name for choice in choices})) > 1:
@@ -45,8 +77,21 @@ def choose(models: Models, options: Mapping[str, Any]) -> tuple[Choice, ...]:
     return tuple(choices)
 
 
-def entries_of(models: Models) -> list[Entry]:
-    return [_entry(named) for named in parse_models(models)]
+def _as_written(name: str, prior: Any) -> Any:
+    if not isinstance(prior, str):
+        from models.priors import as_text
+
+        return as_text(prior) or prior
+    if prior == UNWRITTEN:
+        raise InputError(
+            f"prior.{name} was a distribution that a folder cannot hold; fit again with that prior as text"
+        )
+    parse_prior(name, prior)
+    return prior
+
+
+def entries_of(listed: Models) -> list[Entry]:
+    return [_entry(named) for named in parse_models(listed)]
 
 
 def _entry(named: Named) -> Entry:

@@ -12,6 +12,7 @@ import platformdirs
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
 from models.entry import Entry
+from models.own import entry_of, is_build
 
 _UNWRITTEN: dict[Path, bytes] = {}
 """Receipts that the state folder would not take, which last as long as the process."""
@@ -26,15 +27,22 @@ def entry_in(file: Path, name: str) -> Entry:
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     # From the text that the caller can read, never from bytecode that came beside it.
     exec(compile(source, file, "exec", dont_inherit=True), vars(module))
-    entries = {key: value for key, value in vars(module).items() if isinstance(value, Entry)}
+    # Only the file's own functions, since a folder may name anything in a file that was named before.
+    entries = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, Entry) or (getattr(value, "__module__", None) == spec.name and is_build(value))
+    }
     if name not in entries:
-        raise InputError(f"{file} has no models.Entry called {name}; {suggestion(name, entries)}")
+        raise InputError(
+            f"{file} has no models.Entry, and no function of the data, called {name}; {suggestion(name, entries)}"
+        )
     import cloudpickle
 
     # Worker processes cannot import the file by name.
     cloudpickle.register_pickle_by_value(module)
     _remember(file, source)
-    return entries[name]
+    return entries[name] if isinstance(entries[name], Entry) else entry_of(entries[name], name)
 
 
 def was_named(file: Path, folder: Path) -> bool:

@@ -2,13 +2,15 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
 from models.entry import Entry
+from models.own import entry_of
 from models.zoo import ZOO
 
 _BRACKETED = re.compile(r"(.*?)\[([^\[]*)\]")
@@ -42,19 +44,24 @@ class Named:
         return self.source + self.brackets
 
 
-Models = str | Entry | Sequence[str | Entry | Named]
+Model = str | Entry | Callable[..., Any]
+"""A name, an entry, or a function from data to a graph."""
+Models = Model | Sequence[Model | Named]
 
 
 def parse_models(models: Models) -> list[Named]:
-    listed = _split(models) if isinstance(models, str) else [models] if isinstance(models, Entry) else models
+    listed = (
+        _split(models) if isinstance(models, str) else models if isinstance(models, Iterable) else [models]
+    )
     if not (parsed := [parse_model(each) for each in listed if each]):
         raise InputError(f"model= names no model; {suggestion('', ZOO)}")
     return parsed
 
 
-def parse_model(model: str | Entry | Named) -> Named:
+def parse_model(model: Model | Named) -> Named:
     if isinstance(model, Named):
         return model
+    model = entry_of(model) if callable(model) else model
     if isinstance(model, Entry):
         return Named(model.name, entry=model)
     name, options = model.strip(), {}

@@ -10,7 +10,7 @@ import yaml
 
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
-from inference.config.catalogue import Choice, choose, entries_of
+from inference.config.catalogue import UNWRITTEN, Choice, choose, entries_of
 from inference.config.options import (
     GROUPS,
     BacktestOptions,
@@ -52,7 +52,7 @@ class Settings:
             for key in {side.key, f"data.{side.key.partition('.')[2]}"}
         ]
         inputs = {name: keys.pop(key) for name, key in given if key in keys}
-        choices = choose(keys["model"], _group(keys, "model"))
+        choices = choose(keys["model"], _group(keys, "model"), priors_in(keys))
         reading = _group(keys, "data")
         known = [f"data.{name}" for name in family.data.options.model_fields]
         if unknown := [f"data.{name}" for name in reading if f"data.{name}" not in known]:
@@ -117,6 +117,10 @@ class Settings:
             keys |= {
                 f"model.{k}": v for k, v in own.items() if not {f"[{k}=", f";{k}="} & _heads(choice.label)
             }
+        keys |= {
+            f"prior.{name}": each if isinstance(each, str) else UNWRITTEN
+            for name, each in self.choice.priors.items()
+        }
         keys |= {f"data.{name}": value for name, value in self.reading.items()}
         keys |= {key: source for key, source in self.inputs.items() if isinstance(source, str | Path)}
         for name in GROUPS:
@@ -132,6 +136,10 @@ class Settings:
             path = os.path.expanduser(str(flat[key]))
             flat[key] = os.path.realpath(path) if os.path.exists(path) else str(flat[key])
         return flat
+
+
+def priors_in(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix("prior."): value for key, value in keys.items() if key.startswith("prior.")}
 
 
 def read_config(file: str) -> dict[str, Any]:
@@ -180,7 +188,7 @@ def _refuse_unknown(keys: Mapping[str, Any]) -> None:
     plain = ["model", "config", *RunOptions.model_fields]
     for key in keys:
         head, dot, _ = key.partition(".")
-        if head not in (("model", "data", *GROUPS) if dot else plain):
+        if head not in (("model", "data", "prior", *GROUPS) if dot else plain):
             dotted = [f"{name}.{option}" for name, kind in GROUPS.items() for option in kind.model_fields]
             raise InputError(f"there is no option {key}; {_nearest(key, plain + dotted, keys)}")
 
@@ -190,5 +198,7 @@ def _nearest(key: str, known: list[str], keys: Mapping[str, Any]) -> str:
         entry = entries_of(keys["model"])[0]
         known = known + [f"model.{name}" for name in entry.options.model_fields]
         known += [f"data.{name}" for name in entry.family.data.options.model_fields]
+    if key.startswith("priors."):
+        return f"did you mean prior.{key.partition('.')[2]}?"
     same_ending = [name for name in known if name.endswith(f".{key.rpartition('.')[2]}")]
     return f"did you mean {same_ending[0]}?" if same_ending else suggestion(key, known)

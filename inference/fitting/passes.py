@@ -15,7 +15,7 @@ from inference.config.settings import Settings
 from inference.results.run import Run
 from inference.sampling.executors import Pool, pool_for
 from inference.sampling.journal import Journal
-from models.entry import Fit, Request
+from models.entry import Request
 
 SAMPLING, FORECASTING, REPLICATING = range(100, 103)
 
@@ -45,19 +45,20 @@ def run_fit(
     if choice.entry.settle:
         choice = replace(choice, options=choice.entry.settle(data, choice.options))
         settings = replace(settings, choices=(choice,))
-    groups, plan = {"observed_data": data}, []
+    groups, plan, model = {"observed_data": data}, [], None
     with pool_for(settings) as pool:
         if choice.entry.build:
             from inference.fitting import posterior
             from inference.sampling.plan import gibbs_steps
 
             with _timed(seconds, "sampling"):
-                model = posterior.build(choice, data)
+                model = choice.build(data)
+                posterior.rehearse(choice, data, model, request)
                 plan = [row._asdict() for row in gibbs_steps(model).rows]
                 groups = _sample(settings, data, model, pool, checkpoints, progress)
             with _timed(seconds, "predictive checks"):
                 groups = posterior.with_checks(choice, data, model, groups, stream(settings, REPLICATING))
-        return _forecast(settings, data, groups, request, {"plan": plan, "seconds": seconds}, pool)
+        return _forecast(settings, data, groups, request, {"plan": plan, "seconds": seconds}, pool, model)
 
 
 def _sample(
@@ -73,7 +74,7 @@ def _sample(
     resources.check_room(model, sampler, checkpoints)
     journal = Journal(checkpoints, settings.sampler.checkpoint) if checkpoints or pool.remote else None
     if journal and pool.remote:
-        remote.fill_journal(pool, journal, partial(posterior.build, choice, data), rng, sizes)
+        remote.fill_journal(pool, journal, partial(choice.build, data), rng, sizes)
     return posterior.draw_posterior(
         choice, data, model, rng, journal=journal, progressbar=progress, **sampler
     )
@@ -95,10 +96,11 @@ def _forecast(
     request: Request,
     record: dict[str, Any],
     pool: Pool,
+    model: Any = None,
 ) -> Run:
     choice = settings.choice
     with _timed(record["seconds"], "forecast"):
-        fit = Fit(data, choice.options, groups.get("posterior"))
+        fit = choice.fit(data, groups.get("posterior"), model)
         forecast = choice.entry.forecast(fit, replace(request, map=pool.map), stream(settings, FORECASTING))
     return Run(settings, data, groups, request, forecast, record)
 

@@ -7,22 +7,32 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from data_adapters import InputError
 from inference import compat
 from inference.config.catalogue import Choice
+from inference.fitting.unit_likelihood import by_unit_of_any_graph
+from inference.fitting.unstored import completed
 from inference.results.run import note_thinning
-from inference.sampling.chains import light_mode, run_chains
-from models.entry import Fit
+from inference.sampling.chains import run_chains, stored_names
+from inference.sampling.starts import first_point, starting_values
+from models.entry import FromGraph, Request
+from models.graph.expression import Expression, light_mode
 from models.summaries import thin
 
 _REPLICATES = 200
 _MOST_REPLICATED, _MOST_LOG_LIKELIHOODS = 4_000_000, 20_000_000
 
 
-def build(choice: Choice, data: xr.Dataset) -> pm.Model:
-    if choice.entry.build is None:
-        raise InputError(f"{choice.label} is a classical method and has no graph")
-    return choice.entry.build(data, **choice.options.model_dump())
+def rehearse(choice: Choice, data: xr.Dataset, model: pm.Model, request: Request) -> None:
+    """Let the forecast read the graph at its starting values, so that it refuses before sampling what it cannot carry."""
+    if not isinstance(forecast := choice.entry.forecast, FromGraph) or forecast.rehearsal is None:
+        return
+    rng, stored = np.random.default_rng(0), [rv for rv in model.free_RVs if rv.name in stored_names(model)]
+    values = Expression.of(model, stored)(first_point(model, starting_values(model, rng)))
+    named = {
+        rv.name: (("chain", "draw", *(f"{rv.name} {axis}" for axis in range(rv.ndim))), value[None, None])
+        for rv, value in zip(stored, values, strict=True)
+    }
+    forecast.rehearsal(choice.fit(data, xr.Dataset(named, {"chain": [0], "draw": [0]}), model), request, rng)
 
 
 def draw_posterior(
@@ -35,7 +45,7 @@ def draw_posterior(
         # PyMC swallows Ctrl-C and returns what it has.
         raise KeyboardInterrupt
     if choice.entry.relabel:
-        groups["posterior"] = choice.entry.relabel(Fit(data, choice.options, groups["posterior"]))
+        groups["posterior"] = choice.entry.relabel(choice.fit(data, groups["posterior"], model))
     return groups
 
 
@@ -54,21 +64,24 @@ def with_checks(
         return groups
     size = sum(each.size for each in groups["observed_data"].values())
     with light_mode():
-        kept = compat.inference_data(
-            {"posterior": thin(posterior, min(_REPLICATES, _MOST_REPLICATED // size))}
-        )
+        some = completed(model, thin(posterior, min(_REPLICATES, _MOST_REPLICATED // size)), rng)
+        kept = compat.inference_data({"posterior": some})
         replicated = pm.sample_posterior_predictive(kept, model=model, random_seed=rng, progressbar=False)
         groups["posterior_predictive"] = compat.groups_of(replicated)["posterior_predictive"]
         if pointwise := choice.entry.log_likelihood:
             some = thin(posterior, _MOST_LOG_LIKELIHOODS // size)
             if callable(pointwise):
-                groups["log_likelihood"] = pointwise(Fit(data, choice.options, some))
+                groups["log_likelihood"] = pointwise(choice.fit(data, some, model))
             else:
                 kept = compat.inference_data({"posterior": some})
                 found = pm.compute_log_likelihood(
                     kept, model=model, extend_inferencedata=False, progressbar=False
                 )
                 groups["log_likelihood"] = compat.as_dataset(found)
+        elif choice.entry.needs_no_forecast_code and (
+            found := by_unit_of_any_graph(choice.fit(data, posterior, model))
+        ):
+            groups["log_likelihood"] = found
     for name in groups.keys() & {"posterior_predictive", "log_likelihood"}:
         groups[name] = note_thinning(groups[name], posterior)
     for name in groups.keys() & {"observed_data", "posterior_predictive", "log_likelihood"}:

@@ -27,9 +27,9 @@ class Run:
     record: dict[str, Any] = field(default_factory=dict)
     """The step plan, the timings, and the readers' ``warnings``."""
 
-    @property
+    @cached_property
     def fit(self) -> Fit:
-        return Fit(self.data, self.settings.choice.options, self.groups.get("posterior"))
+        return self.settings.choice.fit(self.data, self.groups.get("posterior"))
 
     @property
     def all_groups(self) -> dict[str, xr.Dataset]:

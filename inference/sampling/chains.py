@@ -1,20 +1,20 @@
 """``pm.sample`` with the Gibbs plan and the model's own hints."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pytensor.graph.traversal import ancestors
 
 from inference.sampling.journal import Journal, Piece
 from inference.sampling.plan import gibbs_steps
 from inference.sampling.resumable import Resumable
-from models.graph.expression import python_mode
+from inference.sampling.starts import PLAIN_INITS, initialised, jittered, starting_values
+from models.graph.expression import light_mode
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,13 @@ class Segment:
     stop: int
 
 
-def light_mode() -> AbstractContextManager[Any]:
-    """Inside, PyTensor compiles nothing: right for functions that run once or only move arrays."""
-    return pytensor.config.change_flags(mode=python_mode(), cxx="")
-
-
-def stored_names(model: pm.Model) -> list[str]:
-    """The variables that a trace keeps by default."""
-    return [v.name for v in model.free_RVs + model.deterministics if not getattr(v.tag, "unstored", False)]
-
-
-def starting_values(model: pm.Model, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """One chain's start, for the variables that the model gave one with `models.start_at`."""
-    hints = {rv: rv.tag.start for rv in model.free_RVs if hasattr(rv.tag, "start")}
-    return {
-        rv.name: np.asarray(hint(rng) if callable(hint) else hint, rv.dtype) for rv, hint in hints.items()
-    }
+def stored_names(model: pm.Model, small: bool = False) -> list[str]:
+    """The variables that a run's trace keeps, and perhaps the ``small`` latent ones too."""
+    return [
+        v.name
+        for v in model.free_RVs + model.deterministics
+        if not getattr(v.tag, "unstored", False) or (small and getattr(v.tag, "small", False))
+    ]
 
 
 def sample(
@@ -60,7 +51,7 @@ def sample(
     """Sample a model with `gibbs_steps`, and NUTS for what they leave.
 
     ``threads`` spare cores are used within each chain, without changing the draws. Other ``options`` go
-    to ``pm.sample``.
+    to ``pm.sample``; ``init`` applies to the variables of NUTS.
     """
     rng = np.random.default_rng(options.pop("random_seed", seed))
     sizes: dict[str, Any] = {
@@ -70,7 +61,8 @@ def sample(
         "cores": cores,
         "threads": threads,
     }
-    return run_chains(pm.modelcontext(model), rng, **sizes, var_names=var_names, initvals=initvals, **options)
+    names = var_names or stored_names(model := pm.modelcontext(model), small=True)
+    return run_chains(pm.modelcontext(model), rng, **sizes, var_names=names, initvals=initvals, **options)
 
 
 def run_chains(
@@ -92,15 +84,17 @@ def run_chains(
     for step in plan:
         step.threads = threads
     start_rng, chain_rng = rng.spawn(2)
-    starts = [{**starting_values(model, own), **(initvals or {})} for own in start_rng.spawn(chains)]
-    gibbs_only = sum(len(step.vars) for step in plan) == len(model.free_RVs)
+    start_rngs = start_rng.spawn(chains)
+    starts = [{**starting_values(model, own), **(initvals or {})} for own in start_rngs]
+    gibbs_only, steps = sum(len(step.vars) for step in plan) == len(model.free_RVs), list[Any](plan)
+    if not gibbs_only:
+        steps, starts = _with_pymcs_steps(model, steps, starts, start_rngs, options)
     stop, sizes = tune + draws, {"draws": draws, "tune": tune, "chains": chains}
     if segment:
         chain_rng.spawn(segment.chain)
         starts, stop = starts[segment.chain : segment.chain + 1], segment.stop
         sizes = {"draws": stop - (segment.after["stop"] if segment.after else 0), "tune": 0, "chains": 1}
     with light_mode() if gibbs_only else nullcontext():
-        steps = list(plan) if gibbs_only else _with_pymcs_steps(model, list(plan), options)
         needed = set(ancestors(model.replace_rvs_by_values([model[name] for name in names])))
         kept = [value.name for value in model.value_vars if value in needed]
         return pm.sample(
@@ -114,9 +108,24 @@ def run_chains(
         )
 
 
-def _with_pymcs_steps(model: pm.Model, steps: list[Any], options: dict[str, Any]) -> list[Any]:
-    """Takes the options of NUTS out of ``options``."""
+def _with_pymcs_steps(
+    model: pm.Model,
+    steps: list[Any],
+    starts: list[dict[str, Any]],
+    rngs: list[np.random.Generator],
+    options: dict[str, Any],
+) -> tuple[list[Any], list[dict[str, Any]]]:
+    """The steps for all variables, and the chains' starts. Takes the options of NUTS out of ``options``."""
     nuts = options.pop("nuts", {}) | {key: options.pop(key) for key in ("target_accept",) if key in options}
-    provided, selected = assign_step_methods(model, steps)
-    made = instantiate_steppers(model, provided, selected, step_kwargs={"nuts": nuts} if nuts else None)
-    return made if isinstance(made, list) else [made]
+    init, (provided, selected) = options.pop("init", "auto").lower(), assign_step_methods(model, steps)
+    rvs = [model.values_to_rvs[value] for value in selected.get(pm.NUTS, ())]
+    if rvs and init not in PLAIN_INITS:
+        more = {key: options[key] for key in ("n_init", "progressbar") if key in options}
+        starts, given = initialised(model, starts, rvs, rngs[0], init=init, **more)
+        selected[pm.NUTS], nuts = given.pop("vars"), given | nuts
+    elif rvs and init != "adapt_diag":
+        starts = jittered(model, starts, rvs, rngs)
+    made = instantiate_steppers(
+        model, provided, selected, step_kwargs={"nuts": nuts} if nuts and rvs else None
+    )
+    return made if isinstance(made, list) else [made], starts

@@ -7,7 +7,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.graph.basic import Variable
 
-from inference.steps.base import STEP_TYPES, GibbsStep
+from inference.steps.base import STEP_TYPES, GibbsStep, planning
 from models.graph.structure import Graph
 
 
@@ -47,7 +47,8 @@ def gibbs_steps(model: pm.Model | None = None) -> Plan:
                 break
         else:
             rows.append(_left_to_pymc(graph, rv))
-    steps = [step_type(rvs, model=graph.model) for (step_type, _), rvs in blocks.items()]
+    with planning(graph):
+        steps = [step_type(rvs, model=graph.model) for (step_type, _), rvs in blocks.items()]
     return Plan(sorted(steps, key=lambda step: not step.latent), rows)
 
 

@@ -10,7 +10,8 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from data_adapters import InputError
-from inference.sampling.chains import light_mode, stored_names
+from inference.sampling.chains import stored_names
+from models.graph.expression import light_mode
 
 _PROCESS = 0.35e9
 _WORK_A_CONSTANT = 16

@@ -1,7 +1,9 @@
 """What all our steps share: claiming variables, reading and writing points, and sampler state."""
 
+import inspect
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,11 +13,11 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
-from models.distributions.base import model_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer
 
 STEP_TYPES: list[type["GibbsStep"]] = []
+_PLANNING: ContextVar[Graph | None] = ContextVar("planning", default=None)
 
 
 @dataclass_state
@@ -35,7 +37,7 @@ class GibbsStep(BlockedStep):
 
     name: ClassVar[str]
     priority: ClassVar[int] = 0
-    """Of several steps that claim a variable, the highest gets it."""
+    """Of several steps that claim a variable, the highest gets it. Our general steps are below zero."""
     latent: ClassVar[bool] = False
     """It draws a latent process: it goes first in a sweep, and a bare ``pm.sample()`` finds it too."""
     stats_dtypes_shapes: dict[str, Any] = {}  # noqa: RUF012
@@ -56,7 +58,7 @@ class GibbsStep(BlockedStep):
         self.vars = get_value_vars_from_user_vars(vars, model)
         self.var_names = [value.name for value in self.vars]
         rvs = [model.values_to_rvs[value] for value in self.vars]
-        graph = Graph(model)
+        graph = shared if (shared := _PLANNING.get()) and shared.model is model else Graph(model)
         if refused := [rv.name for rv in rvs if not self.claim(graph, rv)]:
             raise ValueError(f"{type(self).__name__} does not understand the prior or a child of {refused}")
         if len({self.block(graph, rv) for rv in rvs}) > 1:
@@ -120,5 +122,27 @@ class GibbsStep(BlockedStep):
 
     @classmethod
     def competence(cls, var: Variable, has_grad: bool) -> Competence:
-        model = model_of(var)
-        return Competence.IDEAL if model and cls.claim(Graph(model), var) else Competence.INCOMPATIBLE
+        if (model := _model_of(var)) is None:
+            return Competence.INCOMPATIBLE
+        graph = Graph(model)
+        rivals = (each for each in STEP_TYPES if each.latent and each.priority > cls.priority)
+        best = cls.claim(graph, var) and not any(each.claim(graph, var) for each in rivals)
+        return Competence.IDEAL if best else Competence.INCOMPATIBLE
+
+
+def _model_of(rv: Variable) -> pm.Model | None:
+    """PyMC asks a step for its competence without naming the model, which the function that asks holds."""
+    frame, models = inspect.currentframe(), [pm.Model.get_context(error_if_none=False)]
+    while frame := frame and frame.f_back:
+        models += [frame.f_locals.get("model")] if "model" in frame.f_code.co_varnames else []
+    return next((each for each in models if isinstance(each, pm.Model) and rv in each.rvs_to_values), None)
+
+
+@contextmanager
+def planning(graph: Graph) -> Iterator[None]:
+    """Steps that are made inside share this graph, and so what has been proved of it."""
+    token = _PLANNING.set(graph)
+    try:
+        yield
+    finally:
+        _PLANNING.reset(token)

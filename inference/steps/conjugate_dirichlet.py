@@ -1,62 +1,144 @@
-"""The exact draw of a Markov chain's probabilities under a Dirichlet prior."""
+"""The exact draw of probabilities under a Dirichlet or a beta prior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import SimpleNamespace
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, family
+from models.distributions.chains import ChainReader, is_chain, whole_of
+from models.graph.expression import Expression, Point
+from models.graph.forms import lookup, tally
+from models.graph.structure import Graph, Reader, arguments, family
+
+Counts = Callable[[SimpleNamespace], np.ndarray]
+"""From an evaluated child, how often each element of one argument was chosen."""
 
 
 def _first_labels(chain: SimpleNamespace) -> np.ndarray:
-    return np.bincount(chain.value[chain.first], minlength=chain.initial.size)
+    row = chain.row[chain.first].astype(np.int64) if hasattr(chain, "row") else 0
+    return tally(row * chain.initial.shape[-1] + chain.value[chain.first], np.ones(()), chain.initial.shape)
 
 
 def _moves(chain: SimpleNamespace) -> np.ndarray:
-    labels, states = chain.value.astype(np.int64), chain.initial.size
-    return np.bincount((labels[:-1] * states + labels[1:])[~chain.first[1:]], minlength=states**2)
+    labels, states = chain.value.astype(np.int64), chain.transition.shape[-1]
+    if labels.ndim == 2:
+        codes = (np.arange(len(labels))[:, None] * states + labels[:, :-1]) * states + labels[:, 1:]
+    else:
+        row = chain.row[1:].astype(np.int64) if hasattr(chain, "row") else 0
+        codes = ((row * states + labels[:-1]) * states + labels[1:])[~chain.first[1:]]
+    return tally(codes, np.ones(()), chain.transition.shape)
 
 
-def _moves_by_unit(paths: SimpleNamespace) -> np.ndarray:
-    units, states, _ = paths.transition.shape
-    codes = (np.arange(units)[:, None] * states + paths.value[:, :-1]) * states + paths.value[:, 1:]
-    return np.bincount(codes.ravel(), minlength=paths.transition.size)
-
-
-_COUNTS: dict[tuple[str, str], Callable[[SimpleNamespace], np.ndarray]] = {
+_CHOICES: dict[tuple[str, str], Counts] = {
     ("markov_chain", "initial"): _first_labels,
     ("markov_chain", "transition"): _moves,
-    ("regime_paths", "transition"): _moves_by_unit,
+    ("varying_markov_chain", "initial"): _first_labels,
+    ("varying_markov_chain", "transition"): _moves,
+    ("regime_paths", "transition"): _moves,
+    ("categorical", "p"): lambda child: child.value[..., None] == np.arange(child.p.shape[-1]),
+    ("multinomial", "p"): lambda child: child.value,
+}
+_TRIALS: dict[tuple[str, str], Counts] = {
+    ("bernoulli", "p"): lambda child: np.stack([child.value, 1 - child.value]),
+    ("binomial", "p"): lambda child: np.stack([child.value, child.n - child.value]),
+    ("negative_binomial", "p"): lambda child: np.stack(np.broadcast_arrays(child.n, child.value)),
 }
 
 
-class ConjugateDirichlet(GibbsStep):
-    name = "conjugate_dirichlet"
-    priority = 1
+def _lookups(
+    graph: Graph, rv: Variable, roles: Mapping[tuple[str, str], Counts]
+) -> list[tuple[Variable, str, Variable]] | None:
+    """Each child, its argument and the index into the variable; None unless all are bare lookups in these roles."""
+    found = []
+    # The observed and the missing part of a chain are one child.
+    for child in {whole_of(use.child): use.child for use in graph.uses(rv)}.values():
+        whole = whole_of(child)
+        for name, argument in arguments(whole).items():
+            if graph.depends(argument, [rv]):
+                own = lookup(graph, argument, rv) if (family(whole), name) in roles else None
+                if not (own and own.bare):
+                    return None
+                found.append((child, name, own.index))
+        if not (family(child) or is_chain(child)):
+            return None
+    return found
+
+
+class _Counting(GibbsStep):
+    priority = -1
+    prior: str
+    roles: dict[tuple[str, str], Counts]
+    reason: str
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if family(rv) == "dirichlet" and graph.unconstrained(rv) and graph.understood(rv, _COUNTS):
-            return "Dirichlet prior on a chain's probabilities"
-        return None
+        fits = (
+            family(rv) == cls.prior and graph.unconstrained(rv) and _lookups(graph, rv, cls.roles) is not None
+        )
+        return cls.reason if fits else None
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
-        self._own = Reader(graph.model, rv)
-        self._children = [(_COUNTS[use.role], Reader(graph.model, use.child)) for use in graph.uses(rv)]
+        model, self._own = graph.model, Reader(graph.model, rv)
+        self._children = [
+            (
+                (family(whole_of(child)), name),
+                (ChainReader if is_chain(child) else Reader)(model, child),
+                Expression.of(model, [index]),
+            )
+            for child, name, index in _lookups(graph, rv, self.roles) or ()
+        ]
+
+    def _counts(self, point: Point) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(index(point)[0], self.roles[role](read(point))) for role, read, index in self._children]
+
+
+class ConjugateDirichlet(_Counting):
+    name = "conjugate_dirichlet"
+    prior, roles, reason = "dirichlet", _CHOICES, "Dirichlet prior on the probabilities of choices"
 
     def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         own = self._own(point)
-        counts = np.zeros(own.value.size) + sum(count(child(point)) for count, child in self._children)
-        return own.concentration + counts.reshape(own.value.shape), own.value
+        counts = sum(
+            (tally(*each, own.value.shape) for each in self._counts(point)), np.zeros(own.value.shape)
+        )
+        return own.concentration + counts, own.value
 
     def update(self, point: Point) -> Point:
+        concentration, _ = self._conditional(point)
+        # In logs, as the gammas of a sparse prior all underflow.
+        logs = (
+            np.log(self.rng.standard_gamma(concentration + 1))
+            - self.rng.standard_exponential(concentration.shape) / concentration
+        )
         # The simplex transform has no image for an exact zero.
-        gammas = np.maximum(self.rng.standard_gamma(self._conditional(point)[0]), 1e-300)
+        gammas = np.maximum(np.exp(logs - logs.max(axis=-1, keepdims=True)), 1e-300)
         return self.write(point, gammas / gammas.sum(axis=-1, keepdims=True))
 
     def log_conditional(self, point: Point) -> float:
         concentration, value = self._conditional(point)
         return float(np.sum((concentration - 1) * np.log(value)))
+
+
+class BernoulliRate(_Counting):
+    name = "bernoulli_rate"
+    prior, roles, reason = "beta", _TRIALS, "beta prior on the rate of Bernoulli trials"
+
+    def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        own = self._own(point)
+        alpha, beta = own.alpha + np.zeros(own.value.shape), own.beta + np.zeros(own.value.shape)
+        for index, (successes, failures) in self._counts(point):
+            alpha, beta = (
+                alpha + tally(index, successes, alpha.shape),
+                beta + tally(index, failures, beta.shape),
+            )
+        return alpha, beta, own.value
+
+    def update(self, point: Point) -> Point:
+        alpha, beta, _ = self._conditional(point)
+        return self.write(point, np.clip(self.rng.beta(alpha, beta), 1e-300, 1 - 1e-16))
+
+    def log_conditional(self, point: Point) -> float:
+        alpha, beta, value = self._conditional(point)
+        return float(np.sum((alpha - 1) * np.log(value) + (beta - 1) * np.log1p(-value)))

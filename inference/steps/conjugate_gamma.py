@@ -2,95 +2,127 @@
 
 from collections.abc import Callable
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, family, sum_to
+from models.graph.forms import lookup, normal_parts, tally
+from models.graph.structure import Graph, Reader, arguments, family
 
 Message = Callable[[SimpleNamespace], tuple[np.ndarray, np.ndarray]]
-_MESSAGES: dict[str, dict[tuple[str, str], Message]] = {"gamma": {}, "invgamma": {}}
+_MESSAGES: dict[tuple[str, str], tuple[int, Message]] = {}
+_SIGNS = {"gamma": 1, "invgamma": -1}
 
 
-def conjugate_to(prior: str, child: str, argument: str) -> Callable[[Message], Message]:
-    """Declare a family's likelihood in one argument x to be ``u**shape * exp(-rate * u)``.
+def gamma_in(child: str, argument: str, power: int) -> Callable[[Message], Message]:
+    """Declare a family's likelihood to be ``u**shape * exp(-rate * u)``, where u is one argument to this power.
 
-    u is x for the prior ``"gamma"`` and 1 / x for ``"invgamma"``. The function takes the evaluated child, and
-    returns shape and rate with one element for each of the argument's.
+    The function takes the evaluated child, and returns shape and rate in a shape that the argument broadcasts to.
     """
 
     def register(message: Message) -> Message:
-        _MESSAGES[prior][child, argument] = message
+        _MESSAGES[child, argument] = power, message
         return message
 
     return register
 
 
-def _normal_scale(
-    child: SimpleNamespace, own: np.ndarray, other: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    shape = child.value.shape
-    return sum_to(0.5, shape, own), sum_to((child.value - child.mean) ** 2 / (2 * other), shape, own)
+@gamma_in("halfnormal", "sd", -2)
+def _half_normal_scale(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(0.5), (child.value - child.mean) ** 2 / 2
 
 
-@conjugate_to("invgamma", "variance_normal", "variance")
-def _normal_variance(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return _normal_scale(child, child.variance, child.factor)
-
-
-@conjugate_to("invgamma", "variance_normal", "factor")
-def _normal_factor(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return _normal_scale(child, child.factor, child.variance)
-
-
-@conjugate_to("invgamma", "switching_regression", "variance")
-def _regression_variance(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    labels, size = child.labels[child.cell], child.variance.size
-    errors = child.value - np.einsum("op,op->o", child.design, child.coefficients.take(labels, axis=0))
-    return np.bincount(labels % size, minlength=size) / 2, np.bincount(labels % size, errors**2, size) / 2
-
-
-@conjugate_to("gamma", "invgamma", "scale")
+@gamma_in("invgamma", "scale", 1)
 def _inverse_gamma_scale(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    shape = child.value.shape
-    return sum_to(child.shape.astype(float), shape, child.scale), sum_to(1 / child.value, shape, child.scale)
+    return child.shape, 1 / child.value
 
 
-@conjugate_to("gamma", "poisson", "rate")
+@gamma_in("gamma", "scale", -1)
+@gamma_in("exponential", "scale", -1)
+def _gamma_scale(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+    return getattr(child, "shape", np.array(1.0)), child.value
+
+
+@gamma_in("poisson", "rate", 1)
 def _poisson_rate(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return sum_to(child.value, child.value.shape, child.rate), sum_to(1.0, child.value.shape, child.rate)
+    return child.value, np.array(1.0)
+
+
+class _Term(NamedTuple):
+    """One child's likelihood in a tensor, which is a lookup of the variable."""
+
+    tensors: dict[str, Variable]
+    """``argument`` and ``index``, beside what the message needs."""
+    power: int
+    message: Message
+
+
+def _normal_errors(given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(0.5), given.errors**2 / 2
+
+
+def _terms(graph: Graph, rv: Variable) -> list[_Term] | None:
+    """None unless every child is conjugate."""
+    candidates: list[tuple[Variable, dict[str, Variable], int, Message]] = []
+    for child in dict.fromkeys(use.child for use in graph.uses(rv)):
+        if child in graph.model.potentials:
+            return None
+        if parts := normal_parts(child):
+            moved = [part for part in parts if graph.depends(part.errors + part.sd, [rv])]
+            candidates += [(part.sd, {"errors": part.errors}, -2, _normal_errors) for part in moved]
+            continue
+        for use in (use for use in graph.uses(rv) if use.child is child):
+            if (family(child), use.argument) not in _MESSAGES:
+                return None
+            given = {"value": child, **arguments(child)}
+            candidates.append((given.pop(use.argument), given, *_MESSAGES[family(child), use.argument]))
+    terms = []
+    for argument, given, power, message in candidates:
+        found = lookup(graph, argument, rv)
+        if (
+            not found
+            or found.power * power != _SIGNS[family(rv)]
+            or any(graph.depends(each, [rv]) for each in given.values())
+        ):
+            return None
+        terms.append(_Term({**given, "argument": argument, "index": found.index}, power, message))
+    return terms
 
 
 class ConjugateGamma(GibbsStep):
     name = "conjugate_gamma"
-    priority = 1
+    priority = -1
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        prior = family(rv)
-        if prior in _MESSAGES and graph.unconstrained(rv) and graph.understood(rv, _MESSAGES[prior]):
-            return f"{'gamma' if prior == 'gamma' else 'inverse gamma'} prior, conjugate to every child"
+        if family(rv) in _SIGNS and graph.unconstrained(rv) and _terms(graph, rv) is not None:
+            return f"{'gamma' if family(rv) == 'gamma' else 'inverse gamma'} prior, conjugate to every child"
         return None
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
-        self._own = Reader(graph.model, rv)
-        self._power = 1 if family(rv) == "gamma" else -1
-        messages = _MESSAGES[family(rv)]
-        self._children = [(messages[use.role], Reader(graph.model, use.child)) for use in graph.uses(rv)]
+        self._own, self._power = Reader(graph.model, rv), _SIGNS[family(rv)]
+        self._children = [
+            (Reader(graph.model, rv, term.tensors), term.power, term.message)
+            for term in _terms(graph, rv) or ()
+        ]
 
     def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Shape and rate of the gamma variable ``value ** power``, and the value."""
         own = self._own(point)
         zeros = np.zeros(own.value.shape)
         shape, rate = zeros + own.shape, (zeros + own.scale) ** -self._power
-        for message, child in self._children:
-            added_shape, added_rate = message(child(point))
-            shape, rate = (
-                shape + np.reshape(added_shape, zeros.shape),
-                rate + np.reshape(added_rate, zeros.shape),
+        # There each argument is the mere factor of its element of the variable.
+        at_one = self.write(point, zeros + 1)
+        for read, power, message in self._children:
+            added_shape, added_rate = message(child := read(at_one))
+            added_shape, added_rate = np.broadcast_arrays(
+                added_shape, added_rate * child.argument.astype(float) ** power
             )
+            shape = shape + tally(child.index, added_shape, zeros.shape)
+            rate = rate + tally(child.index, added_rate, zeros.shape)
         return shape, rate, own.value
 
     def update(self, point: Point) -> Point:

@@ -42,7 +42,16 @@ def settings_without_model(
     choices = []
     for model, own in zip(models, about, strict=True):
         entry = Entry(own["name"], own.get("summary", ""), family, refuse, monitored=monitored)
-        choices.append(Choice(entry.name + model.brackets, model.source, entry, options, absent=reason))
+        choices.append(
+            Choice(
+                entry.name + model.brackets,
+                model.source,
+                entry,
+                options,
+                absent=reason,
+                priors=_under("prior.", config),
+            )
+        )
     general = RunOptions.of({key: config[key] for key in RunOptions.model_fields if key in config})
     groups: dict[str, Any] = {
         name: kind.of(_under(f"{name}.", config), f"{name}.") for name, kind in GROUPS.items()

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import Latent, NamedRV, fixed, floats, value_of
+from models.distributions.base import NamedRV, fixed, floats, value_of
 from models.kernels.age.dynamics import CORRELATION_SPAN, Dynamics, Loadings, age_shapes, simulate_changes
 
 PARAMETERS = ("drift_sd", "damping", "shock_sd", "correlation", "tilt", "bend")
@@ -50,7 +50,7 @@ class AgeTrendRV(NamedRV):
         return path + cohort_surface(given.cohort, given.basis)
 
 
-class AgeTrend(Latent, pm.Continuous):
+class AgeTrend(pm.Continuous):
     """A surface (age, time) for each node and part, with its time indices and their drifts integrated out.
 
     It starts from independent normals of sd ``start_sd`` (part). Its change in a year is a drift plus a shock,

@@ -4,25 +4,35 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import NamedRV, fixed, floats, value_of
+from models.distributions.base import (
+    NamedRV,
+    Process,
+    fixed,
+    floats,
+    observation_offset,
+    shape_of,
+    shaped,
+    terms_or_total,
+    value_of,
+)
 from models.distributions.moving_average import InverseMA, delayed, invertible_ma
 from models.kernels.armax.panel import ArmaxPanel, lagged
 
 
 class ArmaxRV(NamedRV):
     name = "armax"
-    signature = "(n,k),(n,p),(n,x),(n,q),(n),(t),(t),(n,t),(n,t),(n),(n,t),(n,t,x),(n,t),(n,t),(n,t),(o)->(o)"
+    signature = "(n,k),(n,p),(n,x),(n,q),(n),(t),(t),(n,t),(n,t),(n),(n,t),(n,t,x),(n,t),(n,t),(n,t),(o),(n,t),()->(o)"
     dtype = "float64"
     arguments = (
         *("intercept", "ar", "effect", "ma_partial"),
         *("variance", "log_volatility", "common_weight", "weight"),
         *("breaks", "break_variance", "regimes"),
-        *("indicators", "history", "modelled", "seen", "cell"),
+        *("indicators", "history", "modelled", "seen", "cell", "offset", "in_model"),
     )
 
     @staticmethod
@@ -43,10 +53,10 @@ class ArmaxRV(NamedRV):
         for t in range(first.min(), periods):
             new = pushed[:, t] + (values[:, t - p : t] * oldest_first).sum(axis=1)
             values[:, t] = np.where(given.modelled[:, t], new, values[:, t])
-        return values[given.seen]
+        return (values + given.offset)[given.seen]
 
 
-class Armax(pm.Continuous):
+class Armax(Process):
     """``y[t] = intercept[regimes[t]] + level[t] + ar @ y[lags] + effect @ indicators[t] + e[t] + ma @ e[lags]``.
 
     Every argument has a row for each unit. ``ma`` is `invertible_ma` of ``ma_partial``. An error is normal with
@@ -56,6 +66,9 @@ class Armax(pm.Continuous):
     ``values`` is (unit, period), NaN where missing. A unit is conditioned on its values before period ``first``,
     and the variable holds the others, ``values[observed_cells(values, first)]``. Levels, values in gaps and
     errors before ``first`` are integrated out.
+
+    With an ``offset``, y is the value less the offset, in the lags too. It has a term for each element of the
+    variable, or for each (unit, period), and then also applies before ``first``.
     """
 
     rv_op = ArmaxRV()
@@ -78,42 +91,66 @@ class Armax(pm.Continuous):
         breaks: Any = None,
         break_variance: Any = None,
         regimes: Any = None,
+        offset: Any = 0.0,
         **kwargs: Any,
     ) -> Tensor:
         values = np.asarray(values, float)
         units, periods = grid = values.shape
         first = np.broadcast_to(first, units)
         modelled, seen, history = layout(values, first)
-        indicators = np.empty((*grid, 0)) if indicators is None else np.asarray(indicators, float)
+        indicators = shaped(
+            "indicators",
+            np.empty((*grid, 0)) if indicators is None else indicators,
+            "the axes (unit, period, term)",
+            (*grid, None),
+        )
         intercept = floats(intercept)
+        intercept = intercept + np.zeros(units) if intercept.ndim == 0 else intercept
         parameters = [
-            _by_unit(intercept[:, None] if intercept.ndim == 1 else intercept, units),
-            *(_by_unit(each, units) for each in (ar, effect, ma_partial)),
-            _shaped(variance, (units,), 1.0),
-            _shaped(log_volatility, (periods,), 0.0),
-            _shaped(common_weight, (periods,), 1.0),
-            _shaped(weight, grid, 1.0),
-            fixed(np.zeros(grid), "int8") if breaks is None else pt.as_tensor_variable(breaks),
-            _shaped(break_variance, (units,), 0.0),
-            fixed(np.zeros(grid), "int8") if regimes is None else pt.as_tensor_variable(regimes),
+            _by_unit("intercept", intercept[:, None] if intercept.ndim == 1 else intercept, units),
+            _by_unit("ar", ar, units),
+            _by_unit("effect", effect, units),
+            _by_unit("ma_partial", ma_partial, units),
+            _spread("variance", variance, 1.0, unit=units),
+            _spread("log_volatility", log_volatility, 0.0, period=periods),
+            _spread("common_weight", common_weight, 1.0, period=periods),
+            _spread("weight", weight, 1.0, unit=units, period=periods),
+            _by_cell("breaks", breaks, grid),
+            _spread("break_variance", break_variance, 0.0, unit=units),
+            _by_cell("regimes", regimes, grid),
         ]
+        if regimes is None and (columns := parameters[0].type.shape[1]) != 1:
+            raise ValueError(
+                f"intercept has {columns} columns, one for each regime, and there are no regimes; give terms by period as offset="
+            )
+        if (terms := shape_of(indicators)[2]) != (columns := parameters[2].type.shape[1]) and columns:
+            raise ValueError(f"effect has {columns} column(s), and indicators has {terms} term(s)")
+        if terms and effect is None:
+            raise ValueError(f"indicators has {terms} term(s), and there is no effect")
         before = first[:, None] - np.arange(1, parameters[1].type.shape[1] + 1)
         if (before < 0).any() or np.isnan(np.take_along_axis(values, before, axis=1)).any():
             raise ValueError("every unit needs a value for each AR lag just before its period `first`")
         if not seen.any(axis=1).all():
             raise ValueError("every unit needs a value at or after its period `first`")
-        known = [floats(indicators), floats(history), fixed(modelled, "bool"), fixed(seen, "bool")]
-        return super().dist([*parameters, *known, fixed(np.flatnonzero(seen), "int64")], **kwargs)
+        cell = np.flatnonzero(seen)
+        known = [
+            indicators,
+            floats(history),
+            fixed(modelled, "bool"),
+            fixed(seen, "bool"),
+            fixed(cell, "int64"),
+        ]
+        return super().dist([*parameters, *known, _grid_offset(floats(offset), cell, grid)], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
-        return pt.zeros(arguments[-1].shape)
+        return arguments[-2].ravel()[arguments[-3]]
 
     def logp(value: Tensor, *arguments: Tensor) -> Tensor:
         given = SimpleNamespace(**dict(zip(ArmaxRV.arguments, arguments, strict=True)))
         modelled, seen, q = value_of(given.modelled), value_of(given.seen), given.ma_partial.type.shape[1]
         first, rows = modelled.argmax(axis=1), np.arange(len(seen))
         variance = given.variance[:, None] * pt.exp(given.log_volatility) * given.common_weight * given.weight
-        values = pt.set_subtensor(given.history.ravel()[given.cell], value).reshape(seen.shape)
+        values = pt.set_subtensor(given.history.ravel()[given.cell], value).reshape(seen.shape) - given.offset
         regimes = pt.clip(given.regimes.astype("int64"), 0, given.intercept.shape[1] - 1)
         expected = given.intercept[rows[:, None], regimes]
         if given.effect.type.shape[1]:
@@ -130,7 +167,7 @@ class Armax(pm.Continuous):
         for lag in range(given.ar.type.shape[1]):
             columns -= given.ar[:, lag, None, None] * delayed(series, lag + 1)
         unknowns = []
-        if given.break_variance.owner or value_of(given.break_variance).any():
+        if not isinstance(given.break_variance, Constant) or given.break_variance.data.any():
             segment = pt.cumsum(pt.neq(given.breaks, 0) * (np.arange(seen.shape[1]) > 0), axis=1)
             in_segment = pt.eq(segment[..., None], np.arange(seen.shape[1]))
             unknowns.append(in_segment * pt.sqrt(given.break_variance)[:, None, None])
@@ -149,8 +186,11 @@ class Armax(pm.Continuous):
         prior = pt.concatenate([1 - flat, np.ones((len(seen), 1))], axis=1)
         products = whitened.transpose(0, 2, 1) @ whitened + prior[:, None] * pt.eye(prior.shape[1])
         pivots = pt.diagonal(pt.linalg.cholesky(products), axis1=1, axis2=2)
-        squares, log_scales = (pivots[:, -1] ** 2 - 1).sum(), (pt.log(variance) * modelled).sum()
-        return -0.5 * (squares + log_scales + seen.sum() * np.log(2 * np.pi)) - pt.log(pivots[:, :-1]).sum()
+        squares, log_scales = pivots[:, -1] ** 2 - 1, (pt.log(variance) * modelled).sum(axis=1)
+        terms = -0.5 * (squares + log_scales + seen.sum(axis=1) * np.log(2 * np.pi)) - pt.log(
+            pivots[:, :-1]
+        ).sum(axis=1)
+        return terms_or_total(terms, given.in_model)
 
 
 def observed_cells(values: np.ndarray, first: ArrayLike) -> np.ndarray:
@@ -165,17 +205,41 @@ def layout(values: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return modelled, seen, np.where(seen, 0, np.nan_to_num(values))
 
 
-def _shaped(given: Any, shape: tuple[int, ...], default: float) -> Tensor:
+def _spread(name: str, given: Any, default: float, **axes: int) -> Tensor:
+    """Broadcast to these axes."""
+    shape = tuple(axes.values())
+    own = shape_of(tensor := floats(np.full(shape, default) if given is None else given))
+    if len(own) > len(shape) or any(
+        size not in (1, wanted) for size, wanted in zip(own[::-1], shape[::-1], strict=False)
+    ):
+        raise ValueError(
+            f"{name} has the shape {own}, and needs one that broadcasts to ({', '.join(axes)}), {shape}"
+        )
+    return tensor if own == shape else pt.specify_shape(tensor, own) + np.zeros(shape)
+
+
+def _by_cell(name: str, given: Any, grid: tuple[int, ...]) -> Tensor:
     if given is None:
-        return floats(np.full(shape, default))
-    tensor = floats(given)
-    return tensor if tensor.ndim == len(shape) else tensor + np.zeros(shape)
+        return fixed(np.zeros(grid), "int8")
+    shaped(name, given, f"the axes (unit, period), {grid}", grid)
+    return pt.as_tensor_variable(given)
 
 
-def _by_unit(given: Any, units: int) -> Tensor:
+def _by_unit(name: str, given: Any, units: int) -> Tensor:
     """Coefficients (unit, column) with a static shape, as the number of lags shapes the graph."""
     tensor = floats(np.empty((units, 0)) if given is None else given)
-    if tensor.ndim != 2:
-        raise ValueError("coefficients need a row for each unit and a column for each lag")
-    width = tensor.type.shape[1]
-    return pt.specify_shape(tensor, (units, int(value_of(tensor.shape[1])) if width is None else width))
+    if len(shape := shape_of(tensor)) != 2 or shape[0] not in (1, units):
+        raise ValueError(
+            f"{name} has the shape {shape}, and needs a row for each of {units} units and a column for each lag or term"
+        )
+    tensor = pt.specify_shape(tensor, shape)
+    return tensor if shape[0] == units else tensor + np.zeros((units, 1))
+
+
+def _grid_offset(offset: Variable, cell: np.ndarray, grid: tuple[int, ...]) -> Tensor:
+    observation_offset(offset, cell.size, cell, grid)
+    if shape_of(offset) == cell.shape:
+        return pt.set_subtensor(pt.zeros(grid)[tuple(map(pt.constant, np.unravel_index(cell, grid)))], offset)
+    if isinstance(offset, Constant):
+        return floats(offset.data + np.zeros(grid))
+    return _spread("offset", offset, 0.0, unit=grid[0], period=grid[1])

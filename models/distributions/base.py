@@ -1,6 +1,5 @@
 """The scaffolding shared by our distributions: named arguments that steps can look up."""
 
-import weakref
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -12,7 +11,9 @@ from numpy.typing import ArrayLike
 from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor.random.op import RandomVariable
 
-_MODELS: weakref.WeakSet[pm.Model] = weakref.WeakSet()
+from models.graph import unstored_warning  # noqa: F401
+from models.graph.expression import Expression
+from models.graph.operations import python_mode
 
 
 class NamedRV(RandomVariable):
@@ -32,19 +33,22 @@ class NamedRV(RandomVariable):
         return self.draw(rng, SimpleNamespace(**dict(zip(self.arguments, values, strict=True))))
 
 
-class Latent:
-    """Mix into a distribution whose step a bare ``pm.sample()`` should find."""
+class Process(pm.Continuous):
+    """A panel whose value less ``offset`` follows the process. The offset has a term for each observation.
+
+    In a model its logp has a term for each independent part of the panel; that of a bare ``.dist()`` is their sum.
+    """
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
-        rv = super().__new__(cls, *args, **kwargs)
-        _MODELS.add(pm.modelcontext(None).root)
-        return rv
+        return super().__new__(cls, *args, in_model=True, **kwargs)
+
+    @classmethod
+    def dist(cls, *args: Any, **kwargs: Any) -> Variable:
+        return super().dist([*args[0], fixed(kwargs.pop("in_model", False), "bool")], **kwargs)
 
 
-def model_of(rv: Variable) -> pm.Model | None:
-    """The model that holds a variable. PyMC asks a step for its competence without saying."""
-    models = [pm.Model.get_context(error_if_none=False), *_MODELS]
-    return next((model for model in models if model is not None and rv in model.rvs_to_values), None)
+def terms_or_total(terms: Variable, in_model: Variable) -> Variable:
+    return terms if value_of(in_model) else terms.sum()
 
 
 def floats(values: Any, ndim: int = 0) -> Variable:
@@ -59,4 +63,48 @@ def fixed(values: ArrayLike, dtype: str) -> Variable:
 
 
 def value_of(tensor: Variable) -> np.ndarray:
-    return tensor.data if isinstance(tensor, Constant) else tensor.eval(mode="FAST_COMPILE")
+    return tensor.data if isinstance(tensor, Constant) else Expression([tensor])({})[0]
+
+
+def shape_of(tensor: Variable) -> tuple[int, ...]:
+    if None not in tensor.type.shape:
+        return tensor.type.shape
+    try:
+        # A draw from the prior is far quicker than PyTensor's inference of shapes.
+        return value_of(tensor).shape
+    except Exception:
+        return tuple(tensor.shape.eval(mode=python_mode()).tolist())
+
+
+def shaped(name: str, given: Any, meaning: str, *shapes: tuple[int | None, ...]) -> Variable:
+    """As floats, if it has one of the shapes. None stands for any length."""
+    shape = shape_of(tensor := floats(given))
+    if not any(
+        len(own) == len(shape) and all(each in (None, size) for each, size in zip(own, shape, strict=True))
+        for own in shapes
+    ):
+        raise ValueError(f"{name} has the shape {shape}, and needs {meaning}")
+    return tensor
+
+
+def observation_offset(
+    offset: Any, count: int, cell: Any = None, grid: tuple[int, ...] | None = None
+) -> Variable:
+    """One number, or a term for each observation. It may be given for the ``grid`` whose ``cell`` these are."""
+    shape = shape_of(offset := floats(offset))
+    if shape in ((), (1,), (count,)):
+        return (
+            pt.specify_shape(floats(offset, 1), 1)
+            if shape == (1,) != offset.type.shape and count > 1
+            else floats(offset, 1)
+        )
+    if (
+        grid is None
+        or len(shape) > len(grid)
+        or any(own not in (1, size) for own, size in zip(shape[::-1], grid[::-1], strict=False))
+    ):
+        other = "" if grid is None else f", or a shape that broadcasts to {grid}"
+        raise ValueError(
+            f"offset has the shape {shape}, and needs a term for each of the {count} observations{other}"
+        )
+    return pt.broadcast_to(offset, grid)[tuple(map(pt.constant, np.unravel_index(cell, grid)))]

@@ -4,42 +4,51 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import NamedRV, fixed, floats, value_of
+from models.distributions.base import (
+    NamedRV,
+    Process,
+    fixed,
+    floats,
+    observation_offset,
+    shaped,
+    terms_or_total,
+    value_of,
+)
 from models.kernels.components.kalman import Components, draw_states
 
 
 def panel_of(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
     """An evaluated variable as the kernels' first three arguments."""
     values = np.full(given.seen.shape, np.nan)
-    values[given.seen] = getattr(given, "value", np.nan)
+    values[given.seen] = getattr(given, "value", np.nan) - given.offset
     return Components.of(vars(given)), values, np.array(given.first)
 
 
 class ErrorComponentsRV(NamedRV):
     name = "error_components"
-    signature = "(a),(b),(c),(d),(e),(f),(g,h),(i,j),(n),(n,t),(o)->(o)"
+    signature = "(a),(b),(c),(d),(e),(f),(g,h),(i,j),(n),(n,t),(o),(z),()->(o)"
     dtype = "float64"
-    arguments = (*Components._fields, "first", "seen", "cell")
+    arguments = (*Components._fields, "first", "seen", "cell", "offset", "in_model")
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
         states, effects = draw_states(*panel_of(given), rng)
         noise = np.sqrt(given.noise_variance[:, None] * given.noise_weight)
-        return rng.normal(states + effects[:, None], noise)[given.seen]
+        return rng.normal(states + effects[:, None], noise)[given.seen] + given.offset
 
 
-class ErrorComponents(pm.Continuous):
+class ErrorComponents(Process):
     """``y[i, t] = effect[i] + state[i, t] + noise``, where ``state[i, t] = slope * state[i, t - 1] + shock``.
 
     In a unit's ``first`` period the state has ``start_variance``, and the effect is normal about ``loading`` times
     that state with ``effect_variance``. Each parameter is a scalar, or has an element for each unit. The variances
     of shock and noise are multiplied by their (unit, period) weights. The variable holds the cells ``seen``.
+    ``offset`` is added to it, and has a term for each of these or for the whole grid.
     """
 
     rv_op = ErrorComponentsRV()
@@ -58,29 +67,55 @@ class ErrorComponents(pm.Continuous):
         effect_variance: Any = 0.0,
         shock_weight: Any = 1.0,
         noise_weight: Any = 1.0,
+        offset: Any = 0.0,
         **kwargs: Any,
     ) -> Tensor:
         seen = np.asarray(seen, bool)
         first = np.broadcast_to(first, len(seen))
         if (seen & (np.arange(seen.shape[1]) < first[:, None])).any():
             raise ValueError("a unit is seen before its first period")
-        by_unit = (slope, loading, start_variance, effect_variance, shock_variance, noise_variance)
+        units, periods = seen.shape
+        given = (
+            slope,
+            loading,
+            start_variance,
+            effect_variance,
+            shock_variance,
+            noise_variance,
+            shock_weight,
+            noise_weight,
+        )
+        by_unit = f"one number, or one for each of {units} units", (1,), (units,)
+        by_cell = (
+            f"a shape that broadcasts to (unit, period), {seen.shape}",
+            (1, 1),
+            (1, periods),
+            (units, 1),
+            seen.shape,
+        )
         parameters = [
-            *(floats(each, 1) for each in by_unit),
-            floats(shock_weight, 2),
-            floats(noise_weight, 2),
+            shaped(name, floats(each, 2), *by_cell)
+            if "weight" in name
+            else shaped(name, floats(each, 1), *by_unit)
+            for name, each in zip(Components._fields, given, strict=True)
         ]
-        layout = [fixed(first, "int64"), fixed(seen, "bool"), fixed(np.flatnonzero(seen), "int64")]
+        cell = np.flatnonzero(seen)
+        layout = [
+            fixed(first, "int64"),
+            fixed(seen, "bool"),
+            fixed(cell, "int64"),
+            observation_offset(offset, cell.size, cell, seen.shape),
+        ]
         return super().dist([*parameters, *layout], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
-        return pt.zeros(arguments[-1].shape)
+        return pt.zeros(arguments[-3].shape) + arguments[-2]
 
     def logp(value: Tensor, *arguments: Tensor) -> Tensor:
         given = SimpleNamespace(**dict(zip(ErrorComponentsRV.arguments, arguments, strict=True)))
         seen = value_of(given.seen)
         moving = np.arange(seen.shape[1]) > value_of(given.first)[:, None]
-        values = pt.set_subtensor(pt.zeros(seen.size)[given.cell], value).reshape(seen.shape)
+        values = pt.set_subtensor(pt.zeros(seen.size)[given.cell], value - given.offset).reshape(seen.shape)
         slopes = pt.where(moving, given.slope[:, None], 1)
         shocks = given.shock_variance[:, None] * given.shock_weight * moving
         noises = pt.where(seen, given.noise_variance[:, None] * given.noise_weight, 1)
@@ -113,4 +148,6 @@ class ErrorComponents(pm.Continuous):
         ]
         sequences = [each.T for each in (values, floats(seen), slopes, shocks, noises)]
         start = [floats(np.zeros(len(seen))) + each for each in start]
-        return pytensor.scan(update, sequences, start, return_updates=False)[-1][-1].sum()
+        return terms_or_total(
+            pytensor.scan(update, sequences, start, return_updates=False)[-1][-1], given.in_model
+        )

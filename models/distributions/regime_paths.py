@@ -6,19 +6,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import Latent, NamedRV, fixed, floats
-from models.kernels import markov
-
-
-def unit_chains(transition: np.ndarray, periods: int) -> markov.Chain:
-    """For the kernels, whose cells are the flattened (unit, period) grid."""
-    units, states, _ = transition.shape
-    table = np.concatenate([transition, np.full((units, 1, states), 1 / states)], axis=1)
-    return markov.Chain(
-        np.arange(units + 1) * periods, np.repeat(np.arange(units, dtype="int32"), periods), table
-    )
+from models.distributions.base import NamedRV, fixed, shaped
+from models.kernels.transitions import Transitions
 
 
 class RegimePathsRV(NamedRV):
@@ -29,20 +21,32 @@ class RegimePathsRV(NamedRV):
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
-        paths = np.zeros((len(given.transition), given.period.size), "int16")
-        chains = unit_chains(given.transition, given.period.size)
-        markov.simulate(chains, paths.reshape(-1), np.zeros(len(paths), "int64"), rng)
-        return paths
+        return (
+            Transitions.by_unit(given.transition, given.period.size)
+            .simulate(rng)
+            .reshape(-1, given.period.size)
+        )
 
 
-class RegimePaths(Latent, pm.Discrete):
+class RegimePaths(pm.Discrete):
     """Regimes (unit, period) that move by ``transition`` (unit, last, next). All are equally likely at first."""
 
     rv_op = RegimePathsRV()
 
     @classmethod
     def dist(cls, transition: Any, periods: int, **kwargs: Any) -> Tensor:
-        return super().dist([floats(transition), fixed(np.arange(periods), "int32")], **kwargs)
+        transition = shaped(
+            "transition", transition, "a matrix for each unit: (unit, last, next)", (None, None, None)
+        )
+        return super().dist(
+            [
+                transition,
+                pt.arange(periods, dtype="int32")
+                if isinstance(periods, Variable)
+                else fixed(np.arange(periods), "int32"),
+            ],
+            **kwargs,
+        )
 
     def support_point(rv: Tensor, size: Tensor, transition: Tensor, period: Tensor) -> Tensor:
         return pt.zeros((transition.shape[0], period.shape[0]), rv.dtype)

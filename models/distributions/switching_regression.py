@@ -9,24 +9,33 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import NamedRV, fixed, floats
+from models.distributions.base import (
+    NamedRV,
+    Process,
+    fixed,
+    floats,
+    observation_offset,
+    shape_of,
+    shaped,
+    terms_or_total,
+)
 
 
 class SwitchingRegressionRV(NamedRV):
     name = "switching_regression"
-    signature = "(c),(k,p),(v),(o,p),(o)->(o)"
+    signature = "(c),(k,p),(v),(o,p),(o),(f),()->(o)"
     dtype = "float64"
-    arguments = ("labels", "coefficients", "variance", "design", "cell")
+    arguments = ("labels", "coefficients", "variance", "design", "cell", "offset", "in_model")
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
         labels = given.labels[given.cell]
         sd = np.sqrt(np.broadcast_to(given.variance, len(given.coefficients)))
-        return rng.normal((given.design * given.coefficients[labels]).sum(axis=1), sd[labels])
+        return rng.normal((given.design * given.coefficients[labels]).sum(axis=1) + given.offset, sd[labels])
 
 
-class SwitchingRegression(pm.Continuous):
-    """Observation j is normal about ``design[j] @ coefficients[k]``, where k is ``labels[cell[j]]``.
+class SwitchingRegression(Process):
+    """Observation j is normal about ``design[j] @ coefficients[k] + offset[j]``, where k is ``labels[cell[j]]``.
 
     ``variance`` is one number or one for each label. Without ``cell``, every cell is observed.
     """
@@ -39,27 +48,48 @@ class SwitchingRegression(pm.Continuous):
         labels: Any,
         coefficients: Any,
         variance: Any,
-        design: ArrayLike,
+        design: Any,
         cell: ArrayLike | None = None,
+        *,
+        offset: Any = 0.0,
         **kwargs: Any,
     ) -> Tensor:
-        cell = np.arange(np.shape(design)[0]) if cell is None else np.asarray(cell)
-        if (np.diff(cell) < 1).any():
+        labels, design = (
+            pt.as_tensor_variable(labels),
+            shaped("design", design, "a row for each observation", (None, None)),
+        )
+        (count, terms), cells = shape_of(design), shape_of(labels)
+        if cell is not None and (np.diff(cell) < 1).any():
             raise ValueError("cell must be rising")
-        parameters = [floats(coefficients), floats(variance, 1), floats(design)]
-        return super().dist([pt.as_tensor_variable(labels), *parameters, fixed(cell, "int32")], **kwargs)
+        if len(cells) != 1 or (
+            cells[0] != count if cell is None else np.shape(cell) != (count,) or np.max(cell) >= cells[0]
+        ):
+            raise ValueError(
+                f"labels has the shape {cells}, and needs an element for the cell of each of design's {count} rows"
+            )
+        coefficients = shaped(
+            "coefficients", coefficients, f"a row for each label and {terms} column(s)", (None, terms)
+        )
+        variance = shaped(
+            "variance", variance, "one number, or one for each label", (), (1,), shape_of(coefficients)[:1]
+        )
+        seen = pt.arange(design.shape[0], dtype="int32") if cell is None else fixed(cell, "int32")
+        return super().dist(
+            [labels, coefficients, floats(variance, 1), design, seen, observation_offset(offset, count)],
+            **kwargs,
+        )
 
     def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
-        return _moments(*arguments)[0]
+        return _moments(*arguments[:-1])[0]
 
     def logp(value: Tensor, *arguments: Tensor) -> Tensor:
-        mean, variance = _moments(*arguments)
-        return pm.logp(pm.Normal.dist(mean, pt.sqrt(variance)), value).sum()
+        mean, variance = _moments(*arguments[:-1])
+        return terms_or_total(pm.logp(pm.Normal.dist(mean, pt.sqrt(variance)), value), arguments[-1])
 
 
 def _moments(
-    labels: Tensor, coefficients: Tensor, variance: Tensor, design: Tensor, cell: Tensor
+    labels: Tensor, coefficients: Tensor, variance: Tensor, design: Tensor, cell: Tensor, offset: Tensor
 ) -> tuple[Tensor, Tensor]:
     # A label out of range has no prior mass, but a Metropolis step may still propose it.
     own = pt.clip(labels[cell].astype("int64"), 0, coefficients.shape[0] - 1)
-    return (design * coefficients[own]).sum(axis=1), variance[own % variance.shape[0]]
+    return (design * coefficients[own]).sum(axis=1) + offset, variance[own % variance.shape[0]]

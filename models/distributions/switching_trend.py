@@ -4,14 +4,23 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import NamedRV, fixed, floats, value_of
+from models.distributions.base import (
+    NamedRV,
+    Process,
+    fixed,
+    floats,
+    observation_offset,
+    shape_of,
+    shaped,
+    terms_or_total,
+    value_of,
+)
 from models.distributions.markov_chain import first_cells
 from models.kernels import markov
 from models.kernels.trend import kalman
@@ -21,25 +30,25 @@ from models.kernels.trend.kalman import PARAMETERS
 def panel_of(given: SimpleNamespace) -> kalman.Panel:
     """The kernels' view of an evaluated variable: an outcome for every cell, NaN where there is none."""
     outcome = np.full(given.first.size, np.nan)
-    outcome[given.cell] = getattr(given, "value", 0.0)
+    outcome[given.cell] = getattr(given, "value", 0.0) - given.offset
     return kalman.Panel(markov.unit_starts(given.first), given.period, outcome, bool(given.spell))
 
 
 class SwitchingTrendRV(NamedRV):
     name = "switching_trend"
-    signature = "(c)," + "".join(f"({name})," for name in PARAMETERS) + "(c),(c),(o),()->(o)"
+    signature = "(c)," + "".join(f"({name})," for name in PARAMETERS) + "(c),(c),(o),(),(f),()->(o)"
     dtype = "float64"
-    arguments = ("labels", *PARAMETERS, "first", "period", "cell", "spell")
+    arguments = ("labels", *PARAMETERS, "first", "period", "cell", "spell", "offset", "in_model")
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
         panel = panel_of(given)
         laws = kalman.laws(kalman.pack(vars(given), given.labels.max() + 1), panel.periods)
         kalman.simulate(panel, given.labels.astype(np.int16), laws, np.isfinite(panel.outcome), rng)
-        return panel.outcome[given.cell]
+        return panel.outcome[given.cell] + given.offset
 
 
-class SwitchingTrend(pm.Continuous):
+class SwitchingTrend(Process):
     """Each unit has a level and a slope in every cluster, and is seen through the one that its label names.
 
     In cluster k at period t the outcome is ``level + slope * t + a[t] + noise``, where ::
@@ -53,6 +62,7 @@ class SwitchingTrend(pm.Continuous):
 
     ``labels`` and ``period`` (counted from 0, rising within a unit) have an element for each cell of a ragged
     panel with these ``lengths``. The value has one for each index in ``cell``; by default, for all.
+    ``offset`` is added to the outcome, and has an element for each of the value's too.
     """
 
     rv_op = SwitchingTrendRV()
@@ -75,6 +85,7 @@ class SwitchingTrend(pm.Continuous):
         period: ArrayLike | None = None,
         cell: ArrayLike | None = None,
         memory: str = "cluster",
+        offset: Any = 0.0,
         **kwargs: Any,
     ) -> Tensor:
         if memory not in ("cluster", "spell"):
@@ -88,37 +99,43 @@ class SwitchingTrend(pm.Continuous):
             raise ValueError("cell must be rising")
         values = (level, slope, level_spread, slope_spread, level_variance, slope_variance, noise_variance)
         parameters = [floats(value, 1) for value in (*values, reversion, damping)]
+        clusters = max(shape_of(each)[-1] for each in parameters)
+        for name, each in zip(PARAMETERS, parameters, strict=True):
+            shaped(name, each, f"one number, or one for each of {clusters} clusters", (1,), (clusters,))
+        if (cells := shape_of(labels := pt.as_tensor_variable(labels))) != first.shape:
+            raise ValueError(f"labels has the shape {cells}, and lengths add up to {first.size}")
         layout = [
             fixed(first, "bool"),
             fixed(period, "int32"),
             fixed(cell, "int32"),
             fixed(memory == "spell", "bool"),
+            observation_offset(offset, cell.size),
         ]
-        return super().dist([pt.as_tensor_variable(labels), *parameters, *layout], **kwargs)
+        return super().dist([labels, *parameters, *layout], **kwargs)
 
     def support_point(
         rv: Tensor, size: Tensor, labels: Tensor, level: Tensor, slope: Tensor, *rest: Tensor
     ) -> Tensor:
-        period, cell = rest[-3:-1]
-        return (level[labels % level.shape[0]] + slope[labels % slope.shape[0]] * period)[cell]
+        period, cell = rest[-5:-3]
+        return (level[labels % level.shape[0]] + slope[labels % slope.shape[0]] * period)[cell] + rest[-2]
 
     def logp(value: Tensor, labels: Tensor, *arguments: Tensor) -> Tensor:
         given = arguments[: len(PARAMETERS)]
         cluster = pt.arange(pt.max([labels.max() + 1, *(each.shape[0] for each in given)]))
         parameters = pt.stack([each[cluster % each.shape[0]] for each in given])
-        first, period, cell, spell = map(value_of, arguments[len(PARAMETERS) :])
+        first, period, cell, spell = map(value_of, arguments[len(PARAMETERS) : -2])
         unit = (np.cumsum(first) - 1).astype("int32")
         grid = (int(period.max()) + 1, int(unit[-1]) + 1)
         # As tensors, since PyTensor checks a NumPy index element by element.
         seen = (pt.constant(period[cell]), pt.constant(unit[cell]))
         period, unit, cell = map(pt.constant, (period, unit, cell))
-        outcome = pt.set_subtensor(pt.zeros(grid)[seen], value)
+        outcome = pt.set_subtensor(pt.zeros(grid)[seen], value - arguments[-2])
         source = pt.set_subtensor(pt.full(grid, -1, "int16")[seen], labels[cell].astype("int16"))
         fresh = pt.zeros(grid, "int8")
         if spell:
             fresh = pt.set_subtensor(fresh[period, unit], pt.neq(labels, pt.roll(labels, 1)))
         return check_parameters(
-            _kalman_logp(outcome, source, fresh, parameters, grid),
+            terms_or_total(_kalman_logp(outcome, source, fresh, parameters, grid), arguments[-1]),
             pt.all(parameters[kalman.VARIANCES] >= 0),
             msg="variances are not negative",
         )
@@ -146,7 +163,7 @@ def _kalman_logp(
         a, b, aa, ab, bb = (pt.switch(fresh[:, None], unseen[index], state[index]) for index in range(5))
         seen = pt.eq(source[:, None], pt.arange(theta.shape[1]))
         error, variance = y[:, None] - level - slope * t - a, aa + noise
-        logp = -0.5 * (seen * (pt.log(2 * np.pi * variance) + error**2 / variance)).sum()
+        logp = -0.5 * (seen * (pt.log(2 * np.pi * variance) + error**2 / variance)).sum(axis=1)
         gain_a, gain_b = seen * aa / variance, seen * ab / variance
         filtered = (
             a + gain_a * error,
@@ -172,4 +189,4 @@ def _kalman_logp(
         strict=True,
         return_updates=False,
     )
-    return logp.sum()
+    return logp.sum(axis=0)

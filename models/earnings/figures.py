@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from data_adapters import periods
-from models.earnings.tables import share_below, volatility_quantiles
+from models.earnings.tables import has_spread, share_below, volatility_quantiles
 from models.entry import Fit, Forecast
 from models.panels import to_logs
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, log_scale, panels
@@ -41,7 +41,7 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
         "Predictive densities of log earnings by horizon.",
         _densities(fit, forecast.draws[:, :, np.unique(shown[[0, -1]])]),
     )
-    if fit.posterior is not None and "noise_freedom" in fit.posterior:
+    if fit.posterior is not None and has_spread(fit.posterior, "noise"):
         yield (
             "The spread of the transitory shock's standard deviation across people.",
             _volatility(fit.posterior),

@@ -1,18 +1,18 @@
 """Forecasts for the people of a fit, or for others from their histories alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
 
 from data_adapters import periods
+from models.earnings.population import Population
 from models.earnings.profile import People, Profile
 from models.earnings.simulation import simulate
 from models.entry import Fit, Forecast, Request
-from models.kernels.components.kalman import Components, log_likelihoods
+from models.forecasting.draws import Draws
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 DRAWS, _FEWEST_KEPT, _MOST_KEPT_VALUES, _VALUES_A_CHUNK = 4000, 100, 4_000_000, 20_000_000
@@ -24,40 +24,47 @@ Sampler = Callable[[People, slice, np.random.Generator], np.ndarray]
 
 @dataclass(frozen=True)
 class _Posterior:
-    draws: dict[str, np.ndarray]
+    population: Population
+    shape: tuple[int, int]
     horizon: int
-    bound: float
 
     def __call__(self, people: People, some: slice, rng: np.random.Generator) -> np.ndarray:
-        own = {name: values[:, :, some] if values.ndim > 2 else values for name, values in self.draws.items()}
-        chains, count = own["start_variance"].shape
-        history = (
-            np.array(people.residuals[some]),
-            np.array(people.first[some]),
-            self.horizon,
-            self.bound,
-            rng,
-        )
+        history = np.array(people.residuals[some]), np.array(people.first[some])
+        chains = np.arange(np.prod(self.shape)).reshape(self.shape)
         return np.array(
-            [
-                simulate(
-                    ({name: values[chain, at] for name, values in own.items()} for at in range(count)),
-                    *history,
-                )
-                for chain in range(chains)
-            ]
+            [simulate(self.population, draws, some, *history, self.horizon, rng) for draws in chains]
         )
 
 
 def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
     posterior = thin(fit.posterior, request.draws or DRAWS)
-    # Parameters of the fit's people say nothing of others.
-    posterior = posterior if request.history is None else posterior.drop_dims("unit", errors="ignore")
-    draws = {str(name): each.to_numpy() for name, each in posterior.items()}
-    sampler = _Posterior(draws, request.horizon, 1 if getattr(fit.options, "bounded", False) else np.inf)
-    heavy_tails = any(name.endswith("freedom") for name in draws)
-    return assemble(fit, request, sampler, draws["start_variance"].shape, not heavy_tails, rng)
+    population, shape = (
+        read_population(replace(fit, posterior=posterior), request, rng),
+        (posterior.sizes["chain"], posterior.sizes["draw"]),
+    )
+    return assemble(
+        fit, request, _Posterior(population, shape, request.horizon), shape, not population.heavy_tails, rng
+    )
+
+
+def read_population(fit: Fit, request: Request, rng: np.random.Generator) -> Population:
+    assert fit.posterior is not None
+    times = _histories(fit, request)["time"].values
+    start = int(periods.steps_from_start(fit.data, times[:1])[0])
+    people, wanted = (
+        Profile(fit.data, fit.options).people(fit.data),
+        range(start, start + times.size + request.horizon),
+    )
+    return Population(
+        Draws(fit.model, fit.posterior, rng), people, wanted, newcomers=request.history is not None
+    )
+
+
+def _histories(fit: Fit, request: Request) -> xr.Dataset:
+    if request.history is None:
+        return fit.data
+    return request.history.isel(time=slice(np.flatnonzero(request.history["present"].any("unit"))[-1] + 1))
 
 
 def assemble(
@@ -68,11 +75,7 @@ def assemble(
     money_has_mean: bool,
     rng: np.random.Generator,
 ) -> Forecast:
-    data, horizon, logged = fit.data, request.horizon, bool(fit.data.attrs["logged"])
-    if request.history is not None:
-        data = request.history.isel(
-            time=slice(np.flatnonzero(request.history["present"].any("unit"))[-1] + 1)
-        )
+    data, horizon, logged = _histories(fit, request), request.horizon, bool(fit.data.attrs["logged"])
     profile = Profile(fit.data, fit.options)
     people, count = profile.people(data, horizon), data.sizes["unit"]
     kept = max(request.draws or _FEWEST_KEPT, _MOST_KEPT_VALUES // (count * horizon)) // shape[0]
@@ -125,29 +128,3 @@ def _chunk(
     )
     summary[0] = np.exp(np.minimum(samples + expected[..., None], _LARGEST_LOG)).mean(axis=-1)
     return draws, summary, watched, in_logs
-
-
-def by_person(fit: Fit) -> xr.Dataset:
-    """Each person's log likelihood with their own variance integrated out, so that ``az.loo`` leaves out people."""
-    assert fit.posterior is not None
-    people = Profile(fit.data, fit.options).people(fit.data)
-    posterior = thin(fit.posterior.drop_dims("unit", errors="ignore"), 1000)
-    draws, shape = {name: each.to_numpy() for name, each in posterior.items()}, posterior["slope"].shape
-    logs, found = (
-        np.log(people.typical_variance) + np.arange(-12, 8, 0.4),
-        np.empty((*shape, people.first.size)),
-    )
-    for at in np.ndindex(shape):
-        given: dict = {"loading": 0, "effect_variance": 0, "shock_weight": 1, "noise_weight": 1}
-        given |= {str(name): values[at] for name, values in draws.items()}
-        variances, weights = np.atleast_1d(given.get("noise_variance", np.exp(logs))), np.zeros(1)
-        if "noise_freedom" in given:
-            shape_, rate = given["noise_freedom"] / 2, given["noise_freedom"] * given["noise_scale"] / 2
-            weights = stats.invgamma.logpdf(variances, shape_, scale=rate) + logs + np.log(0.4)
-        terms = [
-            log_likelihoods(Components.of(given | {"noise_variance": each}), people.residuals, people.first)
-            for each in variances
-        ]
-        found[at] = special.logsumexp(terms + weights[:, None], axis=0)
-    coords = {"chain": posterior["chain"], "draw": posterior["draw"], "unit": fit.data["unit"]}
-    return xr.Dataset({"residual": (tuple(coords), found)}, coords)

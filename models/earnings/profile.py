@@ -29,9 +29,21 @@ class People:
     """Mean log earnings (person, period), over the future periods too."""
 
     @property
+    def seen(self) -> np.ndarray:
+        return np.isfinite(self.residuals)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.residuals[self.seen]
+
+    def observation_labels(self, data: xr.Dataset) -> dict[str, np.ndarray]:
+        unit, period = np.nonzero(self.seen)
+        return {"person": data["unit"].values[unit], "period": data["time"].values[period]}
+
+    @property
     def typical_variance(self) -> float:
         """Of the residuals, unmoved by a few wild ones."""
-        known = self.residuals[np.isfinite(self.residuals)]
+        known = self.observed
         return float(stats.median_abs_deviation(known, scale="normal") ** 2 or known.var())
 
 

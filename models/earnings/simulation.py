@@ -1,10 +1,11 @@
 """Future residuals of people with any history, given draws of the parameters that all share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
-from scipy import special
 
+from models.earnings.population import Personal, Population
 from models.kernels.components.kalman import (
     Components,
     draw_states,
@@ -14,101 +15,121 @@ from models.kernels.components.kalman import (
 )
 
 _FIRST_SWEEPS, _SWEEPS = 60, 2
-_KINDS = ("shock", "noise")
-Draw = Mapping[str, np.ndarray]
+Values = dict[str, np.ndarray]
 
 
 def simulate(
-    draws: Iterator[Draw],
+    population: Population,
+    draws: Iterable[int],
+    some: slice,
     residuals: np.ndarray,
     first: np.ndarray,
     horizon: int,
-    bound: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """(draw, person, period ahead) for one chain's draws.
 
     Whatever is personal and not among the draws is sampled given each draw, going on from the draw before.
     """
-    given: dict[str, np.ndarray] = dict.fromkeys(("loading", "effect_variance"), np.zeros(1))
-    given |= {f"{kind}_weight": np.ones(1) for kind in _KINDS}
+    past, future = slice(residuals.shape[1]), slice(residuals.shape[1], None)
+    personal: Values = {}
     paths = []
     for index, draw in enumerate(draws):
-        unknown = [name for name in ("slope", "shock_variance", "noise_variance") if name not in draw]
-        weighted = [kind for kind in _KINDS if f"{kind}_period_freedom" in draw]
-        given |= {name: draw[name] for name in Components._fields if name in draw}
+        known, history = population.at(draw, some, past), residuals - population.offset.part(draw, some, past)
         if not index:
-            given |= {name: _from_population(name, draw, first.size, bound, rng) for name in unknown}
+            personal = from_priors(population, known, residuals.shape, rng)
         for _ in range(_SWEEPS if index else _FIRST_SWEEPS):
-            for name in unknown:
-                given[name] = _moved(name, given, draw, residuals, first, bound, rng)
-            squares = standardised_squares(Components.of(given), residuals, first, rng) if weighted else {}
-            for kind in weighted:
-                given[f"{kind}_weight"] = draw_variances(
-                    draw[f"{kind}_period_freedom"], np.ones(()), squares[f"{kind}_weight"], rng
-                )
-        paths.append(_ahead(Components.of(given), draw, residuals, first, horizon, rng))
+            personal = _swept(population, known, personal, history, first, rng)
+        states, effects = draw_states(population.components(known | personal), history, first, rng)
+        later = population.at(draw, some, future)
+        later |= personal | from_priors(population, later, (first.size, horizon), rng, only_by_period=True)
+        paths.append(
+            _ahead(population.components(later), states[:, -1], horizon, rng)
+            + effects[:, None]
+            + population.offset.part(draw, some, future)
+        )
     return np.array(paths)
 
 
-def _from_population(name: str, draw: Draw, count: int, bound: float, rng: np.random.Generator) -> np.ndarray:
-    if name != "slope":
-        freedom, scale = (draw[name.replace("variance", each)] for each in ("freedom", "scale"))
-        return draw_variances(freedom, scale, np.full(count, np.nan), rng)
-    low, high = special.ndtr((np.array([-bound, bound]) - draw["slope_mean"]) / draw["slope_sd"])
-    return np.clip(
-        draw["slope_mean"] + draw["slope_sd"] * special.ndtri(rng.uniform(low, high, count)), -bound, bound
-    )
+def from_priors(
+    population: Population,
+    known: Values,
+    grid: tuple[int, ...],
+    rng: np.random.Generator,
+    only_by_period: bool = False,
+) -> Values:
+    return {
+        name: own.law.draw(own.parameters(known), grid if own.by_period else grid[:1], rng)
+        for name, own in population.personal.items()
+        if own.by_period or not only_by_period
+    }
+
+
+def _swept(
+    population: Population,
+    known: Values,
+    personal: Values,
+    history: np.ndarray,
+    first: np.ndarray,
+    rng: np.random.Generator,
+) -> Values:
+    personal = dict(personal)
+
+    def by_person(name: str, values: np.ndarray) -> np.ndarray:
+        return log_likelihoods(population.components(known | personal | {name: values}), history, first)
+
+    def by_cell(name: str, values: np.ndarray) -> np.ndarray:
+        return _cell_likelihoods(population.components(known | personal | {name: values}), squares)
+
+    for name, own in population.personal.items():
+        if not own.by_period:
+            personal[name] = _moved(own, known, personal[name], partial(by_person, name), rng)
+    if by_period := {name: own for name, own in population.personal.items() if own.by_period}:
+        squares = standardised_squares(population.components(known | personal), history, first, rng)
+        for name, own in by_period.items():
+            if own.weight:
+                freedom, scale = own.parameters(known)
+                personal[name] = draw_variances(freedom, scale, squares[own.weight], rng)
+            else:
+                personal[name] = _moved(own, known, personal[name], partial(by_cell, name), rng)
+    return personal
+
+
+def _cell_likelihoods(given: Components, squares: Values) -> np.ndarray:
+    weights = {name: getattr(given, name) for name in squares}
+    terms = [
+        np.where(np.isnan(own), 0, np.log(weights[name]) + own / weights[name])
+        for name, own in squares.items()
+    ]
+    return -np.sum(terms, axis=0) / 2
 
 
 def _moved(
-    name: str,
-    given: dict,
-    draw: Draw,
-    residuals: np.ndarray,
-    first: np.ndarray,
-    bound: float,
+    own: Personal,
+    known: Values,
+    now: np.ndarray,
+    likelihood: Callable[[np.ndarray], np.ndarray],
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Two Metropolis moves: a fresh draw from the population, which suits short histories, and a step."""
-
-    def likelihood(values: np.ndarray) -> np.ndarray:
-        return log_likelihoods(Components.of(given | {name: values}), residuals, first)
-
-    def prior(values: np.ndarray) -> np.ndarray:
-        """On the scale of the step."""
-        if name == "slope":
-            return np.where(
-                abs(values) <= bound, -0.5 * ((values - draw["slope_mean"]) / draw["slope_sd"]) ** 2, -np.inf
-            )
-        freedom, scale = (draw[name.replace("variance", each)] for each in ("freedom", "scale"))
-        return -freedom / 2 * (np.log(values) + scale / values)
-
-    now, fresh = given[name], _from_population(name, draw, first.size, bound, rng)
-    thresholds, step = -rng.standard_exponential((2, first.size)), rng.standard_normal(first.size)
+    """Two Metropolis moves: a fresh draw from the prior, which suits short histories, and a step of the prior's size."""
+    parameters = own.parameters(known)
+    fresh, one, other = own.law.draw(parameters, (3, *now.shape), rng)
+    thresholds = -rng.standard_exponential((2, *now.shape))
     density, proposed = likelihood(now), likelihood(fresh)
     accepted = proposed - density > thresholds[0]
     now, density = np.where(accepted, fresh, now), np.where(accepted, proposed, density)
-    near = now + draw["slope_sd"] * step if name == "slope" else now * np.exp(1.3 * step)
-    return np.where(likelihood(near) + prior(near) - density - prior(now) > thresholds[1], near, now)
+    near = now * np.sqrt(one / other) if own.positive else now + (one - other) / 2
+    there, here = own.law.logp(np.stack([near, now]), parameters)
+    with np.errstate(invalid="ignore"):
+        gain = likelihood(near) + there - density - here + (np.log(near / now) if own.positive else 0)
+    return np.where(gain > thresholds[1], near, now)
 
 
-def _ahead(
-    given: Components,
-    draw: Draw,
-    residuals: np.ndarray,
-    first: np.ndarray,
-    horizon: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    def errors(kind: str) -> np.ndarray:
-        freedom, shape = draw.get(f"{kind}_period_freedom"), (horizon, first.size)
-        standard = rng.standard_normal(shape) if freedom is None else rng.standard_t(freedom, shape)
-        return np.sqrt(getattr(given, f"{kind}_variance")) * standard
-
-    states, effects = draw_states(given, residuals, first, rng)
-    state, paths = states[:, -1], errors("shock")
-    for path in paths:
+def _ahead(given: Components, state: np.ndarray, horizon: int, rng: np.random.Generator) -> np.ndarray:
+    """The AR component and the noise."""
+    shocks, noise = rng.standard_normal((2, state.size, horizon))
+    paths = shocks * np.sqrt(given.shock_variance[:, None] * given.shock_weight)
+    for path in paths.T:
         path += given.slope * state
         state = path
-    return (paths + effects + errors("noise")).T
+    return paths + noise * np.sqrt(given.noise_variance[:, None] * given.noise_weight)

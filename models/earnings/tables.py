@@ -16,7 +16,7 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         "residuals": summary_table(forecast.details["residual"]).drop(columns="mean"),
     }
     if fit.posterior is not None and (
-        kinds := [kind for kind in ("noise", "shock") if f"{kind}_freedom" in fit.posterior]
+        kinds := [kind for kind in ("noise", "shock") if has_spread(fit.posterior, kind)]
     ):
         rows = [
             {"sd": kind, **dict(zip(QUANTILES, volatility_quantiles(fit.posterior, kind), strict=True))}
@@ -24,6 +24,10 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         ]
         found["volatility"] = pd.DataFrame(rows)
     return found
+
+
+def has_spread(posterior: xr.Dataset, kind: str) -> bool:
+    return {f"{kind}_freedom", f"{kind}_scale"} <= set(posterior)
 
 
 def share_below(posterior: xr.Dataset, kind: str, sd: np.ndarray) -> np.ndarray:

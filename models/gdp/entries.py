@@ -4,7 +4,7 @@ from typing import Any
 
 from data_adapters.kind import Deferred
 from data_adapters.options import MACRO
-from models.entry import Entry, Family, Scoring, SideInput
+from models.entry import Entry, Family, FromGraph, Scoring, SideInput
 from models.gdp.options import (
     ArmaxLikelihoodOptions,
     ArmaxOptions,
@@ -35,8 +35,38 @@ FAMILY = Family(
 _SAMPLER = {"tune": 600, "backtest_draws": 200, "backtest_tune": 400, "backtest_chains": 1, "warm_tune": 40}
 
 
+def _priors(model: str) -> dict[str, str]:
+    sds = {"intercept": "2 s", "ar": "0.5", "ma_partial": "1", "effect": "s"}
+    between = {"intercept": "(0.05 s)^2", "ar": "0.05^2", "ma_partial": "0.1^2", "effect": "(0.05 s)^2"}
+    found = {}
+    for name, sd in sds.items():
+        if model.startswith("gdp_mub"):
+            found[f"{name}_mean"] = f"Normal(0, {sd})"
+            found[f"{name}_variance"] = f"InverseGamma(1, {between[name]})"
+            found[name] = f"VarianceNormal({name}_mean, {name}_variance)"
+        elif (model, name) != ("gdp_ms", "ma_partial"):
+            found[name] = f"Normal(0, {sd})"
+    if model in ("gdp_mubs", "gdp_bs"):
+        found["break_rate"] = "Beta(1, the periods in ten years)"
+        found["breaks"] = "Bernoulli(break_rate)"
+        found["break_variance"] = "InverseGamma(2, 2 (0.1 s)^2)"
+    if model == "gdp_ms":
+        found |= {
+            "transition": "Dirichlet(5 for staying, 1 for each move)",
+            "regimes": "RegimePaths(transition)",
+        }
+    return found | {
+        "variance": "InverseGamma(1, (0.3 s)^2), where s is the spread of growth",
+        "weight": "InverseGamma(2, 2), unless model.errors=normal",
+        "volatility_persistence": "Beta(18, 2), unless model.volatility=constant",
+        "volatility_variance": "InverseGamma(4, 0.15), likewise",
+        "log_volatility": "LogVolatility(volatility_persistence, volatility_variance), likewise",
+        "common_weight": "InverseGamma(2, 2), likewise",
+    }
+
+
 def _bayesian(name: str, summary: str, graph: str, options: Any = ArmaxOptions, **more: Any) -> Entry:
-    forecast, warm_start = _own("forecast:bayesian_forecast"), _own("forecast:warm_start")
+    forecast = FromGraph(_own("forecast:bayesian_forecast"), _own("forecast:rehearse"))
     return Entry(
         name,
         summary,
@@ -45,7 +75,9 @@ def _bayesian(name: str, summary: str, graph: str, options: Any = ArmaxOptions, 
         _own(f"graphs:{graph}"),
         options,
         _SAMPLER,
-        warm_start=warm_start,
+        warm_start=_own("chains:warm_start"),
+        log_likelihood=FromGraph(_own("unit_likelihood:by_country")),
+        priors=_priors(name),
         **more,
     )
 
@@ -66,7 +98,7 @@ ENTRIES = (
         "Each country's autoregression, with a Markov switching intercept",
         "markov_switching",
         SwitchingOptions,
-        relabel=_own("forecast:order_regimes"),
+        relabel=FromGraph(_own("chains:order_regimes")),
     ),
     _bayesian("gdp_armax", "Each country's ARMAX", "armax"),
     _likelihood("gdp_armax_mle", "ARMAX by maximum likelihood, with orders by AIC", ArmaxLikelihoodOptions),

@@ -28,14 +28,14 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     if (chances := state_chances(fit, forecast)) is not None:
         event = "a break in the intercept" if chances.name == "break" else "the regime of lowest growth"
         yield f"The probability of {event}.{part}", _heat(chances[shown], "probability", None)
-    if fit.posterior is not None and "log_volatility" in fit.posterior:
+    if fit.posterior is not None and {"log_volatility", "common_weight"} <= set(fit.posterior):
         figure, [ax] = panels()
         factor = np.sqrt(np.exp(fit.posterior["log_volatility"]) * fit.posterior["common_weight"])
         fan(ax, periods.as_years(fit.data["time"].values), summarise(factor / factor.median("time")))
         ax.set_ylabel("times the usual")
         log_scale(ax)
         yield "The size of errors, common to all countries.", figure
-    if fit.posterior is not None and "intercept_mean" in fit.posterior:
+    if fit.posterior is not None and {"intercept", "intercept_mean"} <= set(fit.posterior):
         yield (
             "Each country's median coefficient (dots) beside the pooled mean with its 90% interval.",
             _pooling(fit.posterior),
@@ -78,7 +78,7 @@ def _pooling(posterior: xr.Dataset) -> Figure:
         "ma_partial": "lagged errors",
         "effect": "indicators",
     }
-    names = [name for name in titles if name in posterior]
+    names = [name for name in titles if {name, f"{name}_mean"} <= set(posterior)]
     figure, axes = panels(len(names), columns=2, height=2.2)
     for ax, name in zip(axes, names, strict=True):
         own, mean = (posterior[key].to_numpy() for key in (name, f"{name}_mean"))

@@ -1,23 +1,25 @@
 """Forecasts of the Bayesian models: each posterior draw goes on from its own errors, level and volatility."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
-from models.distributions.armax import layout
+from models.distributions.base import value_of
 from models.entry import Fit, Forecast, Request
-from models.gdp.graphs import FREEDOM
+from models.forecasting.cells import offset_on_grid
+from models.forecasting.draws import Draws, must_match, the_process
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, as_forecast, autocorrelations
+from models.graph.structure import arguments
 from models.kernels.armax.panel import ArmaxPanel
 from models.summaries import thin
 
 _DRAWS, _CELLS_A_CHUNK = 2000, 200_000
-Draws = Mapping[str, np.ndarray]
+_BY_UNIT = ("intercept", "ar", "effect", "ma_partial", "variance", "break_variance")
+_BY_PERIOD, _BY_CELL = ("log_volatility", "common_weight"), ("weight", "breaks", "regimes")
 
 
 def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
@@ -27,11 +29,10 @@ def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> F
     posterior = thin(fit.posterior, request.draws) if request.draws else fit.posterior
     chains, kept = posterior.sizes["chain"], posterior.sizes["draw"]
     repeats = -(-(request.draws or _DRAWS) // (chains * kept))
-    draws = {str(name): each.to_numpy().reshape(-1, *each.shape[2:]) for name, each in posterior.items()}
     indicators = series.indicators(request.horizon, request.inputs.get(FUTURE))
     found, correlations = [], []
-    for chunk in _chunks(draws, max(1, _CELLS_A_CHUNK // series.values.size)):
-        state = _State(series, chunk, indicators, rng)
+    for chunk in _chunks(posterior, max(1, _CELLS_A_CHUNK // series.values.size)):
+        state = _State(series, Draws(fit.model, chunk, rng), indicators)
         found.append(np.stack([state.simulate(request.horizon, rng) for _ in range(repeats)], axis=1))
         correlations.append(autocorrelations(state.standardised[::10]))
     paths = np.concatenate(found).reshape(chains, kept * repeats, *found[0].shape[2:])
@@ -40,138 +41,103 @@ def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> F
     return replace(forecast, derived=forecast.draws[:, ::repeats].to_dataset(name="forecast"))
 
 
-def _chunks(draws: Draws, size: int) -> Iterator[Draws]:
-    for start in range(0, len(draws["variance"]), size):
-        yield {name: values[start : start + size] for name, values in draws.items()}
+def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
+    bayesian_forecast(fit, replace(request, draws=1), rng)
+
+
+def _chunks(posterior: xr.Dataset, size: int) -> Iterator[xr.Dataset]:
+    for chain in range(posterior.sizes["chain"]):
+        for start in range(0, posterior.sizes["draw"], size):
+            yield posterior.isel(chain=[chain], draw=slice(start, start + size))
+
+
+def side_by_side(draws: Draws) -> SimpleNamespace:
+    """The graph's `Armax` at several draws, as one panel with a row for each draw and unit."""
+    growth = the_process(draws.model, ["armax"])
+    units = len(seen := value_of(arguments(growth)["seen"]))
+
+    def rows(name: str) -> np.ndarray:
+        values = draws.argument(growth, name)
+        return values.reshape(draws.count * units, *values.shape[2:])
+
+    given = {
+        name: rows(name)
+        for name in (*_BY_UNIT, *_BY_CELL, "offset", "indicators", "history", "modelled", "seen")
+    }
+    common = np.exp(draws.argument(growth, "log_volatility")) * draws.argument(growth, "common_weight")
+    given["weight"] = given["weight"] * np.repeat(common, units, axis=0)
+    value = np.tile(draws.value(growth)[0], draws.count)
+    return SimpleNamespace(**given, log_volatility=0.0, common_weight=1.0, value=value, cells=seen.nonzero())
 
 
 class _State:
-    """Several draws side by side, as one panel with a row for each draw and unit."""
+    """What several draws know at the end of the data."""
 
-    def __init__(
-        self, series: Series, draws: Draws, indicators: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        self._draws, (units, known) = draws, series.values.shape
-        count = len(draws["variance"])
-
-        def rows(name: str, *shape: int, default: float = 0.0) -> np.ndarray:
-            values = draws.get(name, np.full((count, units, *shape), default))
-            return values.reshape(count * units, *values.shape[2:])
-
-        modelled, seen, history = (np.tile(each, (count, 1)) for each in layout(series.values, series.first))
-        self._common = np.exp(draws.get("log_volatility", 0.0)) * draws.get(
-            "common_weight", np.ones((count, known))
+    def __init__(self, series: Series, draws: Draws, indicators: np.ndarray) -> None:
+        self._draws, self._growth, (units, self._known) = (
+            draws,
+            the_process(draws.model, ["armax"]),
+            series.values.shape,
         )
-        given = SimpleNamespace(
-            **{name: rows(name, 0) for name in ("ar", "effect", "ma_partial")},
-            **{name: rows(name) for name in ("variance", "break_variance")},
-            **{name: rows(name, known) for name in ("breaks", "regimes")},
-            intercept=rows("intercept").reshape(count * units, -1),
-            weight=rows("weight", known, default=1.0) * np.repeat(self._common, units, axis=0),
-            log_volatility=0.0,
-            common_weight=1.0,
-            indicators=np.tile(indicators[:, :known], (count, 1, 1)),
-            history=history,
-            modelled=modelled,
-            seen=seen,
-            value=np.tile(series.values, (count, 1))[seen],
-        )
+        given, count = side_by_side(draws), draws.count
         panel = ArmaxPanel(given)
-        errors, levels = panel.draw_errors(rng)
-        self.standardised = np.where(modelled, errors[:, series.q :] / np.sqrt(panel.variance), np.nan)
-        self.standardised = self.standardised.reshape(count, units, known)
+        known = np.where(given.modelled & ~given.seen, np.nan, panel.values + given.offset)[:units]
+        must_match(self._growth, "the values", np.nan_to_num(known), np.nan_to_num(series.values))
+        if not given.effect.shape[1]:
+            indicators = indicators[..., :0]
+        must_match(
+            self._growth,
+            "the indicators",
+            given.indicators[:units, :, : given.effect.shape[1]],
+            indicators[:, : self._known],
+        )
+        errors, levels = panel.draw_errors(draws.rng)
+        self.standardised = np.where(
+            given.modelled, errors[:, given.ma_partial.shape[1] :] / np.sqrt(panel.variance), np.nan
+        )
+        self.standardised = self.standardised.reshape(count, units, self._known)
 
         # Only the periods from just before the earliest end matter from here on.
-        stop = panel.system.stop[:units]
-        start = max(0, stop.min() - max(series.p, 1))
-        self._stop, self._effects = (
-            stop - start,
-            np.einsum("utk,duk->dut", indicators[:, start:], _by_draw(given.effect, count)),
-        )
-        recent = {"values": panel.values, "errors": errors, "levels": levels, "variance": panel.variance}
-        recent |= {"breaks": given.breaks, "regimes": given.regimes.astype(int)}
-        self._recent = {name: _by_draw(each[:, start:], count) for name, each in recent.items()}
+        stop, self._cells = panel.system.stop[:units], given.cells
+        self._start = start = max(0, stop.min() - max(given.ar.shape[1], 1))
+        self._stop = stop - start
+        self._effects = np.einsum("utk,duk->dut", indicators[:, start:], _by_draw(given.effect, count))
+        self._recent = [_by_draw(each[:, start:], count) for each in (panel.values, errors, levels)]
         self._intercept, self._ar, self._ma = (
             _by_draw(each, count) for each in (given.intercept, given.ar, panel.system.ma)
         )
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, unit, period ahead)"""
-        recent, q = self._recent, self._ma.shape[-1]
-        values, errors = (
-            np.pad(recent[name], ((0, 0), (0, 0), (0, horizon))) for name in ("values", "errors")
+        draws, growth, q = self._draws.afresh(), self._growth, self._ma.shape[-1]
+        values, errors, levels = (np.pad(each, ((0, 0), (0, 0), (0, horizon))) for each in self._recent)
+
+        def onwards(name: str) -> np.ndarray:
+            own = draws.argument(growth, name, (horizon,) if name in _BY_PERIOD else (0, horizon))
+            return (own[:, None] if name in _BY_PERIOD else own)[..., self._start :]
+
+        variance = (
+            draws.argument(growth, "variance")[..., None]
+            * onwards("weight")
+            * (np.exp(onwards("log_volatility")) * onwards("common_weight"))
         )
-        variance = np.concatenate([recent["variance"], self._future_variance(horizon, rng)], axis=-1)
         unknown = np.arange(values.shape[-1]) >= self._stop[:, None]
         errors[..., q:] = np.where(unknown, rng.normal(0, np.sqrt(variance)), errors[..., q:])
-        intercept = np.take_along_axis(self._intercept, self._regimes(horizon, rng), axis=-1)
-        drift = intercept + self._levels(horizon, rng) + self._effects
-        return Paths(values, errors, drift, self._ar, self._ma, self._stop).completed()[..., -horizon:]
-
-    def _future_variance(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        draws = self._draws
-        variance = np.repeat(draws["variance"][..., None], horizon, axis=-1)
-        if "weight" in draws:
-            variance *= FREEDOM / rng.chisquare(FREEDOM, variance.shape)
-        if "log_volatility" in draws:
-            level = draws["log_volatility"][:, -1]
-            for ahead in range(horizon):
-                level = rng.normal(
-                    draws["volatility_persistence"] * level, np.sqrt(draws["volatility_variance"])
-                )
-                variance[..., ahead] *= (np.exp(level) * FREEDOM / rng.chisquare(FREEDOM, level.shape))[
-                    :, None
-                ]
-        return variance
-
-    def _regimes(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        regimes = np.pad(self._recent["regimes"], ((0, 0), (0, 0), (0, horizon)))
-        for t in range(-horizon, 0) if "transition" in self._draws else ():
-            rows = np.take_along_axis(self._draws["transition"], regimes[..., t - 1, None, None], axis=2)[
-                :, :, 0
-            ]
-            regimes[..., t] = (rows.cumsum(axis=-1)[..., :-1] < rng.random((*rows.shape[:2], 1))).sum(axis=-1)
-        return regimes
-
-    def _levels(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        levels = np.pad(self._recent["levels"], ((0, 0), (0, 0), (0, horizon)))
-        if "breaks" in self._draws:
-            later = rng.random((*levels.shape[:2], horizon)) < self._draws["break_rate"][..., None]
-            breaks = np.concatenate([self._recent["breaks"], later], axis=-1)
-            for t in range(self._stop.min(), levels.shape[-1]):
-                new = np.where(
-                    breaks[..., t], rng.normal(0, np.sqrt(self._draws["break_variance"])), levels[..., t - 1]
-                )
-                levels[..., t] = np.where(t >= self._stop, new, levels[..., t])
-        return levels
+        breaks, size = onwards("breaks"), np.sqrt(draws.argument(growth, "break_variance"))
+        for t in range(self._stop.min(), levels.shape[-1]):
+            new = np.where(breaks[..., t], rng.normal(0, size), levels[..., t - 1])
+            levels[..., t] = np.where(t >= self._stop, new, levels[..., t])
+        drift = (
+            np.take_along_axis(self._intercept, onwards("regimes").astype(int), axis=-1)
+            + levels
+            + self._effects
+        )
+        paths = Paths(values, errors, drift, self._ar, self._ma, self._stop).completed()
+        return (
+            paths[..., -horizon:]
+            + offset_on_grid(draws, growth, self._cells, self._known + horizon)[..., -horizon:]
+        )
 
 
 def _by_draw(rows: np.ndarray, count: int) -> np.ndarray:
     return rows.reshape(count, len(rows) // count, rows.shape[1])
-
-
-def order_regimes(fit: Fit) -> xr.Dataset:
-    """Regime 1 has the lowest intercept."""
-    assert fit.posterior is not None
-    posterior = fit.posterior
-    order = posterior["intercept"].to_numpy().argsort(axis=-1)
-    rows = np.take_along_axis(posterior["transition"].to_numpy(), order[..., None], axis=-2)
-    relabelled = {
-        "intercept": np.sort(posterior["intercept"].to_numpy(), axis=-1),
-        "transition": np.take_along_axis(rows, order[..., None, :], axis=-1),
-        "regimes": np.take_along_axis(
-            order.argsort(axis=-1).astype("int16"), posterior["regimes"].to_numpy(), axis=-1
-        ),
-    }
-    return posterior.assign({name: posterior[name].copy(data=values) for name, values in relabelled.items()})
-
-
-def warm_start(last: Draws, model: pm.Model) -> Draws:
-    """The last draw, with its final period repeated. If a country has joined, only what they share."""
-    start = {}
-    for name, values in last.items():
-        dims = model.named_vars_to_dims.get(name, ())
-        lacking = [len(model.coords[dim]) - size for dim, size in zip(dims, values.shape, strict=True)]
-        if all(count == 0 or (dim == "time" and count > 0) for dim, count in zip(dims, lacking, strict=True)):
-            start[name] = np.pad(values, [(0, count) for count in lacking], "edge") if dims else values
-    return start

@@ -76,6 +76,32 @@ class Series:
         self.covariates = data_adapters.covariates(data)
         self.terms = [f"{each.name} lag {lag}" for each in self.covariates for lag in range(1, self.r + 1)]
 
+    @property
+    def coords(self) -> dict[str, Any]:
+        """Without the kinds of lag that there are none of."""
+        lags: dict[str, Any] = {
+            "ar_lag": np.arange(1, self.p + 1),
+            "ma_lag": np.arange(1, self.q + 1),
+            "term": self.terms,
+        }
+        return {dim: self.data[dim].values for dim in ("unit", "time")} | {
+            dim: labels for dim, labels in lags.items() if len(labels)
+        }
+
+    @property
+    def seen(self) -> np.ndarray:
+        """The cells that a model explains, rather than conditions on."""
+        return np.isfinite(self.values) & (np.arange(self.values.shape[1]) >= self.first[:, None])
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.values[self.seen]
+
+    @property
+    def observation_labels(self) -> dict[str, np.ndarray]:
+        unit, period = np.nonzero(self.seen)
+        return {"country": self.data["unit"].values[unit], "period": self.data["time"].values[period]}
+
     def indicators(self, horizon: int = 0, future: xr.Dataset | None = None) -> np.ndarray:
         """(unit, period, term): centred on each unit's mean, in standard deviations, with gaps carried forward."""
         units, known = self.values.shape

@@ -5,43 +5,55 @@ Python linker about ten times NumPy's time a call, so the nodes are walked here 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
-from pytensor.compile import Mode, SharedVariable
-from pytensor.graph.basic import Apply, Constant, Variable
-from pytensor.graph.op import HasInnerGraph
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant, Variable
 from pytensor.raise_op import CheckAndRaise
-from pytensor.scalar import Identity
-from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.math import All
-from scipy import special
+
+from models.graph.operations import implementation, opened, python_mode, toposorted
 
 Point = Mapping[str, np.ndarray]
-
-
-def python_mode() -> Mode:
-    """A PyTensor mode that compiles nothing, and keeps only the last state of a scan in memory."""
-    return Mode(linker="py", optimizer="fast_compile").including("scan_save_mem")
 
 
 class Expression:
     """A function from a point (value variables by name) to the values of some tensors.
 
-    Results may be the point's or the model's own arrays: do not write to them.
+    Results may be the point's or the model's own arrays: do not write to them. ``given`` are tensors whose
+    values the point holds too, under these keys. Unless ``checked``, invalid parameters raise no error.
     """
 
-    def __init__(self, outputs: Sequence[Variable]) -> None:
+    def __init__(
+        self,
+        outputs: Sequence[Variable],
+        *,
+        given: Mapping[Variable, str] | None = None,
+        checked: bool = True,
+    ) -> None:
         self._slots: list[Any] = []
         self._named: list[tuple[int, str]] = []
         self._shared: list[tuple[int, SharedVariable]] = []
         self._calls: list[tuple[Callable[..., Any], list[int], int]] = []
         self._constant: set[int] = set()
-        seen: dict[Variable, int] = {}
-        self._outputs = [self._visit(output, seen) for output in outputs]
+        given, stand_ins, slots = given or {}, dict[Variable, Variable](), dict[Variable, int]()
+
+        def inputs_of(tensor: Variable) -> list[Variable]:
+            if tensor in given or tensor.owner is None:
+                return []
+            unchecked = not checked and isinstance(tensor.owner.op, CheckAndRaise)
+            if (same := tensor.owner.inputs[0] if unchecked else opened(tensor)) is not tensor:
+                return [stand_ins.setdefault(tensor, same)]
+            return tensor.owner.inputs
+
+        for tensor in toposorted(outputs, inputs_of):
+            slots[tensor] = (
+                slots[stand_ins[tensor]] if tensor in stand_ins else self._add(tensor, slots, given)
+            )
+        self._outputs = [slots[output] for output in outputs]
 
     @classmethod
     def of(cls, model: pm.Model, outputs: Sequence[Variable]) -> "Expression":
@@ -59,69 +71,40 @@ class Expression:
                 slots[slot] = function(*[slots[index] for index in inputs])
         return [np.asarray(slots[slot]) for slot in self._outputs]
 
-    def _visit(self, variable: Variable, seen: dict[Variable, int]) -> int:
-        if variable in seen:
-            return seen[variable]
-        node = variable.owner
-        inputs = [self._visit(parent, seen) for parent in node.inputs] if node else []
-        slot = seen[variable] = len(self._slots)
+    def _add(self, tensor: Variable, slots: dict[Variable, int], given: Mapping[Variable, str]) -> int:
+        slot, node = len(self._slots), tensor.owner
         self._slots.append(None)
-        if isinstance(variable, Constant):
-            self._slots[slot] = variable.data
+        if tensor in given:
+            self._named.append((slot, given[tensor]))
+        elif isinstance(tensor, Constant):
+            self._slots[slot] = tensor.data
             self._constant.add(slot)
-        elif isinstance(variable, SharedVariable):
-            self._shared.append((slot, variable))
+        elif isinstance(tensor, SharedVariable):
+            self._shared.append((slot, tensor))
         elif node is None:
-            self._named.append((slot, variable.name))
-        elif self._constant.issuperset(inputs):
+            self._named.append((slot, tensor.name))
+        elif self._constant.issuperset(inputs := [slots[parent] for parent in node.inputs]):
             with np.errstate(all="ignore"):
-                self._slots[slot] = _implementation(node, variable.index)(*[self._slots[i] for i in inputs])
+                self._slots[slot] = implementation(node, tensor.index)(*[self._slots[at] for at in inputs])
             self._constant.add(slot)
         else:
-            self._calls.append((_implementation(node, variable.index), inputs, slot))
+            self._calls.append((implementation(node, tensor.index), inputs, slot))
         return slot
 
 
-def _implementation(node: Apply, index: int) -> Callable[..., Any]:
-    if isinstance(node.op, HasInnerGraph):
-        inputs = [parent.type() for parent in node.inputs]
-        output = node.clone_with_new_inputs(inputs).outputs[index]
-        return pytensor.function(inputs, output, mode=python_mode(), on_unused_input="ignore")
-    if isinstance(node.op, Elemwise) and (spec := getattr(node.op.scalar_op, "nfunc_spec", None)):
-        name, arity, _ = spec
-        # NumPy and PyTensor agree on the result's type only for these.
-        same_type = node.outputs[0].dtype == "bool" or any(v.dtype == "float64" for v in node.inputs)
-        if same_type and arity == len(node.inputs) and hasattr(np, name):
-            return getattr(np, name)
-        if same_type and name.startswith("scipy.special.") and arity == len(node.inputs):
-            return getattr(special, name.removeprefix("scipy.special."))
-    if isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Identity):
-        return np.asarray
-    if (
-        isinstance(node.op, DimShuffle)
-        and not node.op.drop
-        and list(node.op.shuffle) == sorted(node.op.shuffle)
-    ):
-        return partial(_with_axes, tuple(None if axis == "x" else slice(None) for axis in node.op.new_order))
-    if isinstance(node.op, All) and node.op.axis is None:
-        return np.ndarray.all if node.inputs[0].ndim else np.all
-    bare = node.clone_with_new_inputs([v.type() for v in node.inputs])
-    if isinstance(node.op, Elemwise):
-        # Without this, the reciprocal of an integer is taken in integers.
-        node.op.prepare_node(bare, None, None, "py")
-    perform = partial(_perform, bare, index)
-    return partial(_checked, perform) if isinstance(node.op, CheckAndRaise) else perform
+class DataWatch:
+    """Tells when ``pm.set_data`` has outdated what was worked out from an expression."""
+
+    def __init__(self, expression: Expression) -> None:
+        self._shared = [shared for _, shared in expression._shared]
+        self._seen: list[Any] | None = None
+
+    def changed(self) -> bool:
+        """Since the last call; true at the first."""
+        before, self._seen = self._seen, [shared.get_value(borrow=True) for shared in self._shared]
+        return before is None or any(old is not new for old, new in zip(before, self._seen, strict=True))
 
 
-def _with_axes(index: tuple, values: Any) -> np.ndarray:
-    return np.asarray(values)[index]
-
-
-def _checked(perform: Callable[..., Any], values: Any, *conditions: Any) -> Any:
-    return values if all(conditions) else perform(values, *conditions)
-
-
-def _perform(node: Apply, index: int, *inputs: Any) -> Any:
-    results: list[list[Any]] = [[None] for _ in node.outputs]
-    node.op.perform(node, [np.asarray(v) if isinstance(v, np.generic) else v for v in inputs], results)
-    return results[index][0]
+def light_mode() -> AbstractContextManager[Any]:
+    """Inside, PyTensor compiles nothing: right for functions that run once or only move arrays."""
+    return pytensor.config.change_flags(mode=python_mode(), cxx="")

@@ -1,22 +1,21 @@
 """Questions that steps ask of a model: a variable's prior, its children, and their arguments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.distributions import transforms
-from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.random.op import RandomVariable
-from pytensor.tensor.shape import SpecifyShape
 
-from models.distributions.base import NamedRV
-from models.graph.expression import Expression, Point
+from models.graph.expression import Expression, Point, light_mode
+from models.graph.operations import is_copy, toposorted, value_inputs
 
 _PYMC_ARGUMENTS = {
     "normal": ("mean", "sd"),
@@ -29,8 +28,20 @@ _PYMC_ARGUMENTS = {
     "bernoulli": ("p",),
     "binomial": ("n", "p"),
     "poisson": ("rate",),
+    "lognormal": ("mean", "sd"),
+    "halfnormal": ("mean", "sd"),
+    "exponential": ("scale",),
+    "negative_binomial": ("n", "p"),
+    "categorical": ("p",),
+    "multinomial": ("n", "p"),
 }
-_FULL_SUPPORT = (transforms.log, transforms.logodds, transforms.simplex)
+FIXED_TRANSFORMS = (
+    type(None),
+    transforms.LogTransform,
+    transforms.LogOddsTransform,
+    transforms.SimplexTransform,
+)
+"""They take no parameter, and map onto the whole support of the distributions whose default they are."""
 
 
 def family(rv: Variable) -> str:
@@ -45,18 +56,27 @@ def arguments(rv: Variable) -> dict[str, Variable]:
     if not family(rv):
         return {str(position): value for position, value in enumerate(node.inputs if node else [])}
     values = node.op.dist_params(node)
-    names = node.op.arguments if isinstance(node.op, NamedRV) else _PYMC_ARGUMENTS.get(node.op.name)
+    names = getattr(node.op, "arguments", None) or _PYMC_ARGUMENTS.get(node.op.name)
     return dict(zip(names or map(str, range(len(values))), values, strict=True))
 
 
 def unwrap(tensor: Variable) -> Variable:
     """Look through renaming and added axes of length one."""
     while tensor.owner and (
-        isinstance(op := tensor.owner.op, ViewOp | SpecifyShape)
-        or (isinstance(op, DimShuffle) and not op.drop and list(op.shuffle) == sorted(op.shuffle))
+        is_copy(tensor)
+        or (
+            isinstance(op := tensor.owner.op, DimShuffle)
+            and not op.drop
+            and list(op.shuffle) == sorted(op.shuffle)
+        )
     ):
         tensor = tensor.owner.inputs[0]
     return tensor
+
+
+def count_data_once(model: pm.Model) -> None:
+    """PyMC 5 lists the observed variables once more at each posterior predictive, which doubles their likelihood."""
+    list.__setitem__(model.observed_RVs, slice(None), dict.fromkeys(model.observed_RVs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +99,9 @@ class Graph:
 
     def __init__(self, model: pm.Model) -> None:
         self.model = model
+        count_data_once(model)
+        self.memo: dict[Any, Any] = {}
+        """What steps have worked out about the model."""
         self._uses: dict[Variable, list[Use]] = {rv: [] for rv in model.free_RVs}
         for child in model.basic_RVs:
             for name, argument in arguments(child).items():
@@ -91,6 +114,35 @@ class Graph:
     def parents(self, tensor: Variable) -> Iterator[Variable]:
         """The free variables that a tensor is computed from."""
         return (v for v in ancestors([tensor], blockers=self.model.basic_RVs) if v in self._uses)
+
+    def depends(self, tensor: Variable, variables: Collection[Variable]) -> bool:
+        """Whether its values, and not just its shape, follow from one of the variables."""
+        return any(each in variables for each in self.sources(tensor))
+
+    def sources(self, tensor: Variable) -> list[Variable]:
+        """The free variables that its values follow from."""
+        if ("sources", tensor) not in self.memo:
+            stops = set(self.model.basic_RVs)
+            found = toposorted(
+                [tensor], lambda each: value_inputs(each.owner) if each.owner and each not in stops else []
+            )
+            self.memo["sources", tensor] = [each for each in found if each in self._uses]
+        return self.memo["sources", tensor]
+
+    @cached_property
+    def point(self) -> Point:
+        """Some point of the model, for proofs that need its shapes."""
+        with light_mode():
+            return self.model.initial_point(0)
+
+    @cached_property
+    def uneven_point(self) -> Point:
+        """The same, off any zeros that would hide a slope."""
+        rng = np.random.default_rng(0)
+        return {
+            name: each + rng.uniform(0.1, 0.2, each.shape) if each.dtype.kind == "f" else each
+            for name, each in self.point.items()
+        }
 
     def uses(self, rv: Variable) -> list[Use]:
         return self._uses[rv]
@@ -109,14 +161,15 @@ class Graph:
         """Whether the variable ranges over its prior's whole support. An ordering, say, would cut it."""
         transform = self.model.rvs_to_transforms[rv]
         default = transforms._default_transform(rv.owner.op, rv)
-        return transform is None or (transform is default and transform in _FULL_SUPPORT)
+        return transform is None or (type(transform) is type(default) and type(transform) in FIXED_TRANSFORMS)
 
 
 class Reader:
     """Reads a variable's ``value`` and named arguments at a point, on their natural scale."""
 
-    def __init__(self, model: pm.Model, rv: Variable) -> None:
-        tensors = {"value": rv, **arguments(rv)}
+    def __init__(self, model: pm.Model, rv: Variable, tensors: Mapping[str, Variable] | None = None) -> None:
+        """``tensors`` are read in their place."""
+        tensors = tensors or {"value": rv, **arguments(rv)}
         self.family = family(rv)
         self._names = list(tensors)
         self._evaluate = Expression.of(model, list(tensors.values()))

@@ -2,7 +2,7 @@
 
 from data_adapters.kind import Deferred
 from data_adapters.options import POSITIONS
-from models.entry import Entry, Family, Scoring, SideInput
+from models.entry import Entry, Family, FromGraph, Scoring, SideInput
 from models.households.options import HouseholdOptions, LeeCarterOptions, SharesOptions
 
 _own = Deferred.within("models.households")
@@ -30,16 +30,29 @@ FAMILY = Family(
     figures=_own("figures:figures"),
     check=_own("inputs:check"),
 )
+_PRIORS = {
+    "drift_sd": "LogNormal(log 0.025, 0.75); for the sexes' ratio, each sd is a quarter of that",
+    "shock_sd": "LogNormal(log 0.015, 0.75)",
+    "cohort_sd": "LogNormal(log 0.015, 0.75), unless model.cohorts=false",
+    "cohort": "Normal(0, cohort_sd), likewise",
+    "damping": "Beta(18, 2)",
+    "turbulence": "InverseGamma(2, 2)",
+    "correlation": "Beta(6, 2)",
+    "tilt": "Normal(0, 0.4)",
+    "bend": "Normal(0, 0.4)",
+    "log_odds": "AgeTrend(all of the above)",
+}
 
 ENTRIES = (
     Entry(
         "household_shares",
         "Shares of household positions, with trends by age and birth cohort",
         FAMILY,
-        _own("forecast:shares_forecast"),
+        FromGraph(_own("forecast:shares_forecast"), _own("forecast:read_trend")),
         _own("graphs:random_shares"),
         SharesOptions,
         {"draws": 750, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
+        priors=_PRIORS,
     ),
     Entry(
         "household_lc",

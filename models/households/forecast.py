@@ -5,10 +5,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from data_adapters import InputError
 from models.distributions.age_trend import PARAMETERS, cohort_surface, dynamics_of, index_changes, loadings_of
 from models.distributions.nested_binomial import SIGNS
 from models.entry import Fit, Forecast, Request
-from models.households.graphs import SHOCK_FREEDOM
+from models.forecasting.draws import Draws, must_match, the_process
+from models.graph.structure import arguments, family, unwrap
 from models.households.outlook import outlook
 from models.households.table import Table
 from models.kernels.age.dynamics import filter_drift, simulate_changes
@@ -18,45 +20,72 @@ _CHUNK = 200
 
 def shares_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
-    table = Table(fit.data, fit.options.hierarchy)
-    draws = {str(name): each.to_numpy().reshape(-1, *each.shape[2:]) for name, each in fit.posterior.items()}
-    paths = future_log_odds(table, draws, request.horizon, rng)
-    return outlook(table, fit.options, request, paths, fit.posterior["log_odds"].shape[:2], rng)
+    table, shape = (
+        Table(fit.data, fit.options.hierarchy),
+        (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]),
+    )
+    paths = _future_log_odds(table, read_trend(fit, request, rng), request.horizon, rng)
+    return outlook(table, fit.options, request, paths, shape, rng)
 
 
-def future_log_odds(
+def read_trend(fit: Fit, request: Request, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """The value and arguments of the graph's `AgeTrend` at each draw, with later periods and later cohorts."""
+    assert fit.posterior is not None
+    table, draws = Table(fit.data, fit.options.hierarchy), Draws(fit.model, fit.posterior, rng)
+    counts = the_process(fit.model, ["nested_binomial"])
+    if family(trend := unwrap(arguments(counts)["log_odds"])) != "age_trend":
+        raise InputError(
+            f"the forecast cannot carry forward the log_odds of {counts.name}, which must be an AgeTrend itself"
+        )
+    known = table.cohort_basis()[1]
+    must_match(counts, "the branches", draws.argument(counts, "branches")[0], table.hierarchy.branches)
+    for name, expected in {"basis": known, "age": table.age, "step": table.step}.items():
+        must_match(trend, f"the {name}", draws.argument(trend, name)[0], expected)
+    born = table.cohort_basis(request.horizon)[1].shape[-1] - known.shape[-1]
+    turbulence = draws.argument(trend, "turbulence", (0, request.horizon))
+    return {name: draws.argument(trend, name) for name in PARAMETERS} | {
+        "value": draws.value(trend),
+        "turbulence": np.broadcast_to(
+            turbulence, (*turbulence.shape[:2], known.shape[1] - 1 + request.horizon)
+        ),
+        "cohort": draws.argument(trend, "cohort", (0, 0, born)),
+    }
+
+
+def _future_log_odds(
     table: Table, draws: dict[str, np.ndarray], horizon: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """(draw, sex, age, node) for each period ahead."""
-    series, basis = draws["log_odds"].shape[:3], table.cohort_basis(horizon)[1]
-    cohort = np.zeros((*series, basis.shape[-1]))
-    if "cohort" in draws:
-        cohort = draws["cohort_sd"][..., None] * rng.standard_normal(cohort.shape)
-        cohort[..., : draws["cohort"].shape[-1]] = draws["cohort"]
-    chunks = (slice(start, start + _CHUNK) for start in range(0, series[0], _CHUNK))
-    drift = np.concatenate([_last_drift(table, draws, cohort, chunk, rng) for chunk in chunks])
-    future = _parameters(table, draws, slice(None))
-    future.turbulence = SHOCK_FREEDOM / rng.chisquare(SHOCK_FREEDOM, (*series[:2], horizon))
-    loadings, parts = loadings_of(future), draws["log_odds"][..., -1]
-    entering = np.diff(basis, axis=1)[:, -horizon:]
+    chunks = (slice(start, start + _CHUNK) for start in range(0, len(draws["value"]), _CHUNK))
+    drift = np.concatenate([_last_drift(table, draws, chunk, rng) for chunk in chunks])
+    future = _given(table, draws, slice(None))
+    future.turbulence = future.turbulence[..., -horizon:]
+    loadings, parts = loadings_of(future), future.value[..., -1]
+    entering = np.diff(table.cohort_basis(horizon)[1], axis=1)[:, -horizon:]
     for period, change in enumerate(simulate_changes(drift, dynamics_of(future), rng)):
         parts = (
             parts
-            + (loadings.to_ages(change[..., None]) + cohort_surface(cohort, entering[:, [period]]))[..., 0]
+            + (loadings.to_ages(change[..., None]) + cohort_surface(future.cohort, entering[:, [period]]))[
+                ..., 0
+            ]
         )
         yield np.einsum("sc,dnca->dsan", SIGNS, parts)
 
 
-def _parameters(table: Table, draws: dict[str, np.ndarray], chunk: slice) -> SimpleNamespace:
-    own = {name: draws[name][chunk] for name in (*PARAMETERS, "turbulence")}
-    return SimpleNamespace(**own, age=table.age, step=table.step)
+def _given(table: Table, draws: dict[str, np.ndarray], chunk: slice) -> SimpleNamespace:
+    return SimpleNamespace(
+        **{name: each[chunk] for name, each in draws.items()}, age=table.age, step=table.step
+    )
 
 
 def _last_drift(
-    table: Table, draws: dict[str, np.ndarray], cohort: np.ndarray, chunk: slice, rng: np.random.Generator
+    table: Table, draws: dict[str, np.ndarray], chunk: slice, rng: np.random.Generator
 ) -> np.ndarray:
-    given = _parameters(table, draws, chunk)
-    given.value, given.basis = draws["log_odds"][chunk], table.cohort_basis()[1]
-    given.cohort = cohort[chunk, ..., : given.basis.shape[-1]]
+    given = _given(table, draws, chunk)
+    given.basis = table.cohort_basis()[1]
+    given.cohort, given.turbulence = (
+        given.cohort[..., : given.basis.shape[-1]],
+        given.turbulence[..., : given.basis.shape[1] - 1],
+    )
     means, variances, _ = filter_drift(index_changes(given), dynamics_of(given))
     return rng.normal(means[..., -1], np.sqrt(variances[..., -1]))

@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from data_adapters.periods import as_years
 from models.entry import Fit
+from models.forecasting.draws import Draws
 from models.income.densities import Densities, money_axis
-from models.income.parameters import trend_parameters
+from models.income.parameters import IncomeGraph
 from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
+from models.summaries import thin
 
 _MOST_CLUSTERS, _MOST_CATEGORIES = 12, 40
 
@@ -22,7 +24,7 @@ def figures(fit: Fit, details: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     largest = np.sort(np.argsort(-sizes)[:_MOST_CLUSTERS])
     shown = largest[sizes[largest] >= 0.005 * sizes.sum()]
     details = details.isel(cluster=shown, last_cluster=shown)
-    lines = trend_parameters(fit.posterior).mean(axis=(0, 1))[shown, :2]
+    lines = _mean_lines(fit, details.sizes["past"])[shown]
     colours = list(COLOURS) if shown.size <= len(COLOURS) else list(matplotlib.colormaps["Paired"](range(12)))
     left_out = (
         f" {sizes.size - shown.size} small cluster(s) are not shown." if shown.size < sizes.size else ""
@@ -37,6 +39,16 @@ def figures(fit: Fit, details: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         yield "How the households of each category divide over the clusters.", _profiles(details, colours)
 
 
+def _mean_lines(fit: Fit, periods: int) -> np.ndarray:
+    """(cluster, period), in logs. NaN for a folder that was opened without its model."""
+    assert fit.posterior is not None
+    if fit.build is None:
+        return np.full((fit.posterior.sizes["cluster"], periods), np.nan)
+    graph, draws = IncomeGraph(fit), Draws(fit.model, thin(fit.posterior, 400), np.random.default_rng(0))
+    level, slope = graph.trend(draws).mean(axis=0).T[:2, :, None]
+    return level + slope * np.arange(periods) + graph.offset(draws, periods).mean(axis=0)
+
+
 def _medians(details: xr.Dataset, lines: np.ndarray, shares: np.ndarray, colours: list) -> Figure:
     figure, axes = panels(len(lines), columns=4, height=2.3, sharey=True)
     bins, past, future = (
@@ -48,7 +60,7 @@ def _medians(details: xr.Dataset, lines: np.ndarray, shares: np.ndarray, colours
         own = details.isel(cluster=k)
         medians = [bins.quantile(mass, 0.5) for mass in own["observed_by_cluster"].values]
         ax.plot(past, np.exp(medians), "o", color=OBSERVED, markersize=3.5)
-        ax.plot(past, np.exp(lines[k, 0] + lines[k, 1] * np.arange(past.size)), color=colours[k])
+        ax.plot(past, np.exp(lines[k]), color=colours[k])
         for share, style in ((0.1, ":"), (0.5, "-"), (0.9, ":")):
             percentile = [bins.quantile(mass, share) for mass in own["forecast_by_cluster"].values]
             ax.plot(

@@ -1,8 +1,10 @@
 """The income models as zoo entries."""
 
+from typing import Any
+
 from data_adapters.kind import Deferred
 from data_adapters.options import PANEL
-from models.entry import Entry, Family, Scoring, SideInput
+from models.entry import Entry, Family, FromGraph, Scoring, SideInput
 from models.income.options import HiddenMarkovOptions, PopulationOptions, SwitchingTrendOptions
 
 _own = Deferred.within("models.income")
@@ -41,27 +43,55 @@ FAMILY = Family(
     check=_own("outlook:check"),
 )
 _SAMPLER = {"draws": 1500, "tune": 1000, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
+_FORECAST = FromGraph(_own("forecast:cluster_forecast"), _own("forecast:rehearse"))
+_READERS: dict[str, Any] = {
+    "relabel": FromGraph(_own("relabel:relabel")),
+    "log_likelihood": FromGraph(_own("unit_likelihood:by_household")),
+}
+_NOISE_PRIOR = {"noise_variance": "InverseGamma(2, 0.4 c^2), where c is a typical change in log income"}
+_LINE_PRIORS = {
+    "line": "Normal(mean log income, 2 s) for the level and Normal(0, s / 4) for the slope; s is its sd",
+    **_NOISE_PRIOR,
+}
+_TREND_PRIORS = {
+    "level": "Normal(mean log income, 2 s), where s is its sd",
+    "slope": "Normal(0, s / 4)",
+    **_NOISE_PRIOR,
+    "level_spread": "InverseGamma(2, the lesser of s^2 / 2 and 4 c^2)",
+    "level_variance": "InverseGamma(2, 0.2 c^2)",
+    "reversion": "Beta(8, 2), unless model.reversion=false",
+    "slope_spread": "InverseGamma(2, 0.005 s^2), with model.trend=local or damped",
+    "slope_variance": "InverseGamma(2, 0.002 s^2), likewise",
+    "damping": "Beta(2, 2), with model.trend=damped",
+}
+_LABEL_PRIORS = {
+    "coefficients": "Normal(0, 1), or a horseshoe with model.shrinkage=horseshoe",
+    "persistence": "Normal(0, 2), unless model.persistence=false",
+    "labels": "LogitMarkovChain(coefficients, persistence)",
+}
 
 ENTRIES = (
     Entry(
         "income_sssm",
         "Households switch between clusters, each with its own income trend (Meijer, 2023)",
         FAMILY,
-        _own("forecast:cluster_forecast"),
+        _FORECAST,
         _own("graphs:switching_trend"),
         SwitchingTrendOptions,
         _SAMPLER,
-        relabel=_own("relabel:relabel"),
+        **_READERS,
+        priors=_TREND_PRIORS | _LABEL_PRIORS,
     ),
     Entry(
         "income_hmm",
         "A hidden Markov model: each cluster is a straight line with noise",
         FAMILY,
-        _own("forecast:cluster_forecast"),
+        _FORECAST,
         _own("graphs:hidden_markov"),
         HiddenMarkovOptions,
         _SAMPLER,
-        relabel=_own("relabel:relabel"),
+        **_READERS,
+        priors=_LINE_PRIORS | _LABEL_PRIORS,
     ),
     Entry(
         "income_naive",

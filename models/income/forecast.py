@@ -28,9 +28,20 @@ def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fo
     assert fit.posterior is not None
     outlook = Outlook.of(fit.data, fit.options, request)
     posterior = thin(fit.posterior, draw_count(outlook, request))
-    simulator = ClusterSimulator.of(fit, posterior, rng)
+    simulator = ClusterSimulator.of(fit, posterior, outlook.population.households, request.horizon, rng)
     return assemble(
         fit, request, outlook, simulator, (posterior["chain"].values, posterior["draw"].values), rng
+    )
+
+
+def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
+    assert fit.posterior is not None
+    ClusterSimulator.of(
+        fit,
+        fit.posterior,
+        Outlook.of(fit.data, fit.options, request).population.households,
+        request.horizon,
+        rng,
     )
 
 

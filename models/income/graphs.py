@@ -1,4 +1,4 @@
-"""The income models as PyMC graphs."""
+"""The income models as PyMC graphs. Copy one with the imports below and `cluster_labels`, and edit it."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pymc as pm
 import xarray as xr
 
 from models.distributions import LogitMarkovChain, SwitchingRegression, SwitchingTrend, VarianceNormal
-from models.hints import label_observations, start_at, unstored
+from models.hints import label_observations, start_at, unstored_if_large
 from models.income.options import ClusterOptions, HiddenMarkovOptions, SwitchingTrendOptions
 from models.income.priors import COEFFICIENT_SD
 from models.income.training import Training
@@ -27,7 +27,7 @@ def switching_trend(data: xr.Dataset, **options: Any) -> pm.Model:
         model.add_coord("observation", length=panel.cell.size)
         incomes = SwitchingTrend(
             "log_income",
-            labels=_labels(panel, chosen),
+            labels=cluster_labels(panel, chosen),
             level=start_at(pm.Normal("level", *prior.level, dims="cluster"), panel.starting_levels),
             slope=pm.Normal("slope", *prior.slope, dims="cluster"),
             level_spread=variance("level_spread"),
@@ -64,7 +64,7 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
         model.add_coord("observation", length=panel.cell.size)
         incomes = SwitchingRegression(
             "log_income",
-            labels=_labels(panel, chosen),
+            labels=cluster_labels(panel, chosen),
             coefficients=start_at(line, np.column_stack([panel.starting_levels, zeros])),
             variance=pm.InverseGamma("noise_variance", *panel.priors.noise_variance, dims="cluster"),
             design=np.column_stack([np.ones(panel.cell.size), panel.period[panel.cell]]),
@@ -76,15 +76,15 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
     return model
 
 
-def _labels(panel: Training, chosen: ClusterOptions) -> Any:
+def cluster_labels(panel: Training, chosen: ClusterOptions) -> Any:
     """Each cell's cluster: given, or a chain driven by the covariates and perhaps the last cluster."""
     if panel.given_labels is not None:
         return panel.given_labels
     score = "cluster" if chosen.link == "logit" else "stick"
     if chosen.shrinkage == "horseshoe":
         overall, local = (
-            _half_cauchy_squared("global_shrinkage"),
-            _half_cauchy_squared("local_shrinkage", ("feature", score)),
+            half_cauchy_squared("global_shrinkage"),
+            half_cauchy_squared("local_shrinkage", ("feature", score)),
         )
         coefficients = VarianceNormal("coefficients", 0, overall, local, dims=("feature", score))
     else:
@@ -101,9 +101,9 @@ def _labels(panel: Training, chosen: ClusterOptions) -> Any:
         persistence=persistence,
         link=chosen.link,
     )
-    return start_at(unstored(labels), panel.starting_labels)
+    return start_at(unstored_if_large(labels, panel.period.size), panel.starting_labels)
 
 
-def _half_cauchy_squared(name: str, dims: tuple[str, str] | None = None) -> Any:
+def half_cauchy_squared(name: str, dims: tuple[str, str] | None = None) -> Any:
     """The square of a standard half-Cauchy, as two conjugate layers (Makalic and Schmidt, 2016)."""
     return pm.InverseGamma(name, 0.5, pm.Gamma(f"{name}_scale", 0.5, 1.0, dims=dims), dims=dims)

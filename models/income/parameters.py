@@ -1,66 +1,167 @@
-"""Posterior draws of either income graph, as the arrays that the kernels take."""
+"""The arguments of either income graph's distributions at each posterior draw, as the arrays that the kernels take."""
 
-import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
-import xarray as xr
+import pandas as pd
+from pytensor.graph.basic import Variable
 
-from models.income import priors
+from data_adapters import InputError
+from models.distributions.base import value_of
+from models.entry import Fit
+from models.forecasting.cells import offset_on_grid
+from models.forecasting.draws import Draws, must_match, the_process
+from models.graph.structure import Graph, arguments, family, unwrap
+from models.income.training import Training
+from models.kernels.transitions import LINKS, Transitions
 from models.kernels.trend.kalman import PARAMETERS
-
-_DEFAULTS = {"reversion": 1.0, "damping": 1.0}
-
-
-def trend_parameters(posterior: xr.Dataset) -> np.ndarray:
-    """(chain, draw, cluster, parameter). A hidden Markov model is a trend whose states never leave zero."""
-    if "line" in posterior:
-        line = posterior["line"]
-        posterior = posterior.assign(
-            level=line.sel(term="level", drop=True), slope=line.sel(term="slope", drop=True)
-        )
-    zero = xr.zeros_like(posterior["level"])
-    columns = [zero + posterior.get(name, _DEFAULTS.get(name, 0.0)) for name in PARAMETERS]
-    return np.stack([column.to_numpy() for column in columns], axis=-1)
 
 
 @dataclass(frozen=True)
 class Link:
-    """The cluster probabilities' parameters, with chains and draws on one axis."""
+    """The parameters of the clusters' probabilities at each draw."""
 
-    features: dict[str, np.ndarray]
+    features: list[str]
+    coefficients: np.ndarray
     persistence: np.ndarray
-    prior_scale: np.ndarray
-    horseshoe: bool
-    seed: int
+    link: str
 
-    @classmethod
-    def of(cls, posterior: xr.Dataset, seed: int) -> "Link":
-        def flat(name: str) -> np.ndarray:
-            values = posterior[name].to_numpy()
-            return values.reshape(-1, *values.shape[2:])
+    def scores(self, design: pd.DataFrame) -> Iterable[np.ndarray]:
+        """For each draw."""
+        matrix, places = design.to_numpy(), [self.features.index(name) for name in design]
+        return (matrix @ own[places] for own in self.coefficients)
 
-        coefficients, horseshoe = flat("coefficients"), "global_shrinkage" in posterior
-        features = dict(zip(posterior["feature"].values.tolist(), coefficients.swapaxes(0, 1), strict=True))
-        persistence = (
-            flat("persistence") if "persistence" in posterior else np.empty((len(coefficients), 0, 0))
-        )
-        scale = np.sqrt(flat("global_shrinkage"))[:, None] if horseshoe else np.array(priors.COEFFICIENT_SD)
-        return cls(features, persistence, scale, horseshoe, seed)
-
-    def coefficients(self, names: list[str]) -> np.ndarray:
-        """(draw, feature, score). A feature that the fit never saw is drawn from the prior."""
-        return np.stack(
-            [self.features[name] if name in self.features else self._from_prior(name) for name in names],
-            axis=1,
+    def transitions(self, starts: np.ndarray, row: np.ndarray, scores: np.ndarray, draw: int) -> Transitions:
+        # The beam only saves time; without it the labels move faster.
+        return Transitions(
+            starts,
+            row,
+            scores,
+            np.array(self.persistence[draw]),
+            "logit" if self.link == "logit" else "stick",
         )
 
-    def _from_prior(self, name: str) -> np.ndarray:
-        # Seeded by the name, so that every chunk of households gets the same draws.
-        rng = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
-        shape = next(iter(self.features.values())).shape
-        return (
-            self.prior_scale
-            * rng.standard_normal(shape)
-            * (rng.standard_cauchy(shape) if self.horseshoe else 1)
+
+@dataclass(frozen=True)
+class Matrix:
+    """The same, where one matrix moves all households."""
+
+    initial: np.ndarray
+    transition: np.ndarray
+
+    def scores(self, design: pd.DataFrame) -> Iterable[np.ndarray]:
+        return self.initial
+
+    def transitions(self, starts: np.ndarray, row: np.ndarray, scores: np.ndarray, draw: int) -> Transitions:
+        return Transitions.homogeneous(starts, self.initial[draw], self.transition[draw])
+
+
+class IncomeGraph:
+    """Reads a fit's graph, and refuses by name what the simulator could not follow."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self.incomes = fit, the_process(fit.model, ["switching_trend", "switching_regression"])
+        self._given = SimpleNamespace(**arguments(self.incomes))
+        self.labels = unwrap(self._given.labels)
+        self.memoryless = family(self.incomes) == "switching_regression"
+        """A hidden Markov model, whose labels FFBS draws exactly."""
+        self.spell = not self.memoryless and bool(value_of(self._given.spell))
+        self.chain: Variable | None = self.labels if self.labels in fit.model.free_RVs else None
+
+    @cached_property
+    def panel(self) -> Training:
+        """What the data give, which the graph must agree with."""
+        panel, incomes, given = Training(self._fit.data, self._fit.options), self.incomes, self._given
+        must_match(incomes, "the values", value_of(self._fit.model.rvs_to_values[incomes]), panel.log_income)
+        must_match(incomes, "the cells", value_of(given.cell), panel.cell)
+        graph = Graph(self._fit.model)
+        if self.memoryless:
+            line = np.column_stack([np.ones(panel.cell.size), panel.period[panel.cell]])
+            must_match(
+                incomes, "the design", np.nan if graph.sources(given.design) else value_of(given.design), line
+            )
+        else:
+            must_match(incomes, "the periods", value_of(given.period), panel.period)
+        if self.chain is None:
+            must_match(
+                incomes,
+                "the labels",
+                np.nan if graph.sources(self.labels) else value_of(self.labels),
+                np.inf if panel.given_labels is None else panel.given_labels,
+            )
+        elif others := [
+            use.child.name
+            for use in graph.uses(self.chain)
+            if (use.child, use.argument) != (incomes, "labels")
+        ]:
+            raise InputError(
+                f"the forecast draws {self.chain.name} from the incomes alone, "
+                f"and cannot carry forward what {others[0]} says of them"
+            )
+        return panel
+
+    def trend(self, draws: Draws) -> np.ndarray:
+        """(draw, cluster, parameter). A hidden Markov model is a trend whose states never leave zero."""
+        if self.memoryless:
+            line, zero = draws.argument(self.incomes, "coefficients"), np.zeros((1, 1))
+            columns = [
+                line[..., 0],
+                line[..., 1],
+                zero,
+                zero,
+                zero,
+                zero,
+                draws.argument(self.incomes, "variance"),
+                zero + 1,
+                zero + 1,
+            ]
+        else:
+            columns = [draws.argument(self.incomes, name) for name in PARAMETERS]
+        return np.stack(np.broadcast_arrays(*columns, np.empty(len(self.clusters)))[:-1], axis=-1)
+
+    @property
+    def clusters(self) -> np.ndarray:
+        labels = self._fit.model.coords.get("cluster")
+        return np.array(self.panel.coords["cluster"] if labels is None else labels)
+
+    def offset(self, draws: Draws, periods: int) -> np.ndarray:
+        """(draw, period)"""
+        panel = self.panel
+        unit = np.repeat(np.arange(panel.lengths.size), panel.lengths)[panel.cell]
+        offset = offset_on_grid(draws, self.incomes, (unit, panel.period[panel.cell]), periods)
+        if offset.shape[1] > 1:
+            raise InputError(
+                f"the forecast cannot carry forward the offset of {self.incomes.name}: it varies between households, "
+                "and those who join have no term. One that varies with the period alone can be"
+            )
+        return np.broadcast_to(offset[:, 0, :periods], (draws.count, periods))
+
+    def moves(self, draws: Draws, features: Iterable[str] = ()) -> Link | Matrix | None:
+        """The coefficients of ``features`` that the fit never saw are drawn from their prior."""
+        if (chain := self.chain) is None:
+            return None
+        if family(chain) == "markov_chain":
+            return Matrix(*(draws.argument(chain, name) for name in ("initial", "transition")))
+        if family(chain) != "logit_markov_chain":
+            raise InputError(
+                f"the forecast cannot carry forward {chain.name}, which must be a LogitMarkovChain or have one matrix"
+            )
+        for name in ("design", "row"):
+            must_match(
+                chain,
+                f"the {name}",
+                draws.first().argument(chain, name)[0],
+                getattr(self.panel, name, np.inf),
+            )
+        fitted = [str(name) for name in self.panel.coords["feature"]]
+        new = sorted(set(features) - set(fitted))
+        coefficients = draws.argument(chain, "coefficients", (len(new), 0))
+        return Link(
+            fitted + new,
+            coefficients,
+            draws.argument(chain, "persistence"),
+            LINKS[value_of(arguments(chain)["link"])],
         )

@@ -4,8 +4,13 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
+from models.distributions.base import value_of
 from models.entry import Fit
-from models.income.parameters import trend_parameters
+from models.forecasting.draws import Draws
+from models.forecasting.symmetry import same_density
+from models.graph.structure import Graph, arguments, family
+from models.income.parameters import IncomeGraph
+from models.kernels.transitions import LINKS
 from models.kernels.trend.kalman import PARAMETERS, VARIANCES
 
 _ROUNDS = 6
@@ -14,16 +19,50 @@ _ROUNDS = 6
 def relabel(fit: Fit) -> xr.Dataset:
     """Match each draw's clusters to a common reference (Stephens, 2000), and number them by mean level.
 
-    Given groups, sticks and the thesis' priors tell the clusters apart already, and are left alone.
+    Given groups, sticks, the thesis' priors or a user's own tell the clusters apart already, and are left alone.
     """
-    posterior, options = fit.posterior, fit.options
+    posterior, graph = fit.posterior, IncomeGraph(fit)
     assert posterior is not None
-    if "coefficients" not in posterior or options.link != "logit" or options.priors == "paper":
+    if graph.chain is None or not _exchangeable(fit, graph, posterior.isel(chain=[-1], draw=[-1])):
         return posterior
-    marks = _marks(posterior)
-    order = _matching(marks.reshape(-1, *marks.shape[2:])).reshape(marks.shape[:3])
-    levels = np.take_along_axis(marks[..., PARAMETERS.index("level")], order, axis=2).mean(axis=(0, 1))
-    return permuted(posterior, order[..., levels.argsort()])
+    marks = _marks(graph, Draws(fit.model, posterior, np.random.default_rng(0)))
+    order = _matching(marks)
+    levels = np.take_along_axis(marks[..., PARAMETERS.index("level")], order, axis=1).mean(axis=0)
+    order = order[:, levels.argsort()].reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    return _with_labels(permuted(posterior, order), graph.chain.name, order)
+
+
+def _exchangeable(fit: Fit, graph: IncomeGraph, draw: xr.Dataset) -> bool:
+    """Whether permuting a draw permutes the arguments of the distributions, and changes no prior's density."""
+    assert graph.chain is not None
+    given, order = arguments(graph.chain), np.roll(np.arange(len(graph.clusters)), 1)
+    if (
+        family(graph.chain) != "logit_markov_chain"
+        or LINKS[value_of(given["link"])] != "logit"
+        or len(Graph(fit.model).uses(graph.chain)) > 1
+    ):
+        return False
+    moved = _with_labels(permuted(draw, order[None, None]), graph.chain.name, order[None, None])
+    before, after = (Draws(fit.model, each, np.random.default_rng(0)) for each in (draw, moved))
+    persistence = before.argument(graph.chain, "persistence")
+    others = [rv for rv in fit.model.basic_RVs if rv not in (graph.chain, graph.incomes)]
+    return (
+        all(rv.name in draw for rv in others if rv in fit.model.free_RVs)
+        and np.allclose(_marks(graph, before)[:, order], _marks(graph, after))
+        and (
+            not persistence.size
+            or np.allclose(persistence[:, order][..., order], after.argument(graph.chain, "persistence"))
+        )
+        and np.allclose(before.argument(graph.incomes, "offset"), after.argument(graph.incomes, "offset"))
+        and same_density(fit.model, others, draw, moved)
+    )
+
+
+def _with_labels(posterior: xr.Dataset, name: str, order: np.ndarray) -> xr.Dataset:
+    if name not in posterior:
+        return posterior
+    labels = np.take_along_axis(order.argsort(axis=-1).astype("int16"), posterior[name].to_numpy(), axis=-1)
+    return posterior.assign({name: posterior[name].copy(data=labels)})
 
 
 def permuted(posterior: xr.Dataset, order: np.ndarray) -> xr.Dataset:
@@ -39,12 +78,12 @@ def permuted(posterior: xr.Dataset, order: np.ndarray) -> xr.Dataset:
     return result
 
 
-def _marks(posterior: xr.Dataset) -> np.ndarray:
-    """What a cluster is known by, (chain, draw, cluster, mark). Levels alone overlap too often."""
-    trend = trend_parameters(posterior)
+def _marks(graph: IncomeGraph, draws: Draws) -> np.ndarray:
+    """What a cluster is known by, (draw, cluster, mark). Levels alone overlap too often."""
+    trend = graph.trend(draws)
     trend[..., VARIANCES] = np.log(trend[..., VARIANCES] + 1e-300)
-    coefficients = posterior["coefficients"].to_numpy().swapaxes(2, 3)
-    return np.concatenate([trend, coefficients - coefficients.mean(axis=2, keepdims=True)], axis=-1)
+    coefficients = draws.argument(graph.chain, "coefficients").swapaxes(1, 2)
+    return np.concatenate([trend, coefficients - coefficients.mean(axis=1, keepdims=True)], axis=-1)
 
 
 def _matching(marks: np.ndarray) -> np.ndarray:

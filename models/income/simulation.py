@@ -8,17 +8,18 @@ import numpy as np
 import xarray as xr
 
 from models.entry import Fit
+from models.forecasting.draws import Draws
 from models.income.features import Coding
 from models.income.households import Cells, Households
 from models.income.options import ClusterOptions
-from models.income.parameters import Link, trend_parameters
+from models.income.parameters import IncomeGraph, Link, Matrix
 from models.income.training import fitted_households
 from models.kernels.transitions import Transitions
 from models.kernels.trend import kalman, label_moves
 
 # The labels follow the parameters from draw to draw, so they need long only to forget where they began.
 FIRST_SWEEPS, SWEEPS = 15, 2
-_TALLIED_DRAWS = 20
+_TALLIED_DRAWS, _DESIGNED_AT_ONCE = 20, 100_000
 
 
 def tally_step(draws: int) -> int:
@@ -40,17 +41,47 @@ class ClusterSimulator:
     options: ClusterOptions
     coding: Coding
     parameters: np.ndarray
-    link: Link | None
+    """(chain, draw, cluster, parameter)"""
+    offset: np.ndarray
+    """(all draws, period)"""
+    moves: Link | Matrix | None
+    fitted_features: frozenset[str]
     clusters: np.ndarray
     memoryless: bool
-    """A hidden Markov model, whose labels FFBS draws exactly."""
+    spell: bool
 
     @classmethod
-    def of(cls, fit: Fit, posterior: xr.Dataset, rng: np.random.Generator) -> "ClusterSimulator":
-        coding = Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band)
-        link = Link.of(posterior, int(rng.integers(2**62))) if "coefficients" in posterior else None
-        parameters = trend_parameters(posterior)
-        return cls(fit.options, coding, parameters, link, posterior["cluster"].values, "line" in posterior)
+    def of(
+        cls, fit: Fit, posterior: xr.Dataset, households: Households, horizon: int, rng: np.random.Generator
+    ) -> "ClusterSimulator":
+        """For these ``households``, whose last ``horizon`` periods are the future."""
+        coding, graph = (
+            Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band),
+            IncomeGraph(fit),
+        )
+        draws, features = Draws(fit.model, posterior, rng.spawn(1)[0]), set[str]()
+        for start in range(0, len(households) if graph.chain is not None else 0, _DESIGNED_AT_ONCE):
+            some = households[start : start + _DESIGNED_AT_ONCE]
+            cells = (
+                Cells.onwards(some.observed, some.present, horizon)
+                if horizon
+                else Cells.spanning(some.observed)
+            )
+            features |= (
+                set(coding.design(some, cells, fit.options.persistence)[0]) if cells.inside.any() else set()
+            )
+        offset, trend = graph.offset(draws, households.present.shape[1]), graph.trend(draws)
+        return cls(
+            fit.options,
+            coding,
+            trend.reshape(posterior.sizes["chain"], -1, *trend.shape[1:]),
+            offset,
+            moves := graph.moves(draws, features),
+            frozenset(graph.panel.coords["feature"] if isinstance(moves, Link) else features),
+            graph.clusters,
+            graph.memoryless,
+            graph.spell,
+        )
 
     def __call__(self, households: Households, horizon: int, rng: np.random.Generator) -> Paths:
         """The last ``horizon`` periods of ``households`` are the future."""
@@ -70,34 +101,36 @@ class ClusterSimulator:
         return Paths(future, np.array(tallied), frozenset(unseen))
 
     def panel(self, households: Households, cells: Cells) -> kalman.Panel:
-        spell = getattr(self.options, "memory", None) == "spell"
-        return kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], spell)
+        return kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], self.spell)
+
+    def every_law(self) -> Iterator[np.ndarray]:
+        """The trend's laws at each draw. The offset is part of every cluster's mean."""
+        for parameters, offset in zip(
+            self.parameters.reshape(-1, *self.parameters.shape[2:]), self.offset, strict=True
+        ):
+            laws = kalman.laws(parameters, offset.size)
+            laws[..., kalman.MEAN] += offset[:, None]
+            yield laws
 
     def label_draws(
         self, households: Households, cells: Cells, unseen: set[str], rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each draw, the cells' labels given the incomes, and the trend's laws. Fills ``unseen``."""
-        parameters = self.parameters.reshape(-1, *self.parameters.shape[2:])
-        every_law = (kalman.laws(each, cells.inside.shape[1]) for each in parameters)
-        if self.link is None:
-            yield from self._given_labels(households, cells, every_law, unseen, rng)
+        if self.moves is None:
+            yield from self._given_labels(households, cells, self.every_law(), unseen, rng)
             return
         design, row = self.coding.design(households, cells, self.options.persistence)
-        unseen |= {name.removeprefix("first: ") for name in design if name not in self.link.features}
-        coefficients, matrix = self.link.coefficients(list(design)), design.to_numpy()
+        unseen |= {name.removeprefix("first: ") for name in design if name not in self.fitted_features}
         past = Cells.spanning(households.observed)
         in_past, known = past.inside[cells.inside], past.inside.sum(axis=1)[cells.inside.any(axis=1)]
         history, past_row, starts = self.panel(households, past), row[in_past], cells.starts
         labels, past_labels = np.zeros(row.size, np.int16), np.zeros(past_row.size, np.int16)
-        # The beam only saves time; without it the labels move faster.
-        link = "logit" if self.options.link == "logit" else "stick"
-        for draw, laws in enumerate(every_law):
-            scores, persistence = matrix @ coefficients[draw], self.link.persistence[draw]
+        for draw, (laws, scores) in enumerate(zip(self.every_law(), self.moves.scores(design), strict=True)):
             if past_labels.size:
-                before = Transitions(history.starts, past_row, scores, persistence, link)
+                before = self.moves.transitions(history.starts, past_row, scores, draw)
                 self._update(before, history, past_labels, laws, draw % self.parameters.shape[1] == 0, rng)
                 labels[in_past] = past_labels
-            yield Transitions(starts, row, scores, persistence, link).simulate(rng, labels, known), laws
+            yield self.moves.transitions(starts, row, scores, draw).simulate(rng, labels, known), laws
 
     def _update(
         self,
@@ -109,13 +142,7 @@ class ClusterSimulator:
         rng: np.random.Generator,
     ) -> None:
         if self.memoryless or first:
-            inverse_sd = laws[:, :, kalman.INVERSE_SD]
-            errors = (history.outcome[:, None] - laws[history.period, :, kalman.MEAN]) * inverse_sd[
-                history.period
-            ]
-            labels[:] = transitions.ffbs(
-                np.nan_to_num(np.log(inverse_sd)[history.period] - errors**2 / 2), rng
-            )
+            labels[:] = transitions.ffbs(kalman.marginal_logps(history, laws), rng)
         if not self.memoryless:
             for _ in range(1 if history.spell else FIRST_SWEEPS if first else SWEEPS):
                 label_moves.update(transitions, history, labels, laws, rng)

@@ -1,10 +1,15 @@
 """The labels and Gaussian states that the graph does not store."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from models.entry import Fit
+from models.income.graphs import hidden_markov, switching_trend
 from models.income.households import Cells
+from models.income.options import SwitchingTrendOptions
 from models.income.simulation import ClusterSimulator
 from models.income.training import fitted_households
 from models.kernels.trend import kalman
@@ -19,7 +24,11 @@ def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
     if fit.posterior is None:
         raise ValueError("a classical method has no states")
     rng, posterior = np.random.default_rng(seed), thin(fit.posterior, draws)
-    households, simulator = fitted_households(fit.data, fit.options), ClusterSimulator.of(fit, posterior, rng)
+    if fit.build is None:
+        graph = switching_trend if isinstance(fit.options, SwitchingTrendOptions) else hidden_markov
+        fit = replace(fit, build=partial(graph, **fit.options.model_dump()))
+    households = fitted_households(fit.data, fit.options)
+    simulator = ClusterSimulator.of(fit, posterior, households, 0, rng)
     cells, shape = (
         Cells.spanning(households.observed),
         (*simulator.parameters.shape[:2], *households.observed.shape),

@@ -110,3 +110,56 @@ def backward_sample(chain: Chain, filtered: np.ndarray, labels: np.ndarray, rng:
                 )
                 total += weights[k]
             labels[cell] = choose(weights, total * rng.random())
+
+
+@kernel
+def unit_evidence(chain: Chain, log_likelihood: np.ndarray) -> np.ndarray:
+    """Each unit's log marginal likelihood."""
+    starts, row, table = chain
+    evidence = np.empty(starts.size - 1)
+    for unit in range(evidence.size):
+        first, end = starts[unit], starts[unit + 1]
+        own = Chain(np.array([0, end - first]), row[first:end], table)
+        evidence[unit] = forward_filter(own, log_likelihood[first:end])[1]
+    return evidence
+
+
+@kernel
+def window_ffbs(
+    chain: Chain, log_likelihood: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+) -> bool:
+    """FFBS on the last few labels together, in place. False if no path is possible.
+
+    A column of ``log_likelihood`` stands for the labels that are its digits in base K, the cell's own last.
+    Windows run on across units, whose first labels merely ignore the one before.
+    """
+    starts, row, table = chain
+    (cells, windows), entry, states = log_likelihood.shape, table.shape[1] - 1, table.shape[2]
+    older, first = windows // states, np.zeros(cells, np.bool_)
+    first[starts[:-1]] = True
+    filtered = np.zeros((cells + 1, windows))
+    filtered[0, 0] = 1.0
+    for cell in range(cells):
+        now = filtered[cell + 1]
+        for window in range(windows):
+            last = entry if first[cell] else min(window % states, entry)
+            for k in range(states):
+                now[window % older * states + k] += filtered[cell, window] * table[row[cell], last, k]
+        best = -np.inf
+        for window in range(windows):
+            if now[window] > 0.0:
+                best = max(best, log_likelihood[cell, window])
+        if not np.isfinite(best):
+            return False
+        for window in range(windows):
+            if now[window] > 0.0:
+                now[window] *= np.exp(log_likelihood[cell, window] - best)
+        now /= now.sum()
+    window = choose(filtered[cells], rng.random())
+    for cell in range(cells - 1, -1, -1):
+        labels[cell] = window % states
+        # The earlier windows that fit differ in their oldest label alone, so they share the move.
+        weights = filtered[cell, window // states :: older].copy()
+        if cell:
+            window = window // states + older * choose(weights, weights.sum() * rng.random())
+    return True

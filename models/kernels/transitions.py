@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,11 +36,40 @@ class Transitions:
     persistence: np.ndarray
     """(last label, score), or empty."""
     link: str | None
+    tilt: np.ndarray | None = None
+    """(cell, label): a likelihood that multiplies every move into the cell."""
 
     @classmethod
     def homogeneous(cls, starts: np.ndarray, initial: np.ndarray, transition: np.ndarray) -> "Transitions":
         table = np.vstack([transition, initial])[None]
         return cls(starts, np.zeros(starts[-1], np.int32), table, np.empty(0), None)
+
+    @classmethod
+    def varying(
+        cls, starts: np.ndarray, initial: np.ndarray, transition: np.ndarray, row: np.ndarray
+    ) -> "Transitions":
+        """A unit's first cell takes that ``row`` of ``initial``, and any other cell that matrix."""
+        states, row = transition.shape[-1], row.copy()
+        table = np.zeros((len(transition) + len(initial), states + 1, states))
+        table[: len(transition), :states], table[len(transition) :, states] = transition, initial
+        row[starts[:-1]] += len(transition)
+        return cls(starts, row, table, np.empty(0), None)
+
+    @classmethod
+    def by_unit(cls, transition: np.ndarray, periods: int) -> "Transitions":
+        """Cells are the flattened (unit, period) grid, and all labels are equally likely at first."""
+        units, states, _ = transition.shape
+        table = np.concatenate([transition, np.full((units, 1, states), 1 / states)], axis=1)
+        return cls(
+            np.arange(units + 1) * periods,
+            np.repeat(np.arange(units, dtype="int32"), periods),
+            table,
+            np.empty(0),
+            None,
+        )
+
+    def tilted(self, log_likelihood: np.ndarray) -> "Transitions":
+        return replace(self, tilt=np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))
 
     @property
     def states(self) -> int:
@@ -67,9 +96,17 @@ class Transitions:
 
     def chain(self, units: slice, cells: slice) -> Chain:
         starts, row = self.starts[units.start : units.stop + 1] - cells.start, self.row[cells]
-        if self._whole_table is not None:
+        if self._whole_table is not None and self.tilt is None:
             return Chain(starts, row.astype(np.int32), self._whole_table)
-        return Chain(starts, np.arange(row.size, dtype=np.int32), self._table(self.scores[row]))
+        table = self._table(self.scores[row])
+        return Chain(
+            starts,
+            np.arange(row.size, dtype=np.int32),
+            table if self.tilt is None else table * self.tilt[cells, None],
+        )
+
+    def whole(self) -> Chain:
+        return self.chain(slice(0, self.starts.size - 1), slice(0, self.starts[-1]))
 
     def each_block(
         self,

@@ -2,7 +2,7 @@
 
 from data_adapters.kind import Deferred
 from data_adapters.options import CURVES
-from models.entry import Entry, Family, Scoring
+from models.entry import Entry, Family, FromGraph, Scoring
 from models.lorenz.options import AnovaOptions, GridOptions
 
 _own = Deferred.within("models.lorenz")
@@ -29,16 +29,30 @@ _CLASSICAL = {
     "tavakoli": "Common factors with functional loadings (Tavakoli, Nisol and Hallin, 2023)",
     "naive": "The last curve plus resampled past changes",
 }
+_PRIORS = {
+    "grand": "Normal(0, 1 + three times the scores' sd), where a score's typical change is 1",
+    "drift_variance": "InverseGamma(1, 0.01)",
+    "drift": "VarianceNormal(0, drift_variance)",
+    "national_variance": "InverseGamma(1, 0.01)",
+    "turbulence": "InverseGamma(2, 2)",
+    "national_shock": "VarianceNormal(0, national_variance * turbulence)",
+    "region_variance": "LogNormal(log of the variance between regions, 2)",
+    "persistence": "Beta(4, 1)",
+    "shock_variance": "LogNormal(log 0.02, 2)",
+    "noise_variance": "LogNormal(log 0.3 for a survey and log 0.02 otherwise, 2)",
+}
 
 ENTRIES = (
     Entry(
         "lorenz_fanova",
         "Grand, region and residual curves with national and regional dynamics",
         FAMILY,
-        _own("forecast:anova_forecast"),
+        FromGraph(_own("forecast:anova_forecast"), _own("forecast:rehearse")),
         _own("graphs:functional_anova"),
         AnovaOptions,
         {"tune": 500, "backtest_draws": 1000, "backtest_tune": 400, "backtest_chains": 1},
+        log_likelihood=FromGraph(_own("forecast:by_region")),
+        priors=_PRIORS,
     ),
     *(
         Entry(f"lorenz_{name}", summary, FAMILY, _own(f"classical:{name}_forecast"), options=GridOptions)

@@ -4,35 +4,73 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 
 import numpy as np
+import xarray as xr
 
-from models.distributions.regional_scores import national_path, regional_panel
+from models.distributions.regional_scores import NATIONAL, REGIONAL, national_path, regional_panel
 from models.entry import Fit, Forecast, Request
-from models.kernels.components.kalman import draw_states
+from models.forecasting.draws import Draws, must_match, the_process
+from models.forecasting.unit_likelihood import by_unit
+from models.graph.structure import arguments
+from models.kernels.components.kalman import draw_states, log_likelihoods
 from models.lorenz.assembly import assemble
 from models.lorenz.basis import Basis
 from models.lorenz.curves import as_lorenz
-from models.lorenz.graphs import FREEDOM
+
+
+def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
+    assert fit.posterior is not None
+    read_scores(Draws(fit.model, fit.posterior, rng), request.horizon, Basis(fit.data, fit.options))
+
+
+def read_scores(draws: Draws, horizon: int, basis: Basis) -> tuple[list[SimpleNamespace], np.ndarray]:
+    """The graph's `RegionalScores` at each draw, and the national shocks (draw, component, period ahead)."""
+    scores = the_process(draws.model, ["regional_scores"])
+    given = {name: draws.argument(scores, name) for name in (*NATIONAL, *REGIONAL)}
+    layout = {"seen": basis.seen, "noise_weight": basis.noise_weight, "value": basis.scores[basis.seen].T}
+    for name, expected in layout.items():
+        must_match(
+            scores,
+            f"the {name}",
+            draws.value(scores if name == "value" else arguments(scores)[name])[0],
+            expected,
+        )
+    shocks = draws.argument(scores, "national_shock", (0, horizon))
+    each = [
+        SimpleNamespace(**{name: values[at] for name, values in given.items()}, **layout)
+        for at in range(draws.count)
+    ]
+    return each, np.broadcast_to(shocks, (*shocks.shape[:2], basis.seen.shape[1] - 1 + horizon))[
+        ..., basis.seen.shape[1] - 1 :
+    ]
+
+
+def by_region(fit: Fit) -> xr.Dataset:
+    """Each region's log likelihood given the national path, with its own effect and dynamics integrated out."""
+    basis = Basis(fit.data, fit.options)
+
+    def terms(draws: Draws) -> np.ndarray:
+        [given], _ = read_scores(draws, 0, basis)
+        return log_likelihoods(*regional_panel(given)).reshape(-1, len(basis.seen)).sum(axis=0)
+
+    return by_unit(fit, the_process(fit.model, ["regional_scores"]).name, fit.data["unit"].values, terms, 400)
 
 
 def anova_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
     basis, horizon = Basis(fit.data, fit.options), request.horizon
-    shape, (regions, known) = fit.posterior["grand"].shape[:2], basis.seen.shape
-    draws = {str(name): each.to_numpy() for name, each in fit.posterior.items()}
+    shape, (regions, known) = (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]), basis.seen.shape
+    draws, shocks = read_scores(Draws(fit.model, fit.posterior, rng), horizon, basis)
     latest = known - 1 - basis.seen[:, ::-1].argmax(axis=1)
     noise = basis.noise_weight[np.arange(regions), latest] * (
         fit.options.sampling_noise or not basis.is_survey
     )
-    layout = {"seen": basis.seen, "noise_weight": basis.noise_weight, "value": basis.scores[basis.seen].T}
     scores, effects = np.empty((*shape, horizon, len(basis.curves), regions)), 0.0
-    for at in np.ndindex(shape):
-        given = SimpleNamespace(**{name: values[at] for name, values in draws.items()}, **layout)
+    for at, given, later in zip(np.ndindex(shape), draws, shocks, strict=True):
         states, effect = draw_states(*regional_panel(given), rng)
         effect, own = effect.reshape(-1, regions), states[:, -1].reshape(-1, regions)
         national, effects = national_path(given)[:, -1], effects + effect / np.prod(shape)
         for ahead in range(horizon):
-            turbulence = FREEDOM / rng.chisquare(FREEDOM)
-            national = rng.normal(national + given.drift, np.sqrt(given.national_variance * turbulence))
+            national = national + given.drift + later[:, ahead]
             own = rng.normal(given.persistence[:, None] * own, np.sqrt(given.shock_variance)[:, None])
             scores[at][ahead] = rng.normal(
                 national[:, None] + effect + own, np.sqrt(np.outer(given.noise_variance, noise))
@@ -41,7 +79,7 @@ def anova_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
     curves = (
         as_lorenz(basis.centre + scores[..., at] @ basis.curves + rest) for at, rest in enumerate(leftovers)
     )
-    grand = basis.centre + draws["grand"].mean(axis=(0, 1)) @ basis.curves
+    grand = basis.centre + np.mean([given.grand for given in draws], axis=0) @ basis.curves
     region = np.transpose(effects) @ basis.curves + np.nanmean(basis.leftover, axis=1)
     return assemble(basis, request, curves, (grand, region))
 

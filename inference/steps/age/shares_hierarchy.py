@@ -10,7 +10,7 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import _ELEMENTWISE
-from inference.steps.conjugate_normal import normal_moments
+from inference.steps.linear.factors import normal_moments
 from models.distributions.age_trend import PARAMETERS, cohort_surface, dynamics_of, loadings_of
 from models.distributions.nested_binomial import SIGNS
 from models.graph.expression import Expression, Point

@@ -10,7 +10,7 @@ from inference.steps.armax.base import armax_argument
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import ArgumentMetropolis
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, family, sum_to
+from models.graph.structure import Graph, Reader, family
 from models.kernels.armax.ma_breaks import draw_breaks
 from models.kernels.armax.panel import ArmaxPanel
 
@@ -53,33 +53,3 @@ class ArmaxBreakSize(ArgumentMetropolis):
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         panel = ArmaxPanel(self._child(point))
         return lambda variance: panel.log_likelihood(break_variance=np.array(variance))
-
-
-class BernoulliRate(GibbsStep):
-    name = "bernoulli_rate"
-
-    @classmethod
-    def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        use = graph.only_use(rv)
-        if family(rv) == "beta" and graph.unconstrained(rv) and use and use.role == ("bernoulli", "p"):
-            return "beta prior on the rate of Bernoulli trials"
-        return None
-
-    def prepare(self, graph: Graph, rv: Variable) -> None:
-        self._own, self._trials = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
-
-    def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        own, trials = self._own(point), self._trials(point)
-        ones, count = (
-            sum_to(each, trials.value.shape, trials.p).reshape(own.value.shape)
-            for each in (trials.value, 1.0)
-        )
-        return own.alpha + ones.astype(float), own.beta + count - ones, own.value
-
-    def update(self, point: Point) -> Point:
-        alpha, beta, _ = self._conditional(point)
-        return self.write(point, np.clip(self.rng.beta(alpha, beta), 1e-300, 1 - 1e-16))
-
-    def log_conditional(self, point: Point) -> float:
-        alpha, beta, value = self._conditional(point)
-        return float(np.sum((alpha - 1) * np.log(value) + (beta - 1) * np.log1p(-value)))

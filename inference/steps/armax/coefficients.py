@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.armax.base import ArmaxBlock, armax_argument
-from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
+from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, Writer, arguments, family, unwrap
 from models.kernels import gaussian
@@ -38,6 +38,11 @@ class ArmaxCoefficients(ArmaxBlock):
             return None
         if (argument := armax_argument(graph, rv)) == "ma_partial":
             return "Metropolis with the linear coefficients integrated out"
+        if argument in ("intercept", "effect") and graph.sources(
+            arguments(graph.uses(rv)[0].child)["offset"]
+        ):
+            # They may trade off against the offset's terms, and are better drawn with those.
+            return None
         return "one normal block behind the MA filter" if argument in LINEAR else None
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:

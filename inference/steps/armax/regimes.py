@@ -1,14 +1,12 @@
 """The regimes of an ARX panel by forward filtering and backward sampling."""
 
-import numpy as np
 from pytensor.graph.basic import Constant, Variable
 
 from inference.steps.armax.base import armax_argument
 from inference.steps.base import GibbsStep
-from models.distributions.regime_paths import unit_chains
+from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
-from models.kernels import markov
 from models.kernels.armax.panel import ArmaxPanel
 
 
@@ -31,12 +29,10 @@ class ArmaxRegimes(GibbsStep):
         own, panel = self._own(point), ArmaxPanel(self._series(point)).fill_gaps(self.rng)
         errors = panel.residuals(("ar", "effect"))[..., None] - panel.given.intercept[:, None]
         table = -0.5 * errors**2 * (panel.given.modelled / panel.variance)[..., None]
-        chains, paths = unit_chains(own.transition, own.period.size), np.empty(own.value.shape, "int16")
-        filtered, _ = markov.forward_filter(chains, table.reshape(paths.size, -1))
-        markov.backward_sample(chains, filtered, paths.reshape(-1), self.rng)
-        return self.write(point, paths)
+        paths = transitions_of(own).ffbs(table.reshape(own.value.size, -1), self.rng)
+        return self.write(point, paths.reshape(own.value.shape))
 
     def log_conditional(self, point: Point) -> float:
         own = self._own(point)
-        prior = markov.path_logp(unit_chains(own.transition, own.period.size), own.value.flatten())
+        prior = transitions_of(own).logp(own.value.flatten())
         return float(prior + ArmaxPanel(self._series(point)).log_likelihood().sum())

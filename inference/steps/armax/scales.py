@@ -8,7 +8,7 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.armax.base import ArmaxBlock, armax_argument
 from inference.steps.collapsed import ArgumentMetropolis
-from inference.steps.conjugate_gamma import conjugate_to
+from inference.steps.conjugate_gamma import gamma_in
 from models.graph.expression import Point
 from models.graph.structure import Graph, family
 from models.kernels.armax.panel import SCALES, ArmaxPanel
@@ -18,7 +18,7 @@ from models.kernels.armax.volatility import innovations, move_path
 _SHARED = {"weight": (), "common_weight": (0,), "variance": (1,)}
 
 
-@conjugate_to("invgamma", "log_volatility", "variance")
+@gamma_in("log_volatility", "variance", -1)
 def _volatility_variance(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
     return np.array(child.value.size / 2), np.sum(innovations(child.value, child.persistence) ** 2) / 2
 

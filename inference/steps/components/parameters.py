@@ -9,7 +9,7 @@ from inference.steps.collapsed import ArgumentMetropolis
 from models.distributions.error_components import panel_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, family
-from models.kernels.components.kalman import log_likelihoods
+from models.kernels.components.kalman import Components, log_likelihoods
 
 
 class ComponentParameters(ArgumentMetropolis):
@@ -22,6 +22,7 @@ class ComponentParameters(ArgumentMetropolis):
         if (
             use
             and family(use.child) == "error_components"
+            and use.argument in Components._fields
             and "weight" not in use.argument
             and cls.can_walk(graph, rv)
         ):

@@ -8,7 +8,7 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import ArgumentMetropolis
-from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
+from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.distributions.regional_scores import (
     NATIONAL,
     REGIONAL,

@@ -35,7 +35,7 @@ def _is_weight(graph: Graph, rv: Variable) -> bool:
         and 1 not in rv.type.shape
         and graph.unconstrained(rv)
     )
-    return bool(by_cell and use and family(use.child) == "error_components")
+    return bool(by_cell and use and family(use.child) == "error_components" and "weight" in use.argument)
 
 
 class ComponentWeights(GibbsStep):

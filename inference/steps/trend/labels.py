@@ -1,10 +1,14 @@
 """The labels of a `SwitchingTrend`, with its states integrated out."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from models.distributions.markov_chain import CHAINS, transitions_of
+from inference.steps.labels.terms import LabelTerms, only_children
+from models.distributions.chains import CHAINS
+from models.distributions.markov_chain import transitions_of
 from models.distributions.switching_trend import panel_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
@@ -12,34 +16,60 @@ from models.kernels.transitions import Transitions
 from models.kernels.trend import kalman, label_moves
 
 
+def _trend(graph: Graph, rv: Variable) -> Variable | None:
+    """The child that takes the chain as its labels, and for nothing else."""
+    for use in graph.uses(rv):
+        alone = sum(other.child is use.child for other in graph.uses(rv)) == 1
+        if use.role == ("switching_trend", "labels") and alone and family(rv) in CHAINS:
+            return use.child if only_children(graph, rv) else None
+    return None
+
+
 class TrendLabels(GibbsStep):
+    """Further children that see one cell each are folded into the chain's probabilities."""
+
     name = "trend_labels"
     latent = True
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        use = graph.only_use(rv)
-        if family(rv) in CHAINS and use and use.role == ("switching_trend", "labels"):
+        if (trend := _trend(graph, rv)) is None:
+            return None
+        others = LabelTerms.of(graph, rv, (trend,))
+        if others.trivial or others.width(graph.point, others.chain(graph.point)) == 1:
             return "labels of a switching trend: single-site and block moves, states integrated out"
         return None
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
-        self._chain = Reader(graph.model, rv)
-        self._child = Reader(graph.model, graph.uses(rv)[0].child)
+        self._child, self._alone = Reader(graph.model, trend := _trend(graph, rv)), len(graph.uses(rv)) == 1
+        self._others = LabelTerms.of(graph, rv, (trend,))
 
-    def _read(self, point: Point) -> tuple[Transitions, kalman.Panel, np.ndarray, np.ndarray]:
-        chain, child = self._chain(point), self._child(point)
+    def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
+        chain, child = self._others.chain(point), self._child(point)
         if not np.array_equal(chain.first, child.first):
             raise ValueError("a switching trend and its labels must have the same lengths")
         transitions, panel = transitions_of(chain), panel_of(child)
-        laws = kalman.laws(kalman.pack(vars(child), transitions.states), panel.periods)
-        return transitions, panel, chain.value.astype(np.int16), laws
+        return (
+            chain,
+            transitions,
+            panel,
+            kalman.laws(kalman.pack(vars(child), transitions.states), panel.periods),
+        )
 
     def update(self, point: Point) -> Point:
-        transitions, panel, labels, laws = self._read(point)
-        label_moves.update(transitions, panel, labels, laws, self.rng, self.threads)
-        return self.write(point, labels)
+        chain, transitions, panel, laws = self._read(point)
+        if not self._alone:
+            transitions = transitions.tilted(self._others.table(point, chain, transitions.states))
+        label_moves.update(
+            transitions, panel, labels := chain.value.astype(np.int16), laws, self.rng, self.threads
+        )
+        moved = self.write(point, labels)
+        if not self._others.valid(moved):
+            raise FloatingPointError("a child of the labels has invalid parameters under one of them")
+        return moved
 
     def log_conditional(self, point: Point) -> float:
-        transitions, panel, labels, laws = self._read(point)
-        return transitions.logp(labels) + kalman.logp(panel, labels, laws)
+        chain, transitions, panel, laws = self._read(point)
+        labels = chain.value.astype(np.int16)
+        others = self._others.table(point, chain, transitions.states)[np.arange(labels.size), labels]
+        return transitions.logp(labels) + kalman.logp(panel, labels, laws) + others.sum()

@@ -80,33 +80,52 @@ def _gains(system: System, unit: int, gains: np.ndarray, totals: np.ndarray) -> 
 
 
 @kernel
+def _whiten_unit(system: System, unit: int, columns: np.ndarray, whitened: np.ndarray) -> float:
+    """Fill the unit's rows of ``whitened`` with standardised innovations. Returns the log determinant."""
+    (periods, width), q = columns.shape, system.ma.shape[1]
+    gains, totals, level = np.empty((periods, q + 1)), np.empty(periods), np.zeros(width)
+    # Row t holds what the errors so far add to period t, so that no state is shifted.
+    carried = np.zeros((periods + q + 1, width))
+    _gains(system, unit, gains, totals)
+    breaks, log_determinant = system.breaks[unit], 0.0
+    for t in range(system.first[unit], system.stop[unit]):
+        keep, scale = 0.0 if breaks[t] else 1.0, 1 / np.sqrt(totals[t])
+        for c in range(width):
+            innovation = columns[t, c] - keep * level[c] - carried[t, c]
+            level[c] = keep * level[c] + gains[t, 0] * innovation
+            whitened[t, c] = scale * innovation
+            for i in range(1, q + 1):
+                carried[t + i, c] += gains[t, i] * innovation
+        log_determinant += np.log(totals[t])
+    return log_determinant
+
+
+@kernel
 def grams(system: System, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each unit ``C' inv(S) C`` and ``log det S``, where S is the covariance of its series.
 
     ``columns`` is (unit, period, column).
     """
     units, periods, width = columns.shape
-    q = system.ma.shape[1]
-    products, log_determinants = np.empty((units, width, width)), np.zeros(units)
-    gains, totals = np.empty((periods, q + 1)), np.empty(periods)
-    level, whitened = np.empty(width), np.empty((periods, width))
-    # Row t holds what the errors so far add to period t, so that no state is shifted.
-    carried = np.empty((periods + q + 1, width))
+    products, log_determinants, whitened = (
+        np.empty((units, width, width)),
+        np.empty(units),
+        np.empty((periods, width)),
+    )
     for unit in range(units):
-        _gains(system, unit, gains, totals)
-        first, stop, breaks = system.first[unit], system.stop[unit], system.breaks[unit]
-        level[:], carried[:] = 0.0, 0.0
-        for t in range(first, stop):
-            keep, scale = 0.0 if breaks[t] else 1.0, 1 / np.sqrt(totals[t])
-            for c in range(width):
-                innovation = columns[unit, t, c] - keep * level[c] - carried[t, c]
-                level[c] = keep * level[c] + gains[t, 0] * innovation
-                whitened[t, c] = scale * innovation
-                for i in range(1, q + 1):
-                    carried[t + i, c] += gains[t, i] * innovation
-            log_determinants[unit] += np.log(totals[t])
-        products[unit] = np.dot(whitened[first:stop].T, whitened[first:stop])
+        log_determinants[unit] = _whiten_unit(system, unit, columns[unit], whitened)
+        own = whitened[system.first[unit] : system.stop[unit]]
+        products[unit] = np.dot(own.T, own)
     return products, log_determinants
+
+
+@kernel
+def whitened(system: System, columns: np.ndarray) -> np.ndarray:
+    """The standardised innovations of each column; zero outside a unit's periods."""
+    found = np.zeros(columns.shape)
+    for unit in range(len(columns)):
+        _whiten_unit(system, unit, columns[unit], found[unit])
+    return found
 
 
 @kernel

@@ -60,12 +60,13 @@ class Regressions:
 
 
 class ArmaxPanel:
-    """The evaluated arguments and value of an `Armax` variable, as (unit, period) arrays."""
+    """The evaluated arguments and value of an `Armax` variable, as (unit, period) arrays. Values are less the offset."""
 
     def __init__(self, given: SimpleNamespace) -> None:
         self.given = given
         self.values = given.history.copy()
         self.values[given.seen] = given.value
+        self.values -= given.offset
         self.gaps = given.modelled & ~given.seen
 
     @cached_property

@@ -34,12 +34,12 @@ class Components(NamedTuple):
 
 
 @inlined
-def _own(values: np.ndarray, unit: int) -> float:
+def own_of(values: np.ndarray, unit: int) -> float:
     return values[min(unit, values.size - 1)]
 
 
 @inlined
-def _cell(values: np.ndarray, unit: int, t: int) -> float:
+def cell_of(values: np.ndarray, unit: int, t: int) -> float:
     return values[min(unit, values.shape[0] - 1), min(t, values.shape[1] - 1)]
 
 
@@ -50,23 +50,25 @@ def log_likelihoods(given: Components, values: np.ndarray, first: np.ndarray) ->
     state, effect, squares, logs = np.zeros((4, units))
     var_state, covariance, var_effect, product = np.ones((4, units))
     for unit in range(units):
-        var_state[unit] = _own(given.start_variance, unit)
-        covariance[unit] = _own(given.loading, unit) * var_state[unit]
-        var_effect[unit] = _own(given.loading, unit) * covariance[unit] + _own(given.effect_variance, unit)
+        var_state[unit] = own_of(given.start_variance, unit)
+        covariance[unit] = own_of(given.loading, unit) * var_state[unit]
+        var_effect[unit] = own_of(given.loading, unit) * covariance[unit] + own_of(
+            given.effect_variance, unit
+        )
     for t in range(periods):
         for unit in range(units):
             if t > first[unit]:
-                slope = _own(given.slope, unit)
+                slope = own_of(given.slope, unit)
                 state[unit] *= slope
                 covariance[unit] *= slope
-                shock = _own(given.shock_variance, unit) * _cell(given.shock_weight, unit, t)
+                shock = own_of(given.shock_variance, unit) * cell_of(given.shock_weight, unit, t)
                 var_state[unit] = slope * slope * var_state[unit] + shock
             if not np.isnan(values[unit, t]):
                 with_state, with_effect = (
                     var_state[unit] + covariance[unit],
                     var_effect[unit] + covariance[unit],
                 )
-                noise = _own(given.noise_variance, unit) * _cell(given.noise_weight, unit, t)
+                noise = own_of(given.noise_variance, unit) * cell_of(given.noise_weight, unit, t)
                 total = max(with_state + with_effect, 0.0) + noise
                 error, inverse = values[unit, t] - state[unit] - effect[unit], 1 / total
                 state[unit] += with_state * inverse * error
@@ -96,21 +98,21 @@ def draw_states(
     means, pulls, variances = np.empty((3, periods))
     for unit in range(units):
         slope, loading, start = (
-            _own(given.slope, unit),
-            _own(given.loading, unit),
-            _own(given.start_variance, unit),
+            own_of(given.slope, unit),
+            own_of(given.loading, unit),
+            own_of(given.start_variance, unit),
         )
-        prior = loading * loading * start + _own(given.effect_variance, unit)
+        prior = loading * loading * start + own_of(given.effect_variance, unit)
         mean, pull = 0.0, loading * start / prior if prior > 0 else 0.0
         variance, precision, shift = max(start * (1 - pull * loading), 0.0), 0.0, 0.0
         for t in range(first[unit], periods):
             if t > first[unit]:
                 mean, pull = slope * mean, slope * pull
-                variance = slope * slope * variance + _own(given.shock_variance, unit) * _cell(
+                variance = slope * slope * variance + own_of(given.shock_variance, unit) * cell_of(
                     given.shock_weight, unit, t
                 )
             if not np.isnan(values[unit, t]):
-                noise = _own(given.noise_variance, unit) * _cell(given.noise_weight, unit, t)
+                noise = own_of(given.noise_variance, unit) * cell_of(given.noise_weight, unit, t)
                 error, exposure, inverse = values[unit, t] - mean, 1 + pull, 1 / (variance + noise)
                 precision += exposure * exposure * inverse
                 shift += exposure * error * inverse
@@ -122,7 +124,7 @@ def draw_states(
         for t in range(periods - 1, first[unit] - 1, -1):
             mean, variance = means[t] + pulls[t] * effects[unit], variances[t]
             if t + 1 < periods:
-                shock = _own(given.shock_variance, unit) * _cell(given.shock_weight, unit, t + 1)
+                shock = own_of(given.shock_variance, unit) * cell_of(given.shock_weight, unit, t + 1)
                 inverse = 1 / (slope * slope * variance + shock)
                 mean += variance * slope * inverse * (states[unit, t + 1] - slope * mean)
                 variance *= shock * inverse
@@ -166,20 +168,20 @@ def pooled_information(
     whitened = np.empty((periods, periods + 1))
     for unit in range(units):
         slope, loading, var_state = (
-            _own(given.slope, unit),
-            _own(given.loading, unit),
-            _own(given.start_variance, unit),
+            own_of(given.slope, unit),
+            own_of(given.loading, unit),
+            own_of(given.start_variance, unit),
         )
         covariance, var_effect = (
             loading * var_state,
-            loading * loading * var_state + _own(given.effect_variance, unit),
+            loading * loading * var_state + own_of(given.effect_variance, unit),
         )
         state[:], effect[:], whitened[:] = 0.0, 0.0, 0.0
         for t in range(first[unit], periods):
             if t > first[unit]:
                 state *= slope
                 covariance *= slope
-                var_state = slope * slope * var_state + _own(given.shock_variance, unit) * _cell(
+                var_state = slope * slope * var_state + own_of(given.shock_variance, unit) * cell_of(
                     given.shock_weight, unit, t
                 )
             if not np.isnan(values[unit, t]):
@@ -187,7 +189,7 @@ def pooled_information(
                 inverse = 1 / (
                     with_state
                     + with_effect
-                    + _own(given.noise_variance, unit) * _cell(given.noise_weight, unit, t)
+                    + own_of(given.noise_variance, unit) * cell_of(given.noise_weight, unit, t)
                 )
                 for column in range(t + 2):
                     error = (
@@ -203,3 +205,39 @@ def pooled_information(
                 var_effect -= with_effect * inverse * with_effect
         products[unit // size] += np.dot(whitened.T, whitened)
     return products[:, 1:, 1:], products[:, 0, 1:]
+
+
+@kernel
+def whiten(given: Components, values: np.ndarray, first: np.ndarray, columns: np.ndarray) -> None:
+    """Replace each column, with a row for each cell that has a value, by its standardised innovations."""
+    state, effect = np.empty((2, columns.shape[1]))
+    row = 0
+    for unit in range(len(values)):
+        slope, loading, var_state = (
+            own_of(given.slope, unit),
+            own_of(given.loading, unit),
+            own_of(given.start_variance, unit),
+        )
+        covariance = loading * var_state
+        var_effect = loading * covariance + own_of(given.effect_variance, unit)
+        state[:], effect[:] = 0.0, 0.0
+        for t in range(first[unit], values.shape[1]):
+            if t > first[unit]:
+                state *= slope
+                covariance *= slope
+                var_state = slope * slope * var_state + own_of(given.shock_variance, unit) * cell_of(
+                    given.shock_weight, unit, t
+                )
+            if not np.isnan(values[unit, t]):
+                with_state, with_effect = var_state + covariance, var_effect + covariance
+                noise = own_of(given.noise_variance, unit) * cell_of(given.noise_weight, unit, t)
+                inverse = 1 / (max(with_state + with_effect, 0.0) + noise)
+                for column in range(state.size):
+                    error = columns[row, column] - state[column] - effect[column]
+                    state[column] += with_state * inverse * error
+                    effect[column] += with_effect * inverse * error
+                    columns[row, column] = error * np.sqrt(inverse)
+                var_state -= with_state * inverse * with_state
+                covariance -= with_state * inverse * with_effect
+                var_effect -= with_effect * inverse * with_effect
+                row += 1

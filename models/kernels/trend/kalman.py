@@ -206,13 +206,58 @@ def cluster_logp(
 
 
 @kernel
-def logp(panel: Panel, labels: np.ndarray, laws: np.ndarray) -> float:
+def unit_logps(panel: Panel, labels: np.ndarray, laws: np.ndarray) -> np.ndarray:
     starts, period, outcome, spell = panel
-    total = 0.0
+    totals = np.zeros(starts.size - 1)
     for unit in range(starts.size - 1):
         for k in range(laws.shape[1]):
-            total += cluster_logp(period, outcome, labels, (starts[unit], starts[unit + 1]), laws, k, spell)
-    return total
+            totals[unit] += cluster_logp(
+                period, outcome, labels, (starts[unit], starts[unit + 1]), laws, k, spell
+            )
+    return totals
+
+
+def marginal_logps(panel: Panel, laws: np.ndarray) -> np.ndarray:
+    """(cell, cluster): of each outcome taken by itself, which is all there is if the states stay at zero."""
+    inverse_sd = laws[:, :, INVERSE_SD]
+    errors = (panel.outcome[:, None] - laws[panel.period, :, MEAN]) * inverse_sd[panel.period]
+    return np.nan_to_num((np.log(inverse_sd) - LOG_2PI / 2)[panel.period] - errors**2 / 2)
+
+
+def logp(panel: Panel, labels: np.ndarray, laws: np.ndarray) -> float:
+    return float(unit_logps(panel, labels, laws).sum())
+
+
+@kernel
+def whiten(panel: Panel, labels: np.ndarray, laws: np.ndarray, columns: np.ndarray) -> None:
+    """Replace each column, with a row for each observed cell, by its standardised innovations about zero."""
+    starts, period, outcome, spell = panel
+    clusters, width, row = laws.shape[1], columns.shape[1], 0
+    states, since, means = (
+        np.zeros((clusters, 5)),
+        np.empty(clusters, np.int64),
+        np.zeros((clusters, 2, width)),
+    )
+    for unit in range(starts.size - 1):
+        since[:] = -1
+        for cell in range(starts[unit], starts[unit + 1]):
+            k, t = labels[cell], period[cell]
+            if spell and cell > starts[unit] and labels[cell - 1] != k:
+                since[k] = -1
+            if np.isnan(outcome[cell]):
+                continue
+            if since[k] < 0:
+                means[k] = 0.0
+            state, law = predict(load(states, k), since[k], laws, k, t), laws[t - max(since[k], 0), k]
+            weight = 1 / (state[2] + laws[t, k, NOISE])
+            for column in range(width):
+                ahead = law[F_AA] * means[k, 0, column] + law[F_AB] * means[k, 1, column]
+                error = columns[row, column] - ahead
+                means[k, 0, column] = ahead + state[2] * weight * error
+                means[k, 1, column] = law[F_BB] * means[k, 1, column] + state[3] * weight * error
+                columns[row, column] = error * np.sqrt(weight)
+            save(states, k, observe(state, 0.0, laws[t, k, NOISE]))
+            since[k], row = t, row + 1
 
 
 @kernel

@@ -8,10 +8,10 @@ import xarray as xr
 import inference
 import models
 from inference import checks
-from inference.sampling.chains import light_mode
 from inference.steps.conjugate_gamma import ConjugateGamma
-from inference.steps.conjugate_normal import ConjugateNormal
+from inference.steps.linear.blocks import ConjugateNormal
 from models.distributions import MarkovChain, SwitchingTrend, VarianceNormal
+from models.graph.expression import light_mode
 from tests.support.oracles import assert_means, assert_moments
 
 Y = np.array([0.3, 1.2, -0.4, 2.0, 0.9])

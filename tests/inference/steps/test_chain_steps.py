@@ -10,9 +10,8 @@ from scipy.special import expit, softmax
 
 import inference
 from inference import checks
-from inference.sampling.chains import light_mode
 from models.distributions import LogitMarkovChain, MarkovChain, SwitchingRegression, VarianceNormal
-from models.graph.expression import Expression
+from models.graph.expression import Expression, light_mode
 from models.kernels import markov
 from models.kernels.transitions import Transitions
 from tests.support.oracles import assert_frequencies, assert_means, assert_moments, initial_point, run_step
@@ -57,22 +56,6 @@ def test_regime_probabilities_ahead_are_filtered_ones_times_a_power():
     log_likelihood = np.vstack([[[-1.0, 0.0], [0.0, -2.0], [-3.0, 0.0]], np.zeros((3, 2))])
     filtered, _ = markov.forward_filter(transitions.chain(*next(transitions.blocks())), log_likelihood)
     np.testing.assert_allclose(filtered[5], filtered[2] @ np.linalg.matrix_power(TRANSITION, 3))
-
-
-@pytest.mark.parametrize(
-    "mean",
-    [
-        lambda z: pt.cumsum(z),
-        lambda z: z + pt.roll(z, 1),
-        lambda z: z - z.mean(),
-        lambda z: z[z],
-        lambda z: z + z[[1, 0, 2]],
-    ],
-)
-def test_ffbs_refuses_a_child_that_mixes_periods(mean):
-    with pm.Model() as model:
-        pm.Normal("y", mean(MarkovChain("z", INITIAL, TRANSITION, 3)), 1, observed=np.zeros(3))
-    assert steps_by_variable(model) == {"z": "PyMC's default"}
 
 
 @pytest.mark.parametrize("link", ["logit", "stick"])

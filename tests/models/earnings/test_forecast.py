@@ -8,8 +8,7 @@ from scipy import stats
 
 import data_adapters
 import inference
-from models import Fit, Request, earnings
-from models.earnings.forecast import bayesian_forecast
+from models import ZOO, Fit, Request, earnings
 from models.earnings.options import EffectOptions
 from models.earnings.tables import volatility_quantiles
 from tests.support.commands import succeeds
@@ -63,7 +62,7 @@ def test_table_1_4():
         slope=0.73, loading=-0.35, **{f"{name}_variance": sd**2 for name, sd in sds.items()}
     )
     fit = Fit(data_adapters.read_panel(simulated(40)), EffectOptions(), posterior)
-    summary = bayesian_forecast(fit, Request(20), np.random.default_rng(0)).summary
+    summary = ZOO["earnings_normal"].forecast(fit, Request(20), np.random.default_rng(0)).summary
     spreads = (summary.sel(summary="q90") - summary.sel(summary="q10")).values[:, [0, 4, 9, 19]]
     assert spreads.mean(axis=0) == pytest.approx([0.75, 0.96, 1.00, 1.01], abs=0.02)
     # What is left between histories is the noise of 4,000 draws.

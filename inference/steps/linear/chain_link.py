@@ -6,7 +6,7 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.conjugate_normal import NORMAL_PRIORS, normal_moments
+from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family

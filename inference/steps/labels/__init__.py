@@ -1,0 +1,1 @@
+"""Steps of any chain of labels, under any children."""

@@ -1,0 +1,1 @@
+"""Steps of normal variables that reach their children through affine expressions."""

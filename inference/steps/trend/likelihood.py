@@ -1,0 +1,45 @@
+"""The likelihood of a `SwitchingTrend`'s clusters given its labels, from sufficient statistics."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import numpy as np
+
+from models.distributions.switching_trend import panel_of
+from models.kernels.trend import kalman, sufficient
+
+
+class _Statistics:
+    """Remembers the last sufficient statistics, which several steps of a sweep need for the same labels."""
+
+    def __init__(self) -> None:
+        self._last: tuple[list[np.ndarray], sufficient.Groups, int, int] | None = None
+
+    def __call__(self, child: SimpleNamespace) -> tuple[sufficient.Groups, int, int]:
+        """The statistics, and the numbers of clusters and periods that they span."""
+        inputs = [child.labels, child.value, child.offset, child.first, child.period, child.cell, child.spell]
+        last = self._last
+        # By content: PyMC's workers overwrite a point's arrays in place.
+        if last is None or not all(map(np.array_equal, inputs, last[0])):
+            panel, clusters = panel_of(child), int(child.labels.max()) + 1
+            groups = sufficient.summarise(panel, child.labels.astype(np.int16), clusters)
+            last = self._last = [each.copy() for each in inputs], groups, clusters, panel.periods
+        return last[1:]
+
+
+_STATISTICS = _Statistics()
+
+
+def cluster_likelihood(child: SimpleNamespace, names: list[str]) -> Callable[..., np.ndarray]:
+    """Each cluster's log likelihood as a function of the named parameters."""
+    groups, clusters, periods = _STATISTICS(child)
+    packed = kalman.pack(vars(child), clusters)
+    columns = [kalman.PARAMETERS.index(name) for name in names]
+
+    def likelihood(*values: np.ndarray) -> np.ndarray:
+        for column, value in zip(columns, values, strict=True):
+            packed[:, column] = value
+        terms = sufficient.logp(groups, kalman.laws(packed, periods))
+        return np.where(packed[:, kalman.VARIANCES].min(axis=1) < 0, -np.inf, terms)
+
+    return likelihood

@@ -1,0 +1,1 @@
+"""Forecasts from a graph: its tensors at each posterior draw, carried on into the future."""

@@ -1,0 +1,82 @@
+"""PyMC's own functions and options on our models and traces."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import inference
+import models
+from inference import compat
+from models.distributions import MarkovChain
+from models.graph.expression import light_mode
+from tests.support.panels import clustered_frame, read
+
+QUIET = {"cores": 1, "seed": 0, "progressbar": False}
+DATA = read(clustered_frame(40), ())
+
+
+def fit_to_the_data(replicates, observed):
+    return np.corrcoef(replicates["log_income"].mean(("chain", "draw")), observed["log_income"])[0, 1]
+
+
+def test_a_small_panels_labels_are_kept_and_a_trace_without_them_says_so():
+    model = models.income.hidden_markov(DATA, clusters=2)
+    idata = inference.sample(model, 20, tune=40, chains=1, **QUIET)
+    with light_mode():
+        drawn = pm.sample_posterior_predictive(idata, model=model, progressbar=False).posterior_predictive
+        assert fit_to_the_data(drawn, idata.observed_data) > 0.9
+        terms = pm.compute_log_likelihood(idata, model=model, progressbar=False).log_likelihood["log_income"]
+        assert terms.shape == (1, 20, 200)
+        without = compat.inference_data({"posterior": compat.as_dataset(idata.posterior).drop_vars("labels")})
+        with pytest.warns(UserWarning, match="leaves out labels"):
+            pm.sample_posterior_predictive(without, model=model, progressbar=False)
+
+
+def test_a_runs_replicates_have_labels_from_their_posterior():
+    run = inference.fit(
+        "income_hmm",
+        DATA,
+        options={"clusters": 2},
+        horizon=1,
+        draws=20,
+        tune=40,
+        chains=1,
+        cores=1,
+        progress=False,
+    )
+    assert "labels" not in run.groups["posterior"]
+    assert fit_to_the_data(run.groups["posterior_predictive"], run.groups["observed_data"]) > 0.9
+
+
+def starts(**options):
+    """Where each chain's first sweep of NUTS begins, and the kind of its mass matrix."""
+    with pm.Model() as model:
+        s = MarkovChain("s", [0.5, 0.5], np.full((2, 2), 0.5), 3)
+        pm.StudentT(
+            "y",
+            4,
+            mu=s + pm.Normal("free"),
+            sigma=models.start_at(pm.HalfNormal("held"), 2.0),
+            observed=[0, 1, 2],
+        )
+    found, step = {}, pm.NUTS.step
+
+    def noting(self, point):
+        found.setdefault(float(point["free"]), (float(point["held_log__"]), type(self.potential).__name__))
+        return point, step(self, point)[1]
+
+    with pytest.MonkeyPatch.context() as patch, light_mode():
+        patch.setattr(pm.NUTS, "step", noting)
+        inference.sample(model, 1, tune=0, chains=3, **QUIET | options)
+    return found
+
+
+def test_variables_of_nuts_start_jittered_and_honour_init():
+    jittered = starts()
+    assert len(jittered) == 3 and all(
+        abs(start) <= 1 and held == pytest.approx(np.log(2)) for start, (held, _) in jittered.items()
+    )
+    assert list(starts(init="adapt_diag")) == [0] and list(starts(initvals={"free": 5.0})) == [5]
+    assert {kind for _, kind in starts(init="jitter+adapt_full").values()} == {"QuadPotentialFullAdapt"}
+    with pytest.raises(ValueError, match="Unknown initializer"):
+        starts(init="other")
