@@ -47,7 +47,7 @@ _FLAG = re.compile(
     r"(?<=\d) ?(\([^()]*\)|\[[^\[\]]*\]|[¹²³⁴†]+|[bpref]|(est|prov|prel|rev|proj|forec)[a-z]*\.?)$|(?<=\d) \d\)$"
 )
 _FORECAST = re.compile(r"\d ?[(\[]?(f|proj[a-z]*\.?|forecast)[)\]]?$", re.I)
-_FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/_] ?(\d\d|\d{4})|(?:fy ?)?(\d\d)[-/](\d\d)", re.ASCII)
+_FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/_] ?(\d\d?|\d{4})|(?:fy ?)?(\d\d)[-/](\d\d)", re.ASCII)
 _WIDE_BRACKETS = str.maketrans("（）", "()")
 _PIVOT = 40
 """Two-digit years from here on lie in the twentieth century."""
@@ -75,11 +75,11 @@ def full_year(two_digits: int) -> int:
 
 
 def fiscal_start(text: str) -> int | None:
-    """The first year of ``2001/02`` or ``2001-2002``."""
+    """The first year of ``2001/02``, ``2001/2`` or ``2001-2002``."""
     if not (match := _FISCAL.fullmatch(bare_period(text))):
         return None
-    first, second = int(match[1]) if match[1] else full_year(int(match[3])), int(match[2] or match[4])
-    return first if second in (first + 1, (first + 1) % 100) else None
+    first, second = int(match[1]) if match[1] else full_year(int(match[3])), match[2] or match[4]
+    return first if str(first + 1).endswith(second) else None
 
 
 def length_of(text: str) -> int | None:

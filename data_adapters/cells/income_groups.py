@@ -7,6 +7,7 @@ import numpy as np
 
 from data_adapters.errors import CellError
 
+NO_BRACKET = "is not a bracket; write it like 10000, 10000 to 19999 or under 10000"
 _SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mln": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9}
 _AMOUNT = re.compile(rf"(\d+(?:[.,]\d+)?) ?(?:({'|'.join(_SCALES)})s?\b)?", re.ASCII)
 _BELOW = re.compile(
@@ -19,15 +20,18 @@ _SIZES = {"d": 10, "dec": 10, "decile": 10, "qu": 5, "quintile": 5, "quartile": 
 _SIZES |= {"p": 100, "percentile": 100, "q": 0, "quantile": 0, "group": 0, "": 0}
 _KIND = f"(?P<kind>{'|'.join(_SIZES)})"
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 _RANKED = (
     re.compile(rf"{_KIND}[ _.]?(?P<rank>\d{{1,3}})(?: ?\(.*\))?", re.ASCII),
-    re.compile(rf"(?P<rank>\d{{1,3}}|top)(?:st|nd|rd|th|\.)? {_KIND}(?: group)?(?: ?\(.*\))?", re.ASCII),
+    re.compile(
+        rf"(?P<rank>\d{{1,3}}|top)(?:st|nd|rd|th|\.)?(?: |$){_KIND}(?: group)?(?: ?\(.*\))?", re.ASCII
+    ),
 )
 
 
 def bracket_order(text: str) -> float:
     """A number that sorts ``Under $10,000``, ``10 to 25k`` and ``25.000 oder mehr`` from poor to rich."""
-    bare = re.sub(r"\[\d\]|\(\d\)", "", text[:80].lower()).strip()
+    bare = re.sub(r"\[\d\]|\(\d\)|^\d\d?[.):] (?=.*\d)", "", text[:80].lower()).strip()
     # In [0,100) the comma parts two numbers.
     bare = bare.replace(",", " to ") if re.fullmatch(r"[\[(][^,]*,[^,]*[\])]", bare) else bare
     bare = re.sub(r"(?<=\d)[.,'’ ](?=\d{3}(?!\d))", "", bare)
@@ -35,7 +39,7 @@ def bracket_order(text: str) -> float:
     if not amounts and _NOTHING.search(bare):
         return -np.inf
     if not 1 <= len(amounts) <= 2 or re.search(r"\d[a-jln-su-z]\d", bare):
-        raise CellError(text, "is not a bracket; write it like 10000, 10000 to 19999 or under 10000")
+        raise CellError(text, NO_BRACKET)
     (first, scale), (last, last_scale) = amounts[0], amounts[-1]
     low = first * _SCALES.get(scale or (last_scale if first < last else ""), 1)
     if re.match(r"[\[(]?[$€£]?[-−][$€£]?\d", bare):
@@ -48,24 +52,44 @@ def bracket_order(text: str) -> float:
 def quantile_groups(texts: Sequence[str]) -> list[tuple[int, int] | None]:
     """Each text's rank and number of equal groups: ``D3`` and ``Third decile`` are (3, 10)."""
     found = [_ranked(text) for text in texts]
-    # Q4 is the last of four, unless there is a Q5.
-    most = max((rank for rank, size in filter(None, found) if not size), default=0)
-    groups = [each and (each[0], each[1] or most) for each in found]
+    # Q4 is the last of four, unless there is a Q5 or a top.
+    most = max((rank for rank, size in filter(None, found) if not size), default=0) + ((0, 0) in found)
+    groups = [each and (each[0] or most * (each == (0, 0)), each[1] or most) for each in found]
     return [each if each and 1 <= each[0] <= each[1] else None for each in groups]
 
 
+def percentile_range(text: str) -> tuple[float, float] | None:
+    """``p50p90``, ``50-90%``, ``Bottom 50%`` or ``Top 1 percent``."""
+    bare, number = text[:80].lower().strip(), r"(\d{1,3}(?:\.\d+)?)"
+    if match := re.fullmatch(rf"p{number}-?p{number}|{number} ?%? ?- ?{number} ?%?", bare, re.ASCII):
+        low, high = (float(each) for each in match.groups() if each)
+    elif match := re.fullmatch(rf"(bottom|top) ?{number} ?(?:%|per ?cent)", bare, re.ASCII):
+        low, high = (0, float(match[2])) if match[1] == "bottom" else (round(100 - float(match[2]), 6), 100)
+    elif re.fullmatch(r"middle ?40 ?(?:%|per ?cent)", bare):
+        low, high = 50, 90
+    else:
+        return None
+    return (low, high) if 0 <= low < high <= 100 else None
+
+
 def _ranked(text: str) -> tuple[int, int] | None:
+    """A rank of 0 is the top one, and a size of 0 is for the other groups to tell."""
     bare = text[:80].lower().strip().removeprefix("income share held by ")
-    if match := re.fullmatch(r"p(\d\d?)p(\d{1,3})|(\d\d?) ?%? ?- ?(\d{1,3}) ?%?", bare, re.ASCII):
-        low, high = (int(each) for each in match.groups() if each)
-        width = high - low
-        return (high // width, 100 // width) if width > 0 and not (100 % width or high % width) else None
+    if ends := percentile_range(bare):
+        rank, size = (round(end / (ends[1] - ends[0]), 6) for end in (ends[1], 100))
+        return None if rank % 1 or size % 1 else (int(rank), int(size))
+    if bare in _ROMAN:
+        return _ROMAN.index(bare) + 1, 0
+    bare = re.sub("^middle (?=quintile|fifth|20)", "3 ", bare)
     if match := re.fullmatch(r"si\.dst\.(frst|\d\d)\w*\.([12]0)", bare):
         return 1 if match[1] == "frst" else int(match[1]), 100 // int(match[2])
+    bare = re.sub(r"(?<=\w) fifth$", " quintile", re.sub(r"(?<=\w) tenth$", " decile", bare))
     bare = re.sub("|".join(_ORDINALS), lambda word: str(_ORDINALS.index(word[0]) + 1), bare, count=1)
     bare = re.sub("^(lowest|bottom|poorest)", "1", re.sub("^(highest|richest)", "top", bare))
-    bare = re.sub(" (20 ?%|fifth)$", " quintile", re.sub(" (10 ?%|tenth)$", " decile", bare))
+    bare = re.sub(" 20 ?%$", " quintile", re.sub(" 10 ?%$", " decile", bare))
     if not (match := next(filter(None, (form.fullmatch(bare) for form in _RANKED)), None)):
         return None
     size = _SIZES[match["kind"]]
-    return size if match["rank"] == "top" else int(match["rank"]), size
+    if match["rank"] == "top":
+        return size, size
+    return (rank, size) if (rank := int(match["rank"])) else None

@@ -12,8 +12,8 @@ from data_adapters.errors import CellError
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _NAMED = {
-    "quarters": r"quart|qtr|kwart|trim|^y?y?q$",
-    "months": r"month|maand|monat|mois|mm$|^ym$",
+    "quarters": r"quart|qtr|kwart|trim|^y*q+$",
+    "months": r"month|maand|monat|mois|mm$|^y+m$",
     "years": r"year|^yr$|^yy$|jaar|jahr|anno|année",
     "serial": r"date|day|datum",
 }

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from data_adapters.cells.income_groups import bracket_order
+from data_adapters.cells.income_groups import NO_BRACKET, bracket_order
 from data_adapters.cells.numbers import is_gap, is_number
-from data_adapters.datasets import demography
+from data_adapters.datasets import demography, panel
 from data_adapters.datasets.grid import Grid
 from data_adapters.datasets.knots import (
     Knots,
@@ -16,19 +16,31 @@ from data_adapters.datasets.knots import (
     rows_by_cell,
     sample_sizes,
 )
-from data_adapters.errors import InputError
+from data_adapters.errors import CellError, InputError
 from data_adapters.formats.table import Table, condition
+from data_adapters.options import CurveOptions
 
+_LOWER_NAMES = ("bracket", "income_bracket", "lower_bound")
 _ROUNDING = 0.01
 """Tax offices round and suppress cells, so totals are a little off."""
 
 
+def has_brackets(table: Table, options: CurveOptions) -> bool:
+    if options.count or options.amount or options.lower:
+        return True
+    other = options.value or options.p or options.share or table.find("p", "value", *panel.VALUE_NAMES)
+    lower = table.find("lower") or (not other and table.find(*_LOWER_NAMES))
+    return bool(lower and table.find("count") and table.find("amount"))
+
+
 def from_brackets(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
-    count, amount, lower = (table.required(role, ()) for role in ("count", "amount", "lower"))
+    count, amount = table.required("count", ()), table.required("amount", ())
+    lower = table.required("lower", _LOWER_NAMES)
     people, declared = table.numbers(count, whole=True), table.numbers(amount)
     totals = demography.are_totals(table, lower)
     bounds, sizes = _bounds(table, lower, totals), sample_sizes(table)
     totals |= _sums_of_the_others(grid, (people > 0) & ~totals, bounds, people, np.nan_to_num(declared))
+    table.refuse(lower, np.isnan(bounds) & ~totals, NO_BRACKET)
     if totals.any():
         table.notes.append(
             f"Set aside {int(totals.sum()):,} row(s) of totals in {lower}, from row {table.rows[totals][0]}."
@@ -52,7 +64,7 @@ def from_brackets(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
 
 
 def _bounds(table: Table, name: str, totals: np.ndarray) -> np.ndarray:
-    """Numbers that order the brackets. One without a lower bound is the lowest."""
+    """Numbers that order the brackets. One without a lower bound is the lowest, and other words are NaN."""
     if totals.any():
         table.frame = table.frame.with_columns(
             table.frame[name].clone().scatter(np.flatnonzero(totals), None)
@@ -63,19 +75,24 @@ def _bounds(table: Table, name: str, totals: np.ndarray) -> np.ndarray:
         codes, labels = table.labels(name, table.options.missing, exact=True)
         if all(is_number(label) or is_gap(label) for label in labels):
             raise
-    with table.locating(name):
-        return np.array([*(-np.inf if is_gap(label) else bracket_order(label) for label in labels), -np.inf])[
-            codes
-        ]
+    return np.array([*map(_order, labels), -np.inf])[codes]
+
+
+def _order(label: str) -> float:
+    try:
+        return -np.inf if is_gap(label) else bracket_order(label)
+    except CellError:
+        return np.nan
 
 
 def _sums_of_the_others(grid: Grid, used: np.ndarray, bounds: np.ndarray, *figures: np.ndarray) -> np.ndarray:
-    """A middle bracket may hold half of the people and half of the income, but not the first or the last."""
+    """A bracket may hold half of the people and half of the income, but only between poorer and richer ones."""
     found = np.zeros(used.size, bool)
     for _, rows in rows_by_cell(grid, used):
         largest = rows[figures[0][rows].argmax()]
         halves = all(np.isclose(2 * each[largest], each[rows].sum(), rtol=_ROUNDING / 2) for each in figures)
-        found[largest] = (
-            rows.size > 2 and halves and bounds[largest] in (bounds[rows].min(), bounds[rows].max())
-        )
+        means = figures[1][rows] / figures[0][rows] - figures[1][largest] / figures[0][largest]
+        below, above = means[bounds[rows] < bounds[largest]], means[bounds[rows] > bounds[largest]]
+        in_place = below.size and above.size and below.max() <= 0 <= above.min()
+        found[largest] = rows.size > 2 and halves and not in_place
     return found

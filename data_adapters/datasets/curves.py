@@ -9,7 +9,7 @@ import xarray as xr
 
 from data_adapters import limits, periods
 from data_adapters.datasets import doubts, missing_codes, panel, shares
-from data_adapters.datasets.brackets import from_brackets
+from data_adapters.datasets.brackets import from_brackets, has_brackets
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.knots import MOST_SEGMENTS as MOST_SEGMENTS
 from data_adapters.datasets.knots import Knots, lorenz_knots, not_negative, rows_by_cell
@@ -21,7 +21,10 @@ from data_adapters.options import CurveOptions
 
 _UNIT_NAMES = ("region", "area", "state", "province", "country", "group")
 _LARGEST_LOG = 100
-_EUROSTAT_SHARES = {"indic_il": "SHARE", "currency": "EUR", "unit": "EUR"}
+_EUROSTAT_SHARES = {
+    "indic_il": "SHARE|Share of national equivalised income",
+    **dict.fromkeys(("currency", "unit"), "EUR|Euro"),
+}
 
 
 def read_curves(source: Any, **options: Any) -> xr.Dataset:
@@ -34,11 +37,12 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
     chosen = CurveOptions.of(options, "data.")
     table = open_table(source, chosen)
     table.need_rows()
-    bracketed = (
-        chosen.count or chosen.amount or chosen.lower or all(map(table.find, ("lower", "count", "amount")))
-    )
+    bracketed = has_brackets(table, chosen)
     time, unit = time_column(table), table.role("unit", _UNIT_NAMES)
-    groups = None if bracketed else shares.group_column(table, chosen, [time, *filter(None, [unit])])
+    keys, groups = [time, *filter(None, [unit])], None
+    if not bracketed:
+        shares.number_uneven_groups(table, chosen, keys)
+        groups = None if "p" in table.roles else shares.group_column(table, chosen, keys)
     if groups:
         prefer(table, _EUROSTAT_SHARES)
     one_measure(table, groups)
@@ -87,6 +91,8 @@ def _from_records(table: Table, grid: Grid, options: CurveOptions) -> Iterator[t
     incomes = table.numbers(name)
     doubts.incomes(table, name, incomes, options.logged)
     missing_codes.doubt(table, {name: (incomes, "money")})
+    if not options.value:
+        shares.doubt_groups_as_records(table, grid, name)
     if "year" in table.roles and not options.periods:
         doubt_interviews(table, table.roles["year"], table.roles["part"])
     if options.logged:

@@ -36,7 +36,8 @@ _SEX_WORDS = (
 )
 _UNKNOWN, _OPEN = ("unk", "unknown", "_u", "onbekend"), ("y_open", "open-ended age class")
 _TOTAL = re.compile(
-    r"(sub ?)?(total|totale|totaal|insgesamt|gesamt)(\b|_).*|.*[ _]total|all|both( sexes)?|_?t|"
+    r"(sub ?)?(total|totale|totaal|insgesamt|gesamt)(\b|_).*|.*[ _]total|alle?|both( sexes)?|_?t|"
+    r"(all )?persons|ensemble|summe|"
     r"all (ages|sexes|positions|returns|brackets|ranges|incomes|taxpayers)"
 )
 

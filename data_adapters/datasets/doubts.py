@@ -8,6 +8,7 @@ import polars as pl
 import xarray as xr
 
 from data_adapters import periods
+from data_adapters.datasets.timing import within_limits
 from data_adapters.errors import listing
 from data_adapters.formats.table import Table, condition
 
@@ -31,9 +32,7 @@ def incomes(table: Table, name: str, values: np.ndarray, logged: bool) -> None:
     some = _sample(values)
     if not some.size:
         return
-    low, middle, high = np.quantile(some, [0.05, 0.5, 0.95])
-    # Money is spread over a factor of two or more, and its log over a fraction of its level.
-    narrow = some.size >= 10 and 6 < middle < 14 and low < high < 1.6 * low and (some % 1 != 0).mean() > 0.9
+    middle, high = np.quantile(some, [0.5, 0.95])
     labels = table.value_labels.get(name, {})
     if logged and middle > _LARGEST_LOG:
         table.warn(
@@ -48,11 +47,22 @@ def incomes(table: Table, name: str, values: np.ndarray, logged: bool) -> None:
         not logged
         and "logged" not in table.options.model_fields_set
         and high < _LARGEST_LOG
-        and (narrow or _LOG_NAME.search(name))
+        and (_spread_like_logs(some) or _LOG_NAME.search(name))
     ):
         table.warn(
             f"{name} looks like logs, and is read as money; set data.logged=true, or data.logged=false if it is money"
         )
+
+
+def _spread_like_logs(values: np.ndarray) -> bool:
+    """Money is spread over a factor of two or more, with a long upper tail. Its log is narrow, or symmetric."""
+    some = values[values != 0]
+    if some.size < 10 or (some % 1 != 0).mean() < 0.75:
+        return False
+    low, middle, high = np.quantile(some, [0.05, 0.5, 0.95])
+    narrow = 3 < middle < 18 and low < high < 1.6 * low
+    symmetric = some.size >= 150 and high < 15 and ((some - some.mean()) ** 3).mean() < 0.25 * some.std() ** 3
+    return bool(narrow or symmetric)
 
 
 def changes_of_unit(table: Table, name: str, values: np.ndarray, times: np.ndarray) -> None:
@@ -88,20 +98,39 @@ def growth_rates(table: Table, data: xr.Dataset) -> None:
         )
     elif np.isfinite(values).sum() >= 8 and 0 < np.nanmax(np.abs(values)) < 0.2:
         table.notes.append("All rates are below 0.2. If they are fractions, the forecasts are fractions too.")
+    elif np.isfinite(values).sum() >= 8 and np.nanmax(np.abs(values - 1)) < 0.2:
+        table.notes.append("All rates are near 1. If they are growth factors, the forecasts are factors too.")
 
 
-def levels(table: Table, name: str, values: np.ndarray) -> None:
+def levels(table: Table, data: xr.Dataset, values: np.ndarray) -> None:
     """What ``data.growth`` is about to convert, by (unit, time)."""
-    steps = np.abs(values[:, 1:] / values[:, :-1] - 1)
-    if not np.isfinite(steps).any() or np.nanmax(values) > _LARGEST_LOG:
+    name, ratios = str(data.attrs["value_column"]), values[:, 1:] / values[:, :-1]
+    if not np.isfinite(steps := np.abs(ratios - 1)).any():
         return
-    if _LOG_NAME.search(name) and "logged" not in table.options.model_fields_set:
+    if np.nanmax(values) > _LARGEST_LOG:
+        return _jumps(table, data, ratios)
+    # The log of a level moves by a tenth of its growth, or less.
+    still = np.isfinite(steps).sum() >= 8 and np.nanmedian(steps) * periods.periods_per_year(data) < 0.0045
+    if (still or _LOG_NAME.search(name)) and "logged" not in table.options.model_fields_set:
         table.warn(
             f"{name} looks like logs, and is read as levels; set data.logged=true, or data.logged=false"
         )
     elif np.isfinite(steps).sum() >= 8 and np.nanmedian(steps) > 0.12:
         table.warn(
             f"{name} is small and erratic for levels; if it holds growth rates already, leave out data.growth"
+        )
+
+
+def _jumps(table: Table, data: xr.Dataset, ratios: np.ndarray) -> None:
+    """Levels that are spliced from two units or base years."""
+    jumps = np.abs(np.log(ratios)) > np.log(_JUMP)
+    jumps[:, ~within_limits(table, periods.parsed(data["time"].values))[1:]] = False
+    if jumps.any():
+        at, unit = np.argwhere(jumps.T)[-1]
+        times = data["time"].values
+        table.warn(
+            f"the level of {data['unit'].values[unit]} is {ratios[unit, at]:.4g} times as large in {times[at + 1]} "
+            f"as in {times[at]}; if the unit or base changes, convert it, or set data.since= more than a year later"
         )
 
 
@@ -116,7 +145,15 @@ def observations(table: Table, data: xr.Dataset) -> None:
             "end the data with data.until=, or set data.projections=true"
         )
     for name in table.unused():
-        if table.frame[name].dtype == pl.String and table.frame[name].str.contains(_PROJECTED).any():
+        if _marks_forecasts(table.frame[name]):
             table.warn(
                 f"{name} marks some rows as forecasts, and they count as observed; choose rows with {condition(name)}"
             )
+
+
+def _marks_forecasts(column: pl.Series) -> bool:
+    texts = column.cast(pl.String).str.strip_chars().str.to_lowercase()
+    if re.search("forecast|projec", column.name, re.I) and texts.is_in(["0", "false", "no"]).any():
+        return bool(texts.is_in(["1", "true", "yes"]).any())
+    flagged = re.search("status|flag", column.name, re.I) and (texts == "f").any()
+    return bool(flagged or texts.str.contains(_PROJECTED).any())

@@ -52,7 +52,7 @@ def sample_sizes(table: Table) -> np.ndarray:
 def ordered(table: Table, grid: Grid, rows: np.ndarray, key: np.ndarray) -> np.ndarray:
     rows = rows[key[rows].argsort(kind="stable")]
     if (same := np.flatnonzero(key[rows][1:] == key[rows][:-1])).size:
-        one, other = rows[same[0] : same[0] + 2]
+        one, other = rows[same[0] : same[0] + 2].tolist()
         raise InputError(
             f"{table.name}: rows {table.rows[one]} and {table.rows[other]} are both "
             f"{grid.name(grid.cell[one])}, {key[one]:g}; {remedy_for_repeat(table, one, other)}"

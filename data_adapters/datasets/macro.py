@@ -8,7 +8,7 @@ import polars as pl
 import xarray as xr
 
 from data_adapters import periods
-from data_adapters.datasets import doubts, features, panel, sides
+from data_adapters.datasets import doubts, features, missing_codes, panel, sides
 from data_adapters.datasets.features import Covariate, covariates
 from data_adapters.datasets.grid import Grid, notes_of
 from data_adapters.datasets.series import UNIT_NAMES, open_series, read_series
@@ -106,6 +106,7 @@ def _written_future(table: Table, fitted: xr.Dataset) -> xr.Dataset:
     grid = Grid(table, coords, units.codes, ahead)
     grid.refuse_repeats()
     found = [Covariate(name, grid.lay(table.numbers(own)), None) for name, own in columns.items()]
+    missing_codes.doubt(table, {own: (table.numbers(own), "signed") for own in columns.values()})
     future = xr.Dataset(features.as_variables(found), coords)
     return future.reindex(unit=fitted["unit"].values) if unit else _for_all(future, fitted)
 
@@ -124,9 +125,10 @@ def _growth(levels: Any, data: xr.Dataset, kind: str, table: Table) -> xr.DataAr
         unit, period = wrong[0]
         raise InputError(
             f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels.values[unit, period]:g} "
-            f"in {data['time'].values[period]}; if these are growth rates already, leave it out"
+            f"in {data['time'].values[period]}; if these are growth rates already, leave it out, "
+            "and if that marks a gap, name it in data.missing="
         )
-    doubts.levels(table, str(data.attrs["value_column"]), levels.values)
+    doubts.levels(table, data, levels.values)
     table.notes.append(f"Levels are turned into per cent growth on {int(lag)} period(s) before.")
     return 100 * (levels / levels.shift(time=int(lag)) - 1)
 

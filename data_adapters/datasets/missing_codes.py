@@ -7,12 +7,16 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from data_adapters import limits
 from data_adapters.formats.table import Table
 
 Scale = Literal["money", "trait", "signed"]
 """What a column holds: incomes or counts, a covariate, or a rate that is often negative."""
 _NINES = re.compile(r"9+[4-9]|8{2,}|7{2,}|6{3,}|[789]")
 _SMALL_CODES = {*range(1, 12), 20, 21}
+_HEAPS = [10**digits - less for digits in range(4, 10) for less in (1, 2, 3)]
+_SAMPLED = 20_000
+_AGE = re.compile(r"age|alter|leeftijd", re.I)
 _NEVER_NEGATIVE = re.compile(
     r"(^|[\W_])(age|alter|leeftijd|educ)|hours|school|kids|child|size|sex|gender", re.I
 )
@@ -45,7 +49,15 @@ def _is_nines(number: float) -> bool:
 def _suspects(table: Table, name: str, values: np.ndarray, scale: Scale) -> list[float]:
     labels = table.value_labels.get(name, {})
     found = {code for code, label in labels.items() if _NO_ANSWER.search(label) and (values == code).any()}
-    if values.size and (np.fmin.reduce(values) < 0 or _is_nines(np.fmax.reduce(values))):
+    if not values.size:
+        return []
+    top = np.fmax.reduce(values)
+    if scale == "money":
+        some = values[:: values.size // _SAMPLED + 1]
+        found |= {*_heaped(some), *_stray(values, some, top)}
+    elif top > limits.OLDEST_AGE and _AGE.fullmatch(name):
+        found |= _past_any_age(values)
+    if np.fmin.reduce(values) < 0 or _is_nines(top):
         tally = pl.Series("value", values, nan_to_null=True).drop_nulls().value_counts().sort("value")
         distinct, counts = tally["value"].to_numpy(), tally["count"].to_numpy()
         high = _high(distinct, counts, scale, name)
@@ -55,6 +67,28 @@ def _suspects(table: Table, name: str, values: np.ndarray, scale: Scale) -> list
             code for code in labels if code > 0 and scale == "trait"
         }
     return sorted(found, key=abs)
+
+
+def _heaped(some: np.ndarray) -> list[float]:
+    """Nines among real amounts, if they are far commoner than the amounts just below them."""
+    ordered, codes = np.sort(some), np.array(_HEAPS, float)
+    counts = ordered.searchsorted(codes, "right") - ordered.searchsorted(codes)
+    nearby = (ordered.searchsorted(codes - 3) - ordered.searchsorted(codes - 103)) / 100
+    return codes[counts > np.where(codes < 900_000, 2, 0) + 20 * nearby].tolist()
+
+
+def _stray(values: np.ndarray, some: np.ndarray, top: float) -> list[float]:
+    """A largest value, such as 2147483647, that is a hundred times the next."""
+    others = some[(some > 0) & (some < top)]
+    if np.unique(others).size < 10 or top < 100 * others.max():
+        return []
+    return [top] if top >= 100 * values[values < top].max() else []
+
+
+def _past_any_age(values: np.ndarray) -> set[float]:
+    """Many such values are ages in months."""
+    old = np.unique(values[values > limits.OLDEST_AGE])
+    return set(old.tolist()) if old.size <= 3 else set()
 
 
 def _high(distinct: np.ndarray, counts: np.ndarray, scale: Scale, name: str) -> list[float]:

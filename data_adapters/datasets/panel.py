@@ -193,6 +193,7 @@ def _laid_out(
             doubts.changes_of_unit(table, value, arrays["value"], timeline.labels)
     if weight := table.role("weight", ()):
         arrays["weight"] = grid.lay(weights := read_weights(table, weight))
+        figures[weight] = weights, "money"
         if gaps := int(np.isnan(weights).sum()):
             table.notes.append(f"{gaps:,} missing weights take the unit's nearest one, or else zero.")
     for column, each in found:

@@ -17,7 +17,7 @@ from data_adapters.formats.sources import open_sheet
 from data_adapters.formats.table import Table, key_of
 from data_adapters.layouts import statline
 from data_adapters.layouts.opening import one_measure, open_table, prefer
-from data_adapters.layouts.wide import doubt_lost_waves
+from data_adapters.layouts.wide import doubt_lost_waves, stack_columns
 from data_adapters.options import PositionOptions, TableOptions
 from data_adapters.periods import labels_of
 
@@ -34,7 +34,7 @@ _COUNT_NAMES = (
 )
 _PATH_NAMES = ("path", "simulation", "sim", "draw", "sample", "scenario")
 _MEASURES = ("unit", "freq", "projection")
-_BASELINE = {"projection": "BSL"}
+_BASELINE = {"projection": "BSL|Baseline projections"}
 
 
 def read_population(source: Any, data: xr.Dataset) -> xr.Dataset:
@@ -47,6 +47,7 @@ def read_population(source: Any, data: xr.Dataset) -> xr.Dataset:
 def _population(table: Table, data: xr.Dataset) -> xr.Dataset:
     statline.decode(table)
     table.need_rows()
+    _stack_sexes(table)
     sex, age = _needed(table, "sex", *SEX_NAMES), _needed(table, "age", *AGE_NAMES)
     count = _needed(table, *_COUNT_NAMES)
     prefer(table, _BASELINE)
@@ -68,6 +69,13 @@ def _population(table: Table, data: xr.Dataset) -> xr.Dataset:
     )
     _doubt_size(table, (people @ sums)[0].sum(axis=(1, 2)).mean(), coords["time"][0], data)
     return xr.Dataset({"population": (tuple(coords), people @ sums)}, coords | {"age": data["age"].values})
+
+
+def _stack_sexes(table: Table) -> None:
+    columns = [table.find("male", "males", "men"), table.find("female", "females", "women")]
+    if all(columns) and not table.find("sex", *SEX_NAMES, *_COUNT_NAMES):
+        stack_columns(table, list(filter(None, columns)), "sex", "count")
+        table.notes.append("Read as wide, with a column for each sex.")
 
 
 def _doubt_size(table: Table, people: float, year: int, data: xr.Dataset) -> None:
@@ -101,6 +109,10 @@ def _household_counts(table: Table, kind: str | None) -> xr.Dataset:
         table.required("time", ()),
     )
     names = [name for name in table.frame.columns if name not in taken and not name.startswith("(column ")]
+    if table.stacked:
+        # A column with a year in its name is a wave that was not understood, and describes no cell.
+        names = [name for name in names if not (re.search(r"(19|20)\d\d", name) and table.is_numeric(name))]
+        doubt_lost_waves(table, count)
     if table.publisher not in (None, statline.PUBLISHER):
         one_measure(table, *(set(table.measures) - set(_MEASURES)), has_units=False)
         names = [

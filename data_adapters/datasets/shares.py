@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from data_adapters.cells.income_groups import quantile_groups
+from data_adapters.cells.income_groups import percentile_range, quantile_groups
 from data_adapters.datasets import demography, panel
 from data_adapters.datasets.grid import Grid
 from data_adapters.datasets.knots import Knots, ordered, rows_by_cell, sample_sizes
@@ -18,7 +18,14 @@ from data_adapters.options import CurveOptions
 
 _SHARE_NAMES = ("lorenz", "l", "income_share", "value")
 _GROUP_NAMES = {"decile": 10, "quintile": 5, "quartile": 4, "ventile": 20, "percentile": 100}
-_GROUP_NAMES |= {"p": 0, "quantile": 0, "quantinc": 0}
+_GROUP_NAMES |= {
+    "p": 0,
+    "quantile": 0,
+    "quantinc": 0,
+    "incomegroup": 0,
+    "incomedecile": 10,
+    "incomequintile": 5,
+}
 _ROUNDING = 0.05
 """Ten shares in whole per cents can sum to 95."""
 _MOST_RANKS = 20
@@ -69,9 +76,10 @@ def _groups(table: Table, name: str) -> tuple[np.ndarray, list[tuple[int, int] |
     parts = [label for label in labels if not demography.is_total(label)]
     if all(label.isdecimal() for label in parts):
         ranks, size = sorted(map(int, parts)), _GROUP_NAMES.get(key_of(name), 0)
-        if ranks != list(range(1, len(ranks) + 1)) or max(size, len(ranks)) > _MOST_RANKS:
+        first = 0 if ranks == list(range(size)) else 1
+        if ranks != list(range(first, len(ranks) + first)) or max(size, len(ranks)) > _MOST_RANKS:
             return None
-        found = {label: (int(label), max(size, len(ranks))) for label in parts}
+        found = {label: (int(label) + 1 - first, max(size, len(ranks))) for label in parts}
         return codes, [found.get(label) for label in labels]
     parsed = dict(zip(parts, quantile_groups(parts), strict=True))
     return (codes, [parsed.get(label) for label in labels]) if all(parsed.values()) else None
@@ -179,7 +187,46 @@ def _cumulated(values: np.ndarray, cumulative: bool | None) -> np.ndarray | None
     return np.minimum(curve / curve[-1], np.arange(1, curve.size + 1) / curve.size)
 
 
+def number_uneven_groups(table: Table, options: CurveOptions, keys: list[str]) -> None:
+    """Groups such as ``p0p50``, ``p50p90`` and ``p90p100`` become the points at which they end."""
+    name = table.column(options.p) if options.p else table.find(*_GROUP_NAMES)
+    if not name or table.frame[name].dtype != pl.String:
+        return
+    codes, labels = table.labels(name)
+    ranges = [percentile_range(label) for label in labels]
+    chains: dict[float, list[tuple[float, float]]] = {0: []}
+    for low, high in sorted(filter(None, ranges)):
+        if low in chains and len(chains[low]) >= len(chains.get(high, ())):
+            chains[high] = [*chains[low], (low, high)]
+    chain = chains.get(100, [])
+    if not all(ranges) or len({round(high - low, 6) for low, high in chain}) < 2:
+        return
+    # In microdata, a wider group has more rows.
+    if (rows := np.bincount(codes + 1)[1:]).max() > 2 * rows.min() and table.frame.n_unique(
+        [*keys, name]
+    ) < len(table):
+        return
+    ends = np.array([*(own[1] / 100 if own and own in chain else np.nan for own in ranges), np.nan])[codes]
+    table.frame = table.frame.with_columns(pl.Series(name, ends))
+    table.keep(np.isfinite(ends), f"groups in {name} that overlap the others")
+    table.roles |= {"p": name, "share": _share_column(table, options)}
+
+
+def doubt_groups_as_records(table: Table, grid: Grid, value: str) -> None:
+    """With one row for each decile, the values are hardly households' incomes."""
+    name = table.find(*_GROUP_NAMES)
+    if not name or name in table.used or len(table) > 200 * grid.present.sum():
+        return
+    if not pl.DataFrame({"cell": grid.cell, "group": table.frame[name]}).is_duplicated().any():
+        table.warn(
+            f"each {name} has one row, which is read as a household with the income {value}. That suits the means of "
+            f"equal groups, which data.value={value} confirms, but not cut-offs; for shares, set data.share={value}"
+        )
+
+
 def has_points(table: Table, options: CurveOptions) -> bool:
+    if "p" in table.roles:
+        return True
     if options.p or options.share or options.value:
         return bool(options.p or options.share)
     ranked = table.find(*_GROUP_NAMES) and table.find("share", *_SHARE_NAMES)

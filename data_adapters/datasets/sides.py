@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from data_adapters.errors import InputError
+from data_adapters.formats.table import LIKE_FORECASTS
 from data_adapters.options import (
     CurveOptions,
     MacroOptions,
@@ -72,4 +73,6 @@ def reading(file: str, data: xr.Dataset | None, kind: type[Chosen]) -> Iterator[
 
 
 def with_notes(data: xr.Dataset, notes: str, file: str) -> xr.Dataset:
-    return data.assign_attrs(notes=reworded(notes, file))
+    """For a file about the future, in which forecasts are no cause for doubt."""
+    kept = (note for note in notes.splitlines() if LIKE_FORECASTS not in note)
+    return data.assign_attrs(notes=reworded("\n".join(kept), file))

@@ -25,7 +25,8 @@ TIME_NAMES = (
     *("time", "year", "quarter", "month", "period", "date", "wave", "time_period", "observation_date"),
     *("syear", "yr", "perioden", "jaar", "jahr", "anno", "année"),
 )
-_TIMELY = re.compile("year|date|time|period|quarter|qtr|month|^fy", re.I)
+LIKE_FORECASTS = "look like forecasts, and count as observed"
+_TIMELY = re.compile("year|date|time|period|quarter|qtr|month|^fy|^y+(q+|m+)$", re.I)
 _NOT_TIMELY = re.compile("birth|born|dob|id$", re.I)
 
 
@@ -314,10 +315,9 @@ class Table:
             start, months = parse_periods(texts, self.options.dates)
         self.notes += [note] * bool(note)
         self.spelt = dict(zip(coded.labels, texts, strict=True))
-        if (flagged := list(filter(marks_forecast, coded.labels))) and not self.options.until:
-            self.warn(
-                f"{listing(flagged)} look like forecasts, and count as observed; data.until= sets the end"
-            )
+        wanted = self.options.until or getattr(self.options, "projections", False)
+        if not wanted and (flagged := list(filter(marks_forecast, coded.labels))):
+            self.warn(f"{listing(flagged)} {LIKE_FORECASTS}; data.until= sets the end")
         return Periods(start.astype(np.int32)[coded.codes], months)
 
     def select(self, conditions: Mapping[str, str | tuple[str, ...]]) -> None:

@@ -81,17 +81,16 @@ def _year_in(column: pl.Series) -> pl.Series:
 
 
 def prefer(table: Table, choices: Mapping[str, str]) -> None:
-    """Among a publisher's variants, take the usual one, unless ``data.where`` has chosen."""
-    for typed, value in choices.items():
-        name = table.find(typed) if table.publisher else None
-        if (
-            name
-            and name not in table.used
-            and (wanted := table.frame[name].cast(pl.String).eq_missing(value)).any()
-        ):
-            table.keep(
-                wanted.to_numpy(), f"{table.column(name)} other than {value}; {condition(name)} picks another"
+    """Among a publisher's variants, take the usual one, unless ``data.where`` has chosen. ``A|B`` is a code or its label."""
+    for typed, spellings in choices.items():
+        if not table.publisher or not (name := table.find(typed)) or name in table.used:
+            continue
+        texts = table.frame[name].cast(pl.String)
+        if (wanted := texts.is_in(spellings.split("|")).fill_null(False)).any():
+            why = (
+                f"{table.column(name)} other than {texts.filter(wanted)[0]}; {condition(name)} picks another"
             )
+            table.keep(wanted.to_numpy(), why)
 
 
 def one_measure(table: Table, *keys: str | None, has_units: bool = True) -> None:

@@ -35,7 +35,7 @@ class Layout:
 
 
 _UNIT_OF_MEASURE = (
-    r"(?i)^(pch?|pp|clv\w*|c?pyp|cp|pd\d*|i\d\d|inx|mio|ths|per|nr|eur|usd|nac|pps|xdc)(_|$)|"
+    r"(?i)^(pch?|rch|rt|pp|clv\w*|c?pyp|cp|pd\d*|i\d\d|inx|mio|ths|per|nr|eur|usd|nac|pps|xdc)(_|$)|"
     r"per ?cent|%|index|[mb]illion|thousand|euro\b|dollar|currency|volume|prices|^(persons?|number)$"
 )
 _MEASURES = (
@@ -105,6 +105,11 @@ LAYOUTS = (
         "the World Bank's Poverty and Inequality Platform",
         needs=("country_code", "decile1", "decile10", "gini|reporting_year"),
         roles={"unit": "country_code", "time": "reporting_year|year"},
+    ),
+    Layout(
+        "the World Bank's percentiles",
+        needs=("country_code", "percentile", "welfare_share"),
+        roles={"unit": "country_code", "time": "year", "p": "percentile", "share": "welfare_share"},
     ),
     Layout(
         "a table with units of measure, as Eurostat's",

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from data_adapters.cells.dates import bare_period, full_year, is_period
-from data_adapters.errors import listing
+from data_adapters.cells.period_codes import spelt_out
+from data_adapters.errors import CellError, InputError, listing
 from data_adapters.formats.table import TIME_NAMES, Table, key_of
 
 Split = tuple[str, str] | None
@@ -17,6 +18,7 @@ Stems = dict[str, dict[str, str]]
 """For each stem, the column for each period."""
 _INNER_PERIOD = re.compile(r"(.*?)(?<!\d)(\d{4}(?:[-_ ]?[QqMm]\d\d?|[-/]\d\d)?)(\D.*)")
 _NUMBERED = re.compile(r"(\D*)(\d\d?)(\D*)", re.ASCII)
+_CODED = re.compile(r"[12]\d{3}([.,]\d+)?|\d{5}", re.ASCII)
 _WAVE_MARK = re.compile(r"(^|[ _.])(w|wave|welle|t|r|round)[ _.]?$", re.I)
 _YEAR_MARK = re.compile(r"(^|[ _.])(y|yr|year)[ _.]?$", re.I)
 
@@ -46,6 +48,22 @@ def _numbered(name: str) -> Split:
     return _stem(_YEAR_MARK.sub("", _WAVE_MARK.sub("", match[1])), match[3]), match[2]
 
 
+def _coded(name: str) -> Split:
+    """``2015.25``, ``20151`` or a spreadsheet's ``42005``."""
+    return ("value", name) if _CODED.fullmatch(name) else None
+
+
+def _has_coded_periods(table: Table) -> bool:
+    """Such headers are periods only if they are so together."""
+    names = list(filter(_coded, table.frame.columns))
+    if len(names) < 2 or all(map(is_period, names)):
+        return False
+    try:
+        return all(map(is_period, spelt_out(names, table.options.periods).texts))
+    except CellError:
+        return False
+
+
 def _stem(*parts: str) -> str:
     stem = "_".join(filter(None, (part.strip(" _.-") for part in parts)))
     return "value" if stem in ("X", "x", "") else stem
@@ -69,7 +87,8 @@ def stack_periods(table: Table, numbered: bool = False) -> bool:
     if table.find(*filter(None, [table.options.time, table.roles.get("time")]), *TIME_NAMES):
         return False
     typed = getattr(table.options, "value", None)
-    for split in (ending_in_period, _around_period, _numbered)[: 2 + numbered]:
+    splits = (ending_in_period, _around_period, _numbered)[: 2 + numbered]
+    for split in (_coded,) if _has_coded_periods(table) else splits:
         columns = _joined(stems_of(table.frame.columns, split), typed)
         if columns := {
             stem: own for stem, own in columns.items() if len(own) > 1 or _stands_alone(stem, split)
@@ -146,12 +165,24 @@ def doubt_lost_waves(table: Table, value: str) -> None:
         names, akin = listing(columns.values()), stem == "value" or key_of(stem)[:3] in key_of(other)
         if key_of(other) == key_of(stem) == "value":
             table.warn(f"{names} repeats a period and is not used; remove the column that you do not want")
-        elif (akin or len(columns) > 1) and not taken & set(map(bare_period, columns)):
+        elif not taken & set(map(bare_period, columns)) and (
+            akin or len(columns) > 1 or _of_like_size(table, value, *columns.values())
+        ):
             table.warn(f"{names} may be further waves of {value}; data.value={value},{other} joins them")
     for name in (name for name in left if not split(name)):
         year = re.search(r"(?<!\d)(19|20)\d\d(?!\d)", name)
         if year and not any(year[0] in label for label in own):
             table.warn(f"{name} may be a further wave, and is not used; to use it, name it like {first}")
+
+
+def _of_like_size(table: Table, value: str, other: str) -> bool:
+    if other not in table.frame.columns:
+        return False
+    try:
+        first, second = (pl.Series(table.numbers(name)).drop_nans().abs().median() for name in (value, other))
+    except InputError:
+        return False
+    return isinstance(first, float) and isinstance(second, float) and first / 3 < second < 3 * first
 
 
 def stack_columns(table: Table, names: Sequence[str], key: str, value: str) -> None:

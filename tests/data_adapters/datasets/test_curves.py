@@ -31,6 +31,10 @@ def knots(data):
         ("quantile", ["Q1", "Q2", "Q3", "Q4", "Q5"]),
         ("quintile", ["Lowest 20%", "Second 20%", "Third 20%", "Fourth 20%", "Highest 20%"]),
         ("quantile", ["First quintile", "2nd quintile", "Third quintile", "Quintile 4", "Top quintile"]),
+        ("quintile", [0, 1, 2, 3, 4]),
+        ("quintile", ["I", "II", "III", "IV", "V"]),
+        ("income group", ["Bottom", "2nd", "3rd", "4th", "Top"]),
+        ("quintile", ["Lowest fifth", "Second fifth", "Middle fifth", "Fourth fifth", "Highest fifth"]),
         ("percentile", ["p0p20", "p20p40", "p40p60", "p60p80", "p80p100"]),
     ],
 )
@@ -121,6 +125,7 @@ def test_real_deciles_give_the_published_ginis(real_data):
     [
         ["No adjusted gross income", "Under $5,000", "$5,000 under $1 million", "$1 million or more"],
         ["zero or less", "0 - 9.999", "10.000 bis unter 25.000", "25.000 und mehr"],
+        ["1. Under 500", "2. 500-999", "3. 1000+"],
         ["< 10k", "10-20k", "20k to 1.5m", "1.5m+"],
         ["£7,500 or less", "£7,501 to £9,999", "10 000", "Over £100,000"],
         ["(-Inf,0]", "(0,100]", "(100,500]", "(500,Inf]"],
@@ -137,6 +142,8 @@ def test_brackets_in_words_are_ordered(words):
         ([1, 2, 3], 0),
         ([1, 2, 3], 99),
         ([0, 50, 200], None),
+        ([0, 50, 200], 99),
+        (["Under $50", "$50 to $199", "$200 or more"], "Whole country"),
         (["Under $50", "$50 to $199", "$200 or more"], "All returns"),
     ],
 )
@@ -151,3 +158,44 @@ def test_a_middle_bracket_with_half_of_everything_is_no_total():
     assert knots(data)[1] == [0, 0.1, 0.6, 1]
     with pytest.raises(InputError, match="row 2: 'middling' is not a bracket"):
         read_curves(BRACKETS.assign(lower=["Under 5", "middling", "9+"]))
+
+
+@pytest.mark.parametrize(
+    "groups", [["p0p50", "p50p90", "p90p100", "p99p100"], ["Bottom 50%", "Middle 40%", "Top 10%", "Top 1%"]]
+)
+def test_groups_of_unequal_size(groups):
+    frame = pd.DataFrame({"year": 2015, "percentile": groups, "value": [0.2, 0.45, 0.35, 0.12]})
+    data = read_curves(frame)
+    assert (
+        knots(data) == [[0, 0.5, 0.9, 1], [0, 0.2, 0.65, 1]] and "overlap the others" in data.attrs["notes"]
+    )
+    with pytest.raises(InputError, match=r"data.where.concept="):
+        read_curves(pd.concat([frame.assign(concept="gross"), frame.assign(concept="net")]))
+
+
+def test_a_top_share_beside_the_quintiles():
+    names = ["Lowest fifth", "Second fifth", "Third fifth", "Fourth fifth", "Highest fifth", "Top 5 percent"]
+    shares = [*FIFTHS, 15]
+    long = pd.DataFrame({"year": 2015, "quintile": names, "share": shares})
+    wide = pd.DataFrame([[2015, *shares]], columns=["year", *names])
+    assert knots(read_curves(long))[1] == knots(read_curves(wide))[1] == CURVE
+
+
+def test_the_world_banks_percentiles():
+    ranks = np.arange(1, 101)
+    frame = pd.DataFrame(
+        {
+            "country_code": "XAA",
+            "year": 2015,
+            "percentile": ranks,
+            "welfare_share": ranks / 5050,
+            "quantile": ranks,
+        }
+    )
+    np.testing.assert_allclose(knots(read_curves(frame))[1][1:], ranks.cumsum() / 5050, atol=1e-9)
+
+
+def test_a_row_for_each_group_is_no_household():
+    frame = pd.DataFrame({"year": 2015, "quintile": range(1, 6), "income": 900 * FIFTHS})
+    assert "data.value=income confirms" in warnings_of(read_curves(frame))
+    assert knots(means := read_curves(frame, value="income"))[1] == CURVE and not warnings_of(means)

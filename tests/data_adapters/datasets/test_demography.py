@@ -113,3 +113,27 @@ def test_further_files_take_options_and_keep_their_notes(saved, workbook):
     assert "above the header in row 2" in anchor.attrs["notes"]
     with pytest.raises(InputError, match="one of indicator, future"):
         read_positions(PARTS, side={"populace.sheet": "a"})
+
+
+def test_a_population_with_a_column_for_each_sex_or_flagged_year():
+    by_sex = pd.DataFrame({"year": 2030, "age": ["0-1", "2+"], "women": [3e4, 4e4], "men": [1e4, 2e4]})
+    by_year = pd.DataFrame(
+        {"sex": list("MMFF"), "age": ["0-1", "2+"] * 2, "2030 (proj)": [1e4, 2e4, 3e4, 4e4]}
+    )
+    for frame in (by_sex, by_year):
+        people = projections.read_population(frame, read_positions(PARTS))
+        assert people["population"].values.ravel().tolist() == [1e4, 2e4, 3e4, 4e4] and not warnings_of(
+            people
+        )
+
+
+def test_the_baseline_is_known_by_its_label(saved):
+    text = eurostat_projection().replace("BSL", "Baseline projections")
+    data = read_positions(PARTS, side={"population": {"where": {"geo": "XA"}}})
+    assert projections.read_population(saved(text), data)["population"].sum() == 180_000
+
+
+def test_a_wave_of_household_counts_that_is_not_understood_is_a_warning():
+    frame = pd.DataFrame({"age": ["20-39", "40+"], "2006": [10, 20], "2007": [11, 21], "X2008.p.": [12, 22]})
+    counts = projections.read_household_counts(frame)
+    assert "X2008.p. may be a further wave" in warnings_of(counts) and counts.sizes["column"] == 0

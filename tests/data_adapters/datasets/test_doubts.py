@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from data_adapters import covariates, read_curves, read_macro, read_panel
+from data_adapters.datasets import macro
 from models import zoo
 from tests.support.reading import incomes, series_of, warnings_of
 
@@ -21,7 +22,10 @@ def with_cells(frame, column, values):
         ("income", [999999.99], "999999.99"),
         ("income", [-8, -1], "-1,-8"),
         ("income", [-9, -9, -9, -1520.5], "-9"),
+        ("income", [9999, 9999, 9999], "9999"),
+        ("income", [2147483647], "2147483647"),
         ("age", [-8], "-8"),
+        ("age", [200], "200"),
         ("age", [99], "99"),
         ("age", [999, -1], "-1,999"),
         ("health", [8, 9], "8,9"),
@@ -42,6 +46,51 @@ def test_codes_for_missing_values(column, values, marks):
 )
 def test_scales_are_no_codes(trait):
     assert not warnings_of(read_panel(incomes().assign(trait=np.resize(trait, 18)), covariates="trait"))
+
+
+def test_nines_among_many_whole_incomes_are_no_codes():
+    frame = incomes(people=6000)
+    frame["income"] = np.random.default_rng(0).lognormal(9.2, 0.1, len(frame)).round()
+    assert frame["income"].isin([9997, 9998, 9999]).sum() > 9 and not warnings_of(read_panel(frame))
+
+
+def test_codes_in_weights_and_scenarios():
+    frame = with_cells(incomes().assign(w=[1.5, 0.8] * 9), "w", [9999])
+    assert "9999 in w" in warnings_of(read_panel(frame, weight="w"))
+    fitted = read_macro(pd.DataFrame({"year": [2000, 2001], "growth": [1, -1], "oil": 50}), covariates="oil")
+    scenario = pd.DataFrame({"year": [2002, 2003, 2004], "oil": [55, -999, 60]})
+    assert "data.side.future.missing=-999" in warnings_of(macro.read_future(scenario, fitted))
+
+
+@pytest.mark.parametrize(
+    ("median", "log"),
+    [(30_000, np.log10), (12, np.log), (30_000, lambda pay: np.log(pay).round(1) * (pay > 15_000))],
+    ids=["base ten", "hourly", "rounded, with zeros"],
+)
+def test_logs_under_any_name(median, log):
+    pay = np.random.default_rng(0).lognormal(np.log(median), 0.6, 600)
+    assert "data.logged=true" in warnings_of(read_panel(incomes(people=200).assign(income=log(pay))))
+    assert not warnings_of(read_panel(incomes(people=200).assign(income=3 * pay / median)))
+
+
+def test_levels_that_are_logs_or_spliced():
+    levels = pd.DataFrame({"year": range(2000, 2012), "gdp": 1000 * 1.02 ** np.arange(12)})
+    assert "data.logged=true" in warnings_of(
+        read_macro(levels.assign(gdp=np.log(levels["gdp"])), growth="yoy")
+    )
+    assert not warnings_of(read_macro(levels.assign(gdp=levels["gdp"] / 100), growth="yoy"))
+    spliced = levels.assign(gdp=levels["gdp"] * np.where(levels["year"] < 2004, 1, 1000))
+    assert "in 2004 as in 2003" in warnings_of(read_macro(spliced, growth="yoy"))
+    assert not warnings_of(read_macro(spliced, growth="yoy", since=2005))
+
+
+@pytest.mark.parametrize(("name", "marks"), [("status", ["A", "A", "F"]), ("is_forecast", [0, 0, 1])])
+def test_flags_of_forecasts(name, marks):
+    rates = pd.DataFrame({"year": [2000, 2001, 2002], "growth": [1, 2, 1], name: marks})
+    assert f"data.where.{name}=" in warnings_of(read_macro(rates))
+    assert not warnings_of(read_macro(rates, where={name: str(marks[0])})) + warnings_of(
+        read_macro(rates[:2])
+    )
 
 
 def test_codes_in_curves_and_growth_rates():

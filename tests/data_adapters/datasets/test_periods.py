@@ -21,6 +21,9 @@ def times(texts, column="time", **options):
         (["2010-11", "2011-12", "2012-13"], "time", [2010, 2011, 2012]),
         (["1998/99", "1999/00", "2000/01"], "year", [1998, 1999, 2000]),
         (["FY 2001/2002", "FY2002–03"], "fiscal year", [2001, 2002]),
+        (["2008/9", "2009/10", "2010/11"], "time", [2008, 2009, 2010]),
+        (["2015 Q3", "Q4", "2016 Q1", "Q2"], "time", QUARTERS),
+        ([20153, 20154, 20161, 20162], "yq", QUARTERS),
         (["2001-02", "2001-03"], "time", ["2001-02", "2001-03"]),
         ([201503, 201504, 201601, 201602], "quarter", QUARTERS),
         ([20153, 20154, 20161, 20162], "time", QUARTERS),
@@ -102,3 +105,37 @@ def test_months_of_a_monthly_panel_are_periods():
 def test_a_further_file_has_the_periods_of_the_fit():
     fitted = read_panel(incomes(["2001-02", "2002-03"]), covariates="age")
     assert panel.read_future(incomes(["2003-04"]), fitted)["time"].values.tolist() == [2003]
+
+
+@pytest.mark.parametrize(
+    ("years", "name", "parts"),
+    [
+        ([2015, 2015, 2016, 2016], "qtr", [3, 4, 1, 2]),
+        ([2015, 2015, 2016, 2016], "quarter", ["III", "IV", "I", "II"]),
+        ([2015, 2015, 2016, 2016], "period", ["Q03", "Q04", "Q01", "Q02"]),
+        (["2015", None, "2016", None], "quarter", ["Q3", "Q4", "Q1", "Q2"]),
+    ],
+)
+def test_a_quarter_beside_its_year(years, name, parts):
+    data = read_macro(pd.DataFrame({"year": years, name: parts, "growth": [1, 2, 3, -4]}))
+    assert series_of(data) == dict(zip(QUARTERS, [1, 2, 3, -4], strict=True))
+
+
+def test_a_year_as_a_heading_above_its_quarters():
+    frame = pd.DataFrame(
+        {"time": ["2015", "Q3", "Q4", "2016", "Q1", "Q2"], "growth": [None, 1, 2, None, 3, -4]}
+    )
+    assert series_of(read_macro(frame)) == dict(zip(QUARTERS, [1, 2, 3, -4], strict=True))
+
+
+def test_dates_of_yearly_interviews():
+    frame = incomes()
+    dated = frame.assign(date=[f"{year}-{person:02}-15" for person, year in frame[["id", "year"]].values])
+    dated = dated.drop(columns="year")
+    assert "data.periods=years" in warnings_of(read_panel(dated))
+    assert not warnings_of(read_panel(dated, periods="months"))
+    assert read_panel(dated, periods="years").equals(read_panel(frame))
+    days = dated.assign(date=[f"{year}-03-{person + 12}" for person, year in frame[["id", "year"]].values])
+    with pytest.raises(InputError, match=r"holds days; set data.periods=years"):
+        read_panel(days)
+    assert read_panel(days, periods="years").equals(read_panel(frame))

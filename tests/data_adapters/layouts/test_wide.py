@@ -23,6 +23,8 @@ def wide(*names):
         (["Pay (2001)", "Pay (2002)", "Pay (2003)"], YEARS),
         (["2001_pay", "2002_pay", "2003_pay"], YEARS),
         (["pay_2001_eur", "pay_2002_eur", "pay_2003_eur"], YEARS),
+        (["2001", "2001.25", "2001.5"], ["2001Q1", "2001Q2", "2001Q3"]),
+        (["36892", "37257", "37622"], YEARS),
         (["pay99", "pay00", "pay01"], [1999, 2000, 2001]),
         (["pay_w1", "pay_w2", "pay_w3"], [1, 2, 3]),
         (["w01_pay", "w02_pay", "w03_pay"], [1, 2, 3]),
@@ -84,3 +86,10 @@ def test_rows_of_vintages_name_their_column():
     with pytest.raises(InputError, match=r"2022-06-01.* with data.where.published="):
         read_macro(frame)
     assert series_of(read_macro(frame, where={"published": "2022-06-01"})) == {2018: 29}
+
+
+def test_a_last_wave_under_another_name_is_known_by_its_size():
+    frame = wide("pay2001", "pay2002", "loon2003")
+    assert "data.value=pay,loon" in warnings_of(read_panel(frame))
+    assert series_of(read_panel(frame, value="pay,loon")) == dict(zip(YEARS, [100, 101, 102], strict=True))
+    assert not warnings_of(read_panel(frame.assign(loon2003=2)))
