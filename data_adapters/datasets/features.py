@@ -14,6 +14,7 @@ from data_adapters.errors import InputError
 from data_adapters.formats.table import Coded, Table
 
 _LARGEST_CODE = 14
+_ODD_MINUS = re.compile(r"[−–]\d+|\(\d+\)|\d+-")
 _MARKED = re.compile(r"(.*) \[(numeric|categorical)\]")
 
 
@@ -73,6 +74,9 @@ def read_covariate(
     if kind == "numeric":
         return Covariate(name, table.numbers(column), None)
     codes, labels = _categories(table, column)
+    if numeric and table.frame[column].dtype == pl.String and any(map(_ODD_MINUS.fullmatch, labels)):
+        table.frame = table.frame.with_columns(pl.Series(column, table.numbers(column), nan_to_null=True))
+        codes, labels = _categories(table, column)
     if not labels and not known:
         raise InputError(f"{table.name}, column {column} is empty; leave it out of data.covariates")
     if numeric and not any(re.match(r"0\d", label) for label in labels):

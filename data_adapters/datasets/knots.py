@@ -55,6 +55,6 @@ def ordered(table: Table, grid: Grid, rows: np.ndarray, key: np.ndarray) -> np.n
         one, other = rows[same[0] : same[0] + 2].tolist()
         raise InputError(
             f"{table.name}: rows {table.rows[one]} and {table.rows[other]} are both "
-            f"{grid.name(grid.cell[one])}, {key[one]:g}; {remedy_for_repeat(table, one, other)}"
+            f"{grid.name(grid.cell[one])}, {round(key[one], 9):g}; {remedy_for_repeat(table, one, other)}"
         )
     return rows

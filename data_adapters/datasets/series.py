@@ -7,6 +7,7 @@ import polars as pl
 import xarray as xr
 
 from data_adapters.cells.dates import Periods, is_period
+from data_adapters.cells.numbers import is_gap, is_number
 from data_adapters.datasets import features, missing_codes
 from data_adapters.datasets.features import Covariate
 from data_adapters.datasets.grid import Grid, Timeline, attributes
@@ -91,7 +92,20 @@ def _unit_and_value(table: Table, time: str, indicators: list[str]) -> tuple[str
         value = table.guess("value", single)
     # The columns of FRED and the ONS are different measures.
     if not (unit or value or indicators or table.publisher) and numeric:
+        _doubt_lost_countries(table, [name for name in rest if name not in numeric])
         stack_columns(table, numeric, "unit", "value")
         table.notes.append("Read as wide, with a column for each country; data.value= picks a single one.")
         return table.column("unit"), table.column("value")
     return unit, value or table.required("value", ())
+
+
+def _doubt_lost_countries(table: Table, names: list[str]) -> None:
+    """A column of figures with some words among them."""
+    for name in names:
+        cells = table.frame[name].drop_nulls().cast(pl.String).to_list()
+        words = [cell for cell in cells if not (is_number(cell) or is_gap(cell))]
+        if words and any(map(is_number, cells)):
+            table.warn(
+                f"{name} is not used, as it holds {words[0][:40]!r} among its figures; "
+                "correct that, or name it in data.missing= if it marks a gap"
+            )

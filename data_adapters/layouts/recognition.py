@@ -38,10 +38,12 @@ def recognise(table: Table) -> Layout | None:
 
 
 def named(table: Table, names: str, same_case: bool = False) -> str | None:
-    """Of a code and a label column that differ only in case, the first."""
+    """Of a code and a label column that differ only in case, the one so spelt, or else the first."""
     fold = str if same_case else key_of
-    found = (own for name in names.split("|") for own in table.frame.columns if fold(own) == fold(name))
-    return next(found, None)
+    for name in names.split("|"):
+        if found := [own for own in table.frame.columns if fold(own) == fold(name)]:
+            return name if name in found else found[0]
+    return None
 
 
 def _fits(table: Table, layout: Layout) -> bool:

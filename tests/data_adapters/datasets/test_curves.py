@@ -199,3 +199,11 @@ def test_a_row_for_each_group_is_no_household():
     frame = pd.DataFrame({"year": 2015, "quintile": range(1, 6), "income": 900 * FIFTHS})
     assert "data.value=income confirms" in warnings_of(read_curves(frame))
     assert knots(means := read_curves(frame, value="income"))[1] == CURVE and not warnings_of(means)
+
+
+def test_a_repeated_bracket_names_the_column_that_differs():
+    frame = pd.concat(
+        [BRACKETS.assign(lower=["0-9", "10-19", "20+"], filing=each) for each in ("joint", "single")]
+    )
+    with pytest.raises(InputError, match=r"both all, 2015, 0; .* data.where.filing="):
+        read_curves(frame)

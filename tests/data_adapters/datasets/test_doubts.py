@@ -165,3 +165,10 @@ def test_the_examples_get_no_warning(model):
     family = zoo.ZOO[model].family
     frame, options = family.example()
     assert not warnings_of(family.data.read(frame, **options))
+
+
+@pytest.mark.parametrize("written", ["−8", "(8)", "8-"])
+def test_a_negative_code_among_categories_in_any_spelling(written):
+    frame = incomes().assign(health=[written, "1", "2"] * 6)
+    assert "data.missing=-8" in warnings_of(read_panel(frame, covariates="health"))
+    assert covariates(read_panel(frame, covariates="health", missing="-8"))[0].levels == ("1", "2")

@@ -27,6 +27,7 @@ RATES = pd.DataFrame({"country": "NO", "year": [2001, 2002], "growth": [1.0, 2.0
             f"NO: Norway,A: Annual,G: GDP,{row}\n"
             for row in ("2001,1.5,A: Normal", "2002,2.5,", "2003,9,F: Forecast")
         ),
+        "Time period,TIME_PERIOD,OBS_VALUE,REF_AREA\n,2001,1.5,NO\n,2002,2.5,NO\n",
         "sasdate,NO\nTransform:,5\n1/1/2001,1.5\n1/1/2002,2.5\n,\n",
         "ISO\tWEO Subject Code\t2001\t2002\t2003\tEstimates Start After\nNO\tG\t1.5\t2.5\t9\t2002\nSE\tG\t1\tn/a\t1\t\n",
         "COUNTRY,INDICATOR,TIME_PERIOD,OBS_VALUE,LATEST_ACTUAL_ANNUAL_DATA\n"
@@ -39,6 +40,7 @@ RATES = pd.DataFrame({"country": "NO", "year": [2001, 2002], "growth": [1.0, 2.0
         "from R",
         "old CSV",
         "labels",
+        "labels first",
         "FRED-MD",
         "outlook",
         "IMF portal",

@@ -93,3 +93,10 @@ def test_a_last_wave_under_another_name_is_known_by_its_size():
     assert "data.value=pay,loon" in warnings_of(read_panel(frame))
     assert series_of(read_panel(frame, value="pay,loon")) == dict(zip(YEARS, [100, 101, 102], strict=True))
     assert not warnings_of(read_panel(frame.assign(loon2003=2)))
+
+
+def test_a_country_with_words_among_its_figures_is_a_warning():
+    frame = pd.DataFrame({"year": YEARS, "A": [1, -1, 2], "B": [2, 0, 1], "C": ["1", "secret", "-2"]})
+    assert "C is not used, as it holds 'secret'" in warnings_of(read_macro(frame))
+    settled = read_macro(frame, missing="secret")
+    assert series_of(settled, "C") == {2001: 1, 2003: -2} and not warnings_of(settled)
