@@ -63,6 +63,7 @@ def with_priors(model: pm.Model, priors: Mapping[str, Any] | None = None, /, **b
             changed, {name: each for name, each in made.items() if not isinstance(each, Variable)}
         )
         changed = _without(changed, _orphans(model, changed))
+    changed.free_RVs.sort(key=lambda rv: list(free).index(rv.name))
     for rv in changed.free_RVs:
         changed.set_initval(rv, None if rv.name in made else initial.get(rv.name))
     return changed

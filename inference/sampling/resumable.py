@@ -18,6 +18,10 @@ SECONDS = 30
 _TIMING = "sweep_seconds"
 
 
+def _blank(kind: Any) -> Any:
+    return {"f": np.nan, "O": None}.get(np.dtype(kind).kind, 0)
+
+
 class Resumable(CompoundStep):
     def __init__(
         self,
@@ -66,7 +70,22 @@ class Resumable(CompoundStep):
                     for name, values in piece["kept"].items()
                     if sweep >= first_kept
                 }
-                yield piece["point"] | kept, stats
+                yield piece["point"] | kept, self._for_this_plan(stats, list(piece["states"]))
+
+    def _for_this_plan(self, stats: list[dict[str, Any]], steps: list[str]) -> list[dict[str, Any]]:
+        """An earlier release may have given the variables other steps. Statistics that it lacks are blank."""
+        named = self._named_steps()
+        if list(named) == steps and all(
+            kinds.keys() <= own.keys() for kinds, own in zip(self.stats_dtypes, stats, strict=False)
+        ):
+            return stats
+        known = dict(zip(steps, stats, strict=False))
+        timing = {key: each for key, each in stats[0].items() if key == _TIMING}
+        return [
+            {key: (timing | known.get(name, {})).get(key, _blank(kind)) for key, kind in kinds.items()}
+            for name, step in named.items()
+            for kinds in step.stats_dtypes
+        ]
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if replayed := next(self._replay, None):

@@ -7,8 +7,8 @@ import xarray as xr
 
 
 def upgraded(record: Mapping[str, Any], state: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    # Records list their models since the earnings models' first stage takes survey weights. The mark stays with
-    # the data, so that an earlier fit keeps its first stage when it is extended or saved again.
-    if "models" not in record and "weight" in state["data"]:
+    # From format 2 on, the earnings models' first stage takes survey weights. The mark stays with the data, so
+    # that an earlier fit keeps its first stage when it is extended or saved again.
+    if record["format"] < 2 and "weight" in state["data"]:
         return state | {"data": state["data"].assign_attrs(unweighted_profile=1)}
     return state

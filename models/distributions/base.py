@@ -1,6 +1,7 @@
 """The scaffolding shared by our distributions: named arguments that steps can look up."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.random.op import RandomVariable
 
 from models.graph import unstored_warning  # noqa: F401
@@ -66,23 +68,30 @@ def value_of(tensor: Variable) -> np.ndarray:
     return tensor.data if isinstance(tensor, Constant) else Expression([tensor])({})[0]
 
 
-def shape_of(tensor: Variable) -> tuple[int, ...]:
+def shape_of(tensor: Variable) -> tuple[Any, ...]:
+    """A length is None if it hangs on a symbolic input, as inside a logp."""
     if None not in tensor.type.shape:
         return tensor.type.shape
     try:
         # A draw from the prior is far quicker than PyTensor's inference of shapes.
         return value_of(tensor).shape
     except Exception:
-        return tuple(tensor.shape.eval(mode=python_mode()).tolist())
+        with suppress(MissingInputError):
+            return tuple(tensor.shape.eval(mode=python_mode()).tolist())
+        return tensor.type.shape
+
+
+def fits(shape: tuple[int | None, ...], wanted: tuple[int | None, ...]) -> bool:
+    """None, on either side, stands for any length."""
+    return len(shape) == len(wanted) and all(
+        None in pair or pair[0] == pair[1] for pair in zip(shape, wanted, strict=True)
+    )
 
 
 def shaped(name: str, given: Any, meaning: str, *shapes: tuple[int | None, ...]) -> Variable:
-    """As floats, if it has one of the shapes. None stands for any length."""
+    """As floats, if it `fits` one of the shapes."""
     shape = shape_of(tensor := floats(given))
-    if not any(
-        len(own) == len(shape) and all(each in (None, size) for each, size in zip(own, shape, strict=True))
-        for own in shapes
-    ):
+    if not any(fits(shape, each) for each in shapes):
         raise ValueError(f"{name} has the shape {shape}, and needs {meaning}")
     return tensor
 
@@ -92,7 +101,7 @@ def observation_offset(
 ) -> Variable:
     """One number, or a term for each observation. It may be given for the ``grid`` whose ``cell`` these are."""
     shape = shape_of(offset := floats(offset))
-    if shape in ((), (1,), (count,)):
+    if shape in ((), (1,), (count,), (None,)):
         return (
             pt.specify_shape(floats(offset, 1), 1)
             if shape == (1,) != offset.type.shape and count > 1

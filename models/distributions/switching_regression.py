@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from models.distributions.base import (
     NamedRV,
     Process,
+    fits,
     fixed,
     floats,
     observation_offset,
@@ -61,8 +62,8 @@ class SwitchingRegression(Process):
         (count, terms), cells = shape_of(design), shape_of(labels)
         if cell is not None and (np.diff(cell) < 1).any():
             raise ValueError("cell must be rising")
-        if len(cells) != 1 or (
-            cells[0] != count if cell is None else np.shape(cell) != (count,) or np.max(cell) >= cells[0]
+        if not fits(cells, (count if cell is None else None,)) or (
+            cell is not None and (not fits(np.shape(cell), (count,)) or np.max(cell) >= (cells[0] or np.inf))
         ):
             raise ValueError(
                 f"labels has the shape {cells}, and needs an element for the cell of each of design's {count} rows"

@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from models.distributions.base import (
     NamedRV,
     Process,
+    fits,
     fixed,
     floats,
     observation_offset,
@@ -99,10 +100,10 @@ class SwitchingTrend(Process):
             raise ValueError("cell must be rising")
         values = (level, slope, level_spread, slope_spread, level_variance, slope_variance, noise_variance)
         parameters = [floats(value, 1) for value in (*values, reversion, damping)]
-        clusters = max(shape_of(each)[-1] for each in parameters)
+        clusters = max(shape_of(each)[-1] or 1 for each in parameters)
         for name, each in zip(PARAMETERS, parameters, strict=True):
             shaped(name, each, f"one number, or one for each of {clusters} clusters", (1,), (clusters,))
-        if (cells := shape_of(labels := pt.as_tensor_variable(labels))) != first.shape:
+        if not fits(cells := shape_of(labels := pt.as_tensor_variable(labels)), first.shape):
             raise ValueError(f"labels has the shape {cells}, and lengths add up to {first.size}")
         layout = [
             fixed(first, "bool"),

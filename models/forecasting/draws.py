@@ -107,7 +107,7 @@ class Draws:
         tensor = arguments(rv)[name]
         if (
             isinstance(tensor, Constant)
-            and name in self._posterior
+            and name in self._posterior.data_vars
             and name not in self.model
             and not any(extra)
         ):

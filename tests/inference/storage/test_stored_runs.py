@@ -1,32 +1,44 @@
-"""Folders written in format 1 keep opening, forecasting and resuming. They hold simulated data, and are never rewritten."""
+"""Folders of every format keep opening, forecasting and resuming. They hold simulated data, and are never rewritten."""
 
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import inference
 from inference import compat
-from tests.support.commands import succeeds
+from inference.format_version import FORMAT
+from inference.sampling import plan
+from models.graph.structure import family
+from tests.support.commands import growth_frame, succeeds
 
 FAMILIES = ["income", "earnings", "gdp", "lorenz", "households"]
 
 
-@pytest.fixture
-def stored(tmp_path):
-    def unpack(name):
-        with zipfile.ZipFile(Path(__file__).with_name("format1") / f"{name}.zip") as archive:
-            archive.extractall(tmp_path / name)
-        return tmp_path / name
-
-    return unpack
+def unpacked(version, name, place):
+    with zipfile.ZipFile(Path(__file__).with_name(f"format{version}") / f"{name}.zip") as archive:
+        archive.extractall(place / name)
+    return place / name
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_fit_opens_whole_and_forecasts(stored, family):
-    folder = stored(family)
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request, tmp_path):
+    return lambda name: unpacked(request.param, name, tmp_path)
+
+
+def levels(data):
+    with pm.Model(coords={dim: data[dim].values for dim in ("unit", "time")}) as model:
+        level = pm.Normal("mean", 0, 3) + pm.Normal("own", dims="unit")
+        pm.Normal("value", level[:, None], 1, observed=data["value"].values, dims=("unit", "time"))
+    return model
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_fit_opens_whole_and_forecasts(stored, name):
+    folder = stored(name)
     run = inference.load(folder)
     assert {"posterior", "predictions"} <= compat.groups_of(
         compat.arviz().from_netcdf(folder / "idata.nc")
@@ -39,6 +51,17 @@ def test_a_fit_opens_whole_and_forecasts(stored, family):
     assert further.sizes["time"] == 2 and np.isfinite(further).all()
 
 
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("version", range(1, FORMAT))
+def test_an_earlier_fit_is_extended(version, name, tmp_path):
+    run = inference.load(folder := unpacked(version, name, tmp_path))
+    extended = inference.resume(folder, draws=10, cores=1, progress=False)
+    # Cluster labels are ordered anew, so only the sets of values stay.
+    for variable, before in run.groups["posterior"].items():
+        assert np.isin(before, extended.groups["posterior"][variable].isel(draw=slice(8))).all()
+    assert extended.groups["posterior"].sizes["draw"] == 10
+
+
 def test_a_backtest_opens(stored):
     folder = stored("backtest")
     assert inference.load(folder).scores["value"].tolist() == pytest.approx(
@@ -46,10 +69,28 @@ def test_a_backtest_opens(stored):
     )
 
 
-def test_checkpoints_resume_and_a_fit_is_extended(stored):
-    unfinished, finished = stored("unfinished"), stored("earnings")
-    before = inference.load(finished).groups["posterior"]["slope"].values
+def test_checkpoints_resume(stored):
+    unfinished, before = stored("unfinished"), inference.load(stored("earnings")).groups["posterior"]["slope"]
     succeeds(f"resume={unfinished}", "sampler.cores=1")
-    extended = inference.resume(finished, draws=12, cores=1, progress=False)
-    for run in (inference.load(unfinished), extended):
-        assert run.groups["posterior"]["slope"].values[:, :4] == pytest.approx(before[:, :4])
+    after = inference.load(unfinished).groups["posterior"]["slope"]
+    assert after.shape == before.shape and after.values[:, :4] == pytest.approx(before.values[:, :4])
+
+
+def test_a_changed_prior_and_a_bare_function_are_stored(tmp_path):
+    changed = inference.load(unpacked(2, "gdp", tmp_path)).fit.model
+    assert family(changed["variance"]) == "halfnormal" and changed["ar"] not in changed.free_RVs
+    own = inference.load(unpacked(2, "own", tmp_path), model=levels)
+    assert inference.forecast(own, horizon=3).forecast.draws.sizes["time"] == 3
+
+
+def test_a_checkpoint_goes_on_under_another_plan(tmp_path, monkeypatch):
+    """As when a release gives a Gibbs step to variables that had NUTS."""
+    with monkeypatch.context() as earlier:
+        earlier.setattr(plan, "STEP_TYPES", [])
+        sizes = {"draws": 6, "tune": 6, "chains": 1, "cores": 1, "progress": False}
+        before = inference.fit(levels, growth_frame(2, 8), out=tmp_path / "run", **sizes).groups["posterior"]
+    after = inference.resume(tmp_path / "run", model=levels, draws=9, cores=1, progress=False).groups[
+        "posterior"
+    ]
+    assert after["own"].values[:, :6] == pytest.approx(before["own"].values)
+    assert np.unique(after["mean"][:, 5:]).size == 4

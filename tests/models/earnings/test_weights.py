@@ -71,12 +71,12 @@ def test_a_fit_from_before_the_weights_keeps_its_first_stage(tmp_path):
     frame, folder = panel(), tmp_path / "old"
     unweighted = inference.fit("earnings_normal", frame.drop(columns="weight"), draws=6, **QUICK)
     inference.fit("earnings_normal", frame.drop(columns="weight"), draws=4, out=folder, **QUICK)
-    # As it was stored then: the weights among the data, and no list of models in the record.
+    # As it was stored then: the weights among the data, and format 1.
     weighted = inference.fit("earnings_normal", frame, draws=4, out=tmp_path / "new", **QUICK)
     (folder / "state.nc").write_bytes((tmp_path / "new/state.nc").read_bytes())
     record = json.loads((folder / "run.json").read_text())
     del record["models"]
-    (folder / "run.json").write_text(json.dumps(record))
+    (folder / "run.json").write_text(json.dumps(record | {"format": 1}))
     inference.resume(folder, draws=6, cores=1, progress=False)
     for place, run in ((folder, unweighted), (tmp_path / "new", weighted)):
         again = inference.forecast(inference.load(place)).forecast

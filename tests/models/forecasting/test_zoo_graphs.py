@@ -221,7 +221,7 @@ def test_a_covariate_in_an_offset_is_refused():
 )
 def test_labels_are_ordered_only_if_the_graph_cannot_tell_them_apart(name, priors, swapped):
     model, key = models.with_priors(graph_of(name), priors), "level" if name == "income_sssm" else "intercept"
-    posterior = scattered(model)
+    posterior = repeated(scattered(model), 3)
     posterior[key] = 0.01 * posterior[key] + np.array([1.0, -1.0])
     result = ZOO[name].relabel(Fit(tiny_data(name), options_of(name), posterior, built=model))
     assert (result[key][..., 0] < result[key][..., 1]).all() == swapped

@@ -1,18 +1,23 @@
 """Hamilton's (1989) switching autoregression, written as an ordinary graph, against statsmodels."""
 
+import ast
+import re
+from importlib.resources import files
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
-from statsmodels.tsa.regime_switching.tests.test_markov_autoregression import rgnp
 
 import inference
 import models
 from models.distributions import MarkovChain
 from tests.support.oracles import assert_means, initial_point, run_step
 
-GNP = np.array(rgnp)
+# The series ships in a test module, which uses pytest markers that we do not declare.
+SHIPPED = files("statsmodels.tsa.regime_switching") / "tests/test_markov_autoregression.py"
+GNP = np.array(ast.literal_eval(re.search(r"^rgnp = (\[.*?\])", SHIPPED.read_text("utf-8"), re.M | re.S)[1]))
 
 
 def hamilton():
@@ -56,9 +61,12 @@ def test_the_posterior_holds_the_estimates(theirs):
     )
     low, high = np.quantile(drawn, [0.05, 0.95], axis=0)
     assert ((low < theirs.params) & (theirs.params < high)).all()
-    assert (
-        np.corrcoef(
-            posterior["s"].values[0, :, 4:].mean(axis=0), theirs.smoothed_marginal_probabilities[:, 1]
-        )[0, 1]
-        > 0.95
+    # Each path against their smoother at the same draw. They start the chain otherwise, which three years outlast.
+    smoothed = np.array(
+        [
+            theirs.model.smooth(each, cov_type="none").smoothed_marginal_probabilities[8:, 1]
+            for each in drawn[::3]
+        ]
     )
+    least = np.sqrt(np.maximum((smoothed * (1 - smoothed)).mean(axis=0), 0.01) / len(smoothed))
+    assert_means(posterior["s"].values[0, ::3, 12:] - smoothed, 0, least_error=least)
