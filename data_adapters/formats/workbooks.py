@@ -1,10 +1,6 @@
 """Spreadsheets: the sheet that holds the table, and its cells as they are shown."""
 
-import io
 import re
-import warnings
-import zipfile
-from collections import defaultdict
 from typing import Any
 
 import fastexcel
@@ -12,6 +8,7 @@ import polars as pl
 
 from data_adapters.errors import InputError, listing
 from data_adapters.formats.headers import head_length, rows_to_sample
+from data_adapters.formats.per_cent import per_cent_cells
 from data_adapters.formats.sheets import Sheet
 from data_adapters.kind import suggestion
 from data_adapters.options import TableOptions
@@ -19,8 +16,6 @@ from data_adapters.options import TableOptions
 _ABOUT_THE_DATA = re.compile(
     r"read ?me|summary|structure|notes?|metadata.*|contents?|about|info|cover|flags", re.I
 )
-_PER_CENT_STYLE = re.compile(rb'numFmtId="(9|10)"|formatCode="[^"]*%')
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
 def read_workbook(raw: bytes, file: str, options: TableOptions) -> Sheet:
@@ -40,10 +35,10 @@ def read_workbook(raw: bytes, file: str, options: TableOptions) -> Sheet:
     )
     notes = [f"Read the sheet {name}."] * (len(book.sheet_names) > 1)
     try:
-        if per_cent := _per_cent_cells(raw, name):
+        if per_cent := per_cent_cells(raw, name):
             texts = _as_shown(texts, numbers, per_cent)
             notes.append("Cells shown as per cent are read as shown: 2.5% is 2.5.")
-    # openpyxl rejects some workbooks whose values are sound.
+    # The readers of formats reject some workbooks whose values are sound.
     except Exception:
         notes.append(
             "WARNING: the formats cannot be read, so 2.5% is 0.025; save the sheet as CSV to get 2.5."
@@ -82,27 +77,6 @@ def _titles(top: pl.DataFrame) -> list[str]:
     """What the short rows above a table say, as ``Unit of measure | Per cent`` does."""
     rows = ([cell for cell in row if cell] for row in top.iter_rows())
     return [row[1][:120] for row in rows if len(row) == 2 < top.width]
-
-
-def _per_cent_cells(raw: bytes, name: str) -> dict[int, dict[int, float]]:
-    """By column and row, counted from 0. Only openpyxl knows formats; being slow, it is asked only if one has a %."""
-    if not zipfile.is_zipfile(io.BytesIO(raw)):
-        return {}
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if "xl/styles.xml" not in archive.namelist() or not _PER_CENT_STYLE.search(
-            archive.read("xl/styles.xml")
-        ):
-            return {}
-    import openpyxl
-
-    found: dict[int, dict[int, float]] = defaultdict(dict)
-    with warnings.catch_warnings(action="ignore"):
-        sheet = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)[name]
-        sheet.reset_dimensions()
-        for cell in (cell for row in sheet.iter_rows() for cell in row):
-            if type(cell.value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
-                found[cell.column - 1][cell.row - 1] = cell.value
-    return found
 
 
 def _as_shown(

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import data_adapters
 from data_adapters import InputError, periods
+from data_adapters.datasets.doubts import like_levels
 from data_adapters.errors import listing
 from models.entry import Request
 from models.kernels.armax.panel import lagged
@@ -52,14 +53,9 @@ def check(data: xr.Dataset, options: Any, request: Request | None = None) -> Non
     if found := list(_unusable(data, options)):
         names = listing(data["unit"].values[unit] for unit, problem in found if problem == found[0][1])
         raise InputError(f"the series of {names} is {found[0][1]}, or choose other units with data.where")
-    values = data["value"].values
-    changes = np.diff(values, axis=1)
-    count = np.isfinite(changes).sum(axis=1)
-    rising = (count >= 12) & ((changes > 0).sum(axis=1) > 0.8 * count)
-    like_levels = (np.nanmin(values, axis=1) > 0) & (rising | (np.nanmedian(values, axis=1) > 50))
-    if like_levels.mean() > 0.5:
+    if (levels := like_levels(data["value"].values)).mean() > 0.5:
         raise InputError(
-            f"the values of {listing(data['unit'].values[like_levels], 3)} look like levels, not growth rates; "
+            f"the values of {listing(data['unit'].values[levels], 3)} look like levels, not growth rates; "
             "data.growth=yoy converts them"
         )
 
