@@ -7,7 +7,7 @@ import xarray as xr
 from pytensor.graph.basic import Variable
 
 from inference.steps.labels.terms import LabelTerms, affected
-from models.distributions.base import shape_of
+from models.distributions.base import shape_of, value_of
 from models.distributions.chains import CHAINS
 from models.distributions.markov_chain import transitions_of
 from models.entry import Fit
@@ -33,7 +33,11 @@ def by_unit_of_any_graph(fit: Fit) -> xr.Dataset | None:
     ]
     if any(rv.name not in fit.posterior for rv in model.free_RVs) or len(states) > 1:
         return None
-    terms = _summed_out(graph, states[0], outcome, grid) if states else _added_up(graph, outcome, grid)
+    terms = (
+        _summed_out(graph, states[0], outcome, grid)
+        if states
+        else _added_up(graph, outcome, fit.data["value"].values)
+    )
     if terms is None:
         return None
     writers = {rv: Writer(model, rv) for rv in model.free_RVs}
@@ -47,11 +51,29 @@ def by_unit_of_any_graph(fit: Fit) -> xr.Dataset | None:
     return by_unit(fit, outcome.name, fit.data["unit"].values, at, _CELLS_IN_ALL // fit.data["value"].size)
 
 
-def _added_up(graph: Graph, outcome: Variable, grid: tuple[int, ...]) -> Callable[[Point], np.ndarray] | None:
-    logp = Expression(graph.model.logp([outcome], sum=False))
-    shape = logp(graph.point)[0].shape
-    whole_units = shape[:1] == grid[:1] and (len(shape) > 1 or outcome.owner.op.ndim_supp)
-    return (lambda point: logp(point)[0].reshape(grid[0], -1).sum(axis=1)) if whole_units else None
+def _added_up(graph: Graph, outcome: Variable, values: np.ndarray) -> Callable[[Point], np.ndarray] | None:
+    logp, units = Expression(graph.model.logp([outcome], sum=False)), len(values)
+    shape, observed = logp(graph.point)[0].shape, value_of(graph.model.rvs_to_values[outcome])
+    if shape == observed.shape and (unit := _unit_of_each(observed.ravel(), values)) is not None:
+        return lambda point: np.bincount(unit, logp(point)[0].ravel(), units)
+    # A process has a term for each unit, or for each of its periods but the first few.
+    whole_units = shape[:1] == (units,) and (len(shape) > 1 or outcome.owner.op.ndim_supp)
+    if not whole_units or np.array_equal(observed, values.T):
+        return None
+    return lambda point: logp(point)[0].reshape(units, -1).sum(axis=1)
+
+
+def _unit_of_each(observed: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """If they are the known values or their logs, by unit or by period."""
+    units = np.indices(values.shape)[0]
+    for own, unit in ((values, units), (values.T, units.T)):
+        known = own[np.isfinite(own)]
+        with np.errstate(all="ignore"):
+            if known.size == observed.size and any(
+                np.allclose(each, observed) for each in (known, np.log(known))
+            ):
+                return unit[np.isfinite(own)]
+    return None
 
 
 def _summed_out(

@@ -4,11 +4,13 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import integrate, special, stats
 
 import data_adapters
 import models
+from inference.fitting.unit_likelihood import by_unit_of_any_graph
 from inference.sampling.starts import first_point
 from models import ZOO, Fit
 from models.graph.expression import Expression
@@ -130,3 +132,17 @@ def test_without_latent_states_the_units_add_up_to_the_graphs_logp(name, more):
     assert terms.sizes["unit"] == tiny_data(name).sizes["unit"] and terms.sum().item() == pytest.approx(
         children().sum()
     )
+
+
+@pytest.mark.filterwarnings("ignore:Data in y contains missing")
+@pytest.mark.parametrize("layout", ["by unit", "by period"])
+def test_an_own_models_terms_find_their_units_around_gaps(layout):
+    data, axes = data_adapters.read_macro(growth_frame(3, 3).drop(4)), 1 if layout == "by unit" else -1
+    with pm.Model() as model:
+        pm.Normal(
+            "y", pm.Normal("mean"), 1, observed=data["value"].transpose(*("unit", "time")[::axes]).values
+        )
+    posterior = scattered(model, 1)
+    [found] = by_unit_of_any_graph(Fit(data, None, posterior, built=model)).values()
+    expected = np.nansum(stats.norm.logpdf(data["value"], posterior["mean"].item()), axis=1)
+    assert found.values[0, 0] == pytest.approx(expected)
