@@ -49,6 +49,15 @@ def seconds_a_sweep(model: Any, sweeps: int) -> float:
     return float(np.median(np.diff(clocks[sweeps // 2 :])))
 
 
+def draws_a_second(sampling: Callable[..., Any], names: list[str], seed: int = 0) -> float:
+    """The least ESS of one chain over its processor time from the first sweep on, so that compilation does not count."""
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    clocks: list[float] = []
+    quiet = {"chains": 1, "random_seed": seed, "progressbar": False, "compute_convergence_checks": False}
+    fitted = sampling(1000, tune=500, callback=lambda **_: clocks.append(time.process_time()), **quiet)
+    return least_ess(compat.groups_of(fitted)["posterior"][names]) / (clocks[-1] - clocks[0])
+
+
 def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """Call a module-level function in a new process. Gives its result and the peak memory in GB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -10,6 +10,7 @@ import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pytensor.graph.traversal import ancestors
 
+from inference.sampling.blanket import BlanketNUTS, unmoved_terms
 from inference.sampling.journal import Journal, Piece
 from inference.sampling.plan import gibbs_steps
 from inference.sampling.resumable import Resumable
@@ -125,6 +126,8 @@ def _with_pymcs_steps(
         selected[pm.NUTS], nuts = given.pop("vars"), given | nuts
     elif rvs and init != "adapt_diag":
         starts = jittered(model, starts, rvs, rngs)
+    if rvs and unmoved_terms(model, rvs):
+        selected[BlanketNUTS] = selected.pop(pm.NUTS)
     made = instantiate_steppers(
         model, provided, selected, step_kwargs={"nuts": nuts} if nuts and rvs else None
     )

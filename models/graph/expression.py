@@ -4,8 +4,9 @@ Steps read dozens of tiny expressions a sweep. Compiling each would cost seconds
 Python linker about ten times NumPy's time a call, so the nodes are walked here once and replayed.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pytensor.raise_op import CheckAndRaise
 from models.graph.operations import implementation, opened, python_mode, toposorted
 
 Point = Mapping[str, np.ndarray]
+_C_LOOP = "pytensor.link.c.cvm"
 
 
 class Expression:
@@ -105,6 +107,13 @@ class DataWatch:
         return before is None or any(old is not new for old, new in zip(before, self._seen, strict=True))
 
 
-def light_mode() -> AbstractContextManager[Any]:
+@contextmanager
+def light_mode() -> Iterator[None]:
     """Inside, PyTensor compiles nothing: right for functions that run once or only move arrays."""
-    return pytensor.config.change_flags(mode=python_mode(), cxx="")
+    try:
+        with pytensor.config.change_flags(mode=python_mode(), cxx=""):
+            yield
+    finally:
+        # First imported without a compiler, this module would leave every later function on PyTensor's slow loop.
+        if not hasattr(sys.modules.get(_C_LOOP), "CVM"):
+            sys.modules.pop(_C_LOOP, None)

@@ -16,7 +16,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import basic, extra_ops, subtensor
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.math import All, Dot
+from pytensor.tensor.math import All, Dot, Max, Sum
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.special import LogSoftmax, Softmax
 from scipy import special
@@ -33,6 +33,7 @@ _MOVE_THE_FIRST = (
     *(basic.Alloc, basic.ExtractDiag, extra_ops.Repeat, basic.ScalarFromTensor, basic.TensorFromScalar),
 )
 _VARIADIC = {"Add": np.add, "Mul": np.multiply}
+_REDUCTIONS: dict[type, np.ufunc] = {Sum: np.add, Max: np.maximum}
 _OWN_UFUNCS: dict[str, Callable[..., Any]] = {"Softplus": partial(np.logaddexp, 0.0), "Clip": np.clip}
 
 
@@ -154,12 +155,27 @@ def implementation(node: Apply, index: int) -> Callable[..., Any]:
         return np.ndarray.all if node.inputs[0].ndim else np.all
     if is_product(node):
         return np.matmul
+    if type(op) in _REDUCTIONS and node.inputs[0].dtype == node.outputs[0].dtype == "float64":
+        return partial(_REDUCTIONS[type(op)].reduce, axis=op.axis)
+    if _looks_up_a_vector(node):
+        return np.take
     bare = node.clone_with_new_inputs([v.type() for v in node.inputs])
     if isinstance(op, Elemwise):
         # Without this, the reciprocal of an integer is taken in integers.
         op.prepare_node(bare, None, None, "py")
     perform = partial(_perform, bare, index)
     return partial(_checked, perform) if isinstance(op, CheckAndRaise) else perform
+
+
+def _looks_up_a_vector(node: Apply) -> bool:
+    if (
+        not isinstance(node.op, LOOKUPS)
+        or len(node.inputs) != 2
+        or len(getattr(node.op, "idx_list", [0])) != 1
+    ):
+        return False
+    source, index = node.inputs
+    return source.ndim == 1 and getattr(index, "dtype", "").startswith("int")
 
 
 def _ufunc(node: Apply) -> Callable[..., Any] | None:

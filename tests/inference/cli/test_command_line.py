@@ -13,7 +13,6 @@ import xarray as xr
 import data_adapters
 import inference
 from inference import compat
-from inference.fitting import posterior
 from inference.run import main
 from inference.sampling import resources
 from models import ZOO
@@ -77,7 +76,7 @@ def test_one_seed_by_command_line_file_or_keyword(fitted, tmp_path):
     run = inference.fit("income_sssm", data, options={"clusters": 2}, horizon=2, progress=False, **sizes)
     for other in (inference.load(tmp_path / "again"), run):
         xr.testing.assert_equal(other.forecast.draws, inference.load(folder).forecast.draws)
-    plain = inference.sample(posterior.build(run.settings.choice, data), progressbar=False, **sizes).posterior
+    plain = inference.sample(run.settings.choice.build(data), progressbar=False, **sizes).posterior
     assert plain["level"].sum("cluster").values == pytest.approx(
         run.groups["posterior"]["level"].sum("cluster").values
     )
