@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.basic import Variable
 from pytensor.tensor.basic import Alloc, Join
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.extra_ops import CumOp
@@ -106,13 +106,12 @@ class Draws:
         """With an element for each draw. An axis of length one that broadcasts stays so."""
         tensor = arguments(rv)[name]
         if (
-            isinstance(tensor, Constant)
-            and name in self._posterior.data_vars
+            name in self._posterior.data_vars
             and name not in self.model
-            and not any(extra)
+            and not (any(extra) or self.sources(tensor))
         ):
             # A posterior that was put together by hand may set what these options leave constant.
-            return self._stored(name).reshape(self.count, -1, *tensor.data.shape[1:])
+            return self._stored(name).reshape(self.count, -1, *value_of(tensor).shape[1:])
         with refusing(rv, name):
             values = self.value(tensor, along(tensor, extra))
         return np.broadcast_to(values, (self.count, *values.shape[1:]))
