@@ -13,6 +13,12 @@ def _names(given: Any) -> Any:
     return [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
 
 
+def _joined(given: Any) -> Any:
+    return (
+        given if given is None else ",".join(map(str, given if isinstance(given, list | tuple) else [given]))
+    )
+
+
 def _header(given: Any) -> Any:
     return _names(str(given) if isinstance(given, int) else given)
 
@@ -43,7 +49,7 @@ def _dotted(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return flat
 
 
-SIDES = ("indicator", "future", "population", "mapping", "anchor")
+SIDES = ("indicator", "future", "population", "mapping", "anchor", "economy", "prices")
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Conditions = dict[str, str | tuple[str, ...]]
 
@@ -87,6 +93,10 @@ class PanelOptions(MainOptions):
     numeric: Names = Field((), description="Covariates to read as numbers")
     categorical: Names = Field((), description="Covariates to read as categories")
     logged: bool = Field(False, description="The incomes are logs already")
+    top_code: Annotated[str | None, BeforeValidator(_joined)] = Field(
+        None, description="The cap on incomes: a number, those of several waves, a column, or none"
+    )
+    prices: Any = Field(None, description="A file with a price index, by which incomes are deflated")
 
 
 class MacroOptions(MainOptions):

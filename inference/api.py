@@ -77,6 +77,7 @@ def backtest(
     windows: int | None = None,
     holdout: float = 0,
     warm: bool = True,
+    covariates: str = "given",
     horizon: int | None = None,
     forecast_draws: int | None = None,
     seed: int = 0,
@@ -93,7 +94,13 @@ def backtest(
         data=inputs,
         sampler=sampler,
         forecast={"horizon": horizon, "draws": forecast_draws},
-        backtest={"start": start, "windows": windows, "holdout": holdout, "warm": warm},
+        backtest={
+            "start": start,
+            "windows": windows,
+            "holdout": holdout,
+            "warm": warm,
+            "covariates": covariates,
+        },
     )
     general = {"model": models, "task": "backtest", "seed": seed, "overwrite": overwrite}
     return _perform(general | keys, data, out, executor, progress)
@@ -157,7 +164,7 @@ def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
         f"prior.{name}" for name, prior in settings.choice.priors.items() if prior != choice.priors.get(name)
     ]
     if "data" not in given and given.get("task") == "forecast":
-        refits += [f"data.{name}" for name in settings.reading]
+        refits += [f"data.{name}" for name in settings.reading if name != "side" or not settings.inputs]
     if refits:
         raise InputError(
             f"{refits[0]} would change the fit, which task=forecast does not repeat; leave it out"

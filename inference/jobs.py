@@ -8,6 +8,8 @@ from typing import Any
 import xarray as xr
 
 from data_adapters import InputError
+from data_adapters.datasets import sides
+from data_adapters.options import MainOptions
 from inference.backtesting.schedule import run_backtest
 from inference.config.settings import Settings
 from inference.fitting.passes import run_fit, run_forecast
@@ -15,7 +17,7 @@ from inference.results.backtest import Backtest
 from inference.results.doubts import doubts
 from inference.results.run import Run
 from inference.storage import changes, folders, store, workspace
-from inference.storage.reading import read_history, read_inputs
+from inference.storage.reading import read_history, read_inputs, with_inputs
 from models.entry import Request
 
 Warn = Callable[[Sequence[str]], None]
@@ -24,7 +26,7 @@ Warn = Callable[[Sequence[str]], None]
 
 def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress: bool, warn: Warn) -> Any:
     """A `Run` or a `Backtest`, saved in ``folder`` if there is one."""
-    inputs = read_inputs(settings, data)
+    data = with_inputs(settings, data, inputs := read_inputs(settings, data))
     if folder is None:
         return _work(settings, data, inputs, None, progress, warn)
     with folders.locked(folder), workspace.starting(folder, settings, data, inputs) as checkpoints:
@@ -34,7 +36,11 @@ def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress:
 def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
     """Side inputs and other units' histories carry over from ``run`` unless they are given anew."""
     history = run.request.history if history is None else read_history(settings, history, run.data)
-    inputs = {**run.request.inputs, **read_inputs(settings, run.data if history is None else history)}
+    side = sides.carried(run.data) | MainOptions.of({"side": settings.reading.get("side", {})}, "data.").side
+    inputs = {
+        **run.request.inputs,
+        **read_inputs(settings, sides.carrying(run.data if history is None else history, side)),
+    }
     beside = inputs if history is None else {"the histories": history, **inputs}
     warn(found := doubts(settings.family.data, run.data, beside))
     result = run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))

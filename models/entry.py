@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from data_adapters.kind import DataKind, Deferred, Options
 
@@ -22,6 +22,10 @@ class ModelOptions(Options):
 
     forecast_only: ClassVar[frozenset[str]] = frozenset()
     """The options that do not touch the fit, and so may change with ``task=forecast``."""
+
+    def _for_variables(self, names: Container[str]) -> Self:
+        """The options of the graph that a posterior with these variables is from, when a `Fit` names no graph."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,16 @@ class Fit:
         if self.built is None and self.build is None:
             raise ValueError("this Fit has no graph; call its entry's function, or give it build=")
         return self.built if self.built is not None else self.build(self.data)  # type: ignore[misc]
+
+
+def with_graph(fit: Fit, build: Callable[..., pm.Model]) -> Fit:
+    """For a fit that names none."""
+    options = fit.options
+    if isinstance(options, ModelOptions) and fit.posterior is not None:
+        options = options._for_variables(set(map(str, fit.posterior)))
+    return replace(
+        fit, options=options, build=partial(build, **({} if options is None else options.model_dump()))
+    )
 
 
 @dataclass(frozen=True)
@@ -84,6 +98,10 @@ class SideInput:
     help: str
     read: Callable[[Any, xr.Dataset], xr.Dataset]
     """``read(source, data)``. The source is a path, a frame or, for a run folder, that run's `Forecast`."""
+    read_run: Callable[[xr.Dataset, Forecast, xr.Dataset], xr.Dataset] | None = None
+    """``read_run(its data, its forecast, data)`` reads a run in place of ``read``."""
+    join: Callable[[xr.Dataset, xr.Dataset], xr.Dataset] | None = None
+    """``join(data, what was read)`` gives the data of a fit, for an input that the graph needs."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +135,14 @@ class Scoring:
     """``eligible(past, options)`` tells the units that have history enough to take part at an origin."""
     by_wave: bool = False
     """A backtest's horizon counts the periods that have data, rather than all periods."""
+    carried: Callable[[xr.Dataset, xr.Dataset, Request], Mapping[str, Case]] | None = None
+    """In place of ``cases`` under ``backtest.covariates=carried``, if those use later covariates."""
+    recorded: Callable[[xr.DataArray, xr.Dataset], xr.DataArray] | None = None
+    """``recorded(draws, later)``: the draws as the data would have recorded them, such as below a cap."""
+    statistics: Callable[[xr.Dataset], xr.DataArray] | None = None
+    """From the later data, the outcomes ``(time, statistic)`` of the forecast's ``derived`` quantities."""
+    ecdf: Callable[[Forecast, xr.Dataset], pd.DataFrame] | None = None
+    """``ecdf(forecast, later)``: ``time,value,forecast,actual``, the shares of units below each value."""
 
 
 @dataclass(frozen=True)
@@ -149,9 +175,7 @@ class FromGraph:
 
     def __call__(self, fit: Fit, *arguments: Any) -> Any:
         if fit.build is None and self.build is not None:
-            fit = replace(
-                fit, build=partial(self.build, **({} if fit.options is None else fit.options.model_dump()))
-            )
+            fit = with_graph(fit, self.build)
         return self.function(fit, *arguments)
 
 

@@ -11,6 +11,13 @@ def to_logs(values: np.ndarray, data: xr.Dataset) -> np.ndarray:
     return values if data.attrs["logged"] else np.log(np.where(values > 0, values, np.nan))
 
 
+def at_cap(data: xr.Dataset) -> np.ndarray:
+    """(unit, time): whether a value is top-coded."""
+    if "top_code" not in data or "value" not in data:
+        return np.zeros(data["present"].shape, bool)
+    return data["value"].values >= data["top_code"].values
+
+
 def missing(values: np.ndarray) -> np.ndarray:
     return np.isnan(values) if values.dtype.kind == "f" else values < 0
 
@@ -22,3 +29,10 @@ def carry(values: np.ndarray) -> np.ndarray:
         for source, target in pairwise(order):
             np.copyto(filled[:, target], filled[:, source], where=missing(filled[:, target]))
     return filled
+
+
+def below_caps(draws: xr.DataArray, later: xr.Dataset) -> xr.DataArray:
+    if "top_code" not in later:
+        return draws
+    caps = later["top_code"].reindex(unit=draws["unit"].values, time=draws["time"].values).fillna(np.inf)
+    return draws.copy(data=np.minimum(draws.to_numpy(), caps.to_numpy()))

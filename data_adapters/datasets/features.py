@@ -10,6 +10,7 @@ import xarray as xr
 
 from data_adapters import limits
 from data_adapters.cells.numbers import MISSING
+from data_adapters.datasets import top_codes
 from data_adapters.errors import InputError
 from data_adapters.formats.table import Coded, Table
 
@@ -56,9 +57,14 @@ def covariate_columns(table: Table, given: Sequence[str] | None) -> dict[str, st
     keys, rest = table.frame.columns[:3], table.frame.columns[3:]
     if [key.lower().removeprefix("log_") for key in keys] != ["unit", "time", "value"] or table.publisher:
         return {}
-    taken = table.find(getattr(table.options, "weight", None) or "weight")
+    taken = [
+        table.find(getattr(table.options, option, None) or usual)
+        for option, usual in (("weight", "weight"), ("top_code", top_codes.TIDY_COLUMN))
+    ]
     table.used.update(rest)
-    return {match[1] if (match := _MARKED.fullmatch(name)) else name: name for name in rest if name != taken}
+    return {
+        match[1] if (match := _MARKED.fullmatch(name)) else name: name for name in rest if name not in taken
+    }
 
 
 def read_covariate(

@@ -11,7 +11,7 @@ from data_adapters import periods
 from data_adapters.datasets import doubts, features, missing_codes, panel, sides
 from data_adapters.datasets.features import Covariate, covariates
 from data_adapters.datasets.grid import Grid, notes_of
-from data_adapters.datasets.series import UNIT_NAMES, open_series, read_series
+from data_adapters.datasets.series import UNIT_NAMES, as_growth, open_series, read_series
 from data_adapters.datasets.timing import kind_of, periods_in, time_column, within_limits
 from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Coded, Table, key_of
@@ -32,7 +32,7 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
     table = open_series(source, chosen)
     data = read_series(table, chosen, _MONTHS.get(chosen.frequency or ""))
     if chosen.growth:
-        data["value"] = _growth(
+        data["value"] = as_growth(
             np.exp(data["value"]) if chosen.logged else data["value"], data, chosen.growth, table
         )
     if chosen.indicator is not None:
@@ -115,31 +115,13 @@ def _for_all(single: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     return single.isel(unit=np.zeros(data.sizes["unit"], int)).assign_coords(unit=data["unit"].values)
 
 
-def _growth(levels: Any, data: xr.Dataset, kind: str, table: Table) -> xr.DataArray:
-    lag = periods.periods_per_year(data) if kind == "yoy" else 1
-    if lag % 1:
-        raise InputError(
-            f"data.growth=yoy needs figures a year apart, which {table.name} lacks; use data.growth=period"
-        )
-    if (wrong := np.argwhere(levels.values <= 0)).size:
-        unit, period = wrong[0]
-        raise InputError(
-            f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels.values[unit, period]:g} "
-            f"in {data['time'].values[period]}; if these are growth rates already, leave it out, "
-            "and if that marks a gap, name it in data.missing="
-        )
-    doubts.levels(table, data, levels.values)
-    table.notes.append(f"Levels are turned into per cent growth on {int(lag)} period(s) before.")
-    return 100 * (levels / levels.shift(time=int(lag)) - 1)
-
-
 def _as_indicator(table: Table, options: MacroOptions, data: xr.Dataset) -> xr.DataArray:
     """The table's one measure, averaged to the periods of ``data``. A single series is shared by all units."""
     found = read_series(table, options, periods.parsed(data["time"].values[:1]).months)
     if found.sizes["unit"] == 1 and not (found.attrs["unit_column"] and data.attrs["unit_column"]):
         found = _for_all(found, data)
     if options.growth:
-        found["value"] = _growth(
+        found["value"] = as_growth(
             np.exp(found["value"]) if options.logged else found["value"], found, options.growth, table
         )
     wanted = within_limits(table, periods.parsed(found["time"].values))

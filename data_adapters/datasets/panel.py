@@ -9,7 +9,7 @@ import xarray as xr
 
 from data_adapters import periods
 from data_adapters.cells.dates import Periods
-from data_adapters.datasets import doubts, features, missing_codes, sides
+from data_adapters.datasets import doubts, features, missing_codes, national, sides, top_codes
 from data_adapters.datasets.features import Covariate, covariates
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.timing import kind_of, read_periods
@@ -48,7 +48,7 @@ _NAMELESS = "new"
 def read_panel(source: Any, **options: Any) -> xr.Dataset:
     """A file or frame with a row for each unit and period, or a column for each period.
 
-    Gives ``value`` and ``present`` by (unit, time), perhaps ``weight``, and the `covariates`. The options are
+    Gives ``value`` and ``present`` by (unit, time), perhaps ``weight`` and ``top_code``, and the `covariates`. The options are
     the ``data.*`` options of the income and earnings models.
     """
     chosen = PanelOptions.of(options, "data.")
@@ -83,6 +83,9 @@ def read_panel(source: Any, **options: Any) -> xr.Dataset:
     if not _usable(data).any():
         advice = "" if data["value"].isnull().all() else "; if they are logs, set data.logged=true"
         raise InputError(f"{table.name}, column {value} has no value above zero{advice}")
+    if chosen.prices is not None:
+        prices, notes = national.read_prices(chosen.prices, chosen.side, data)
+        data = national.deflated(data, prices).assign_attrs(notes="\n".join([*notes_of(data), *notes]))
     return data
 
 
@@ -114,6 +117,7 @@ def _value_column(table: Table, *taken: str) -> str:
         *taken,
         table.required("time", ()),
         table.role("weight", ()),
+        top_codes.column_of(table, getattr(table.options, "top_code", None)),
         *map(table.roles.get, ("year", "part")),
     }
     rest = [name for name in table.frame.columns if name not in used and table.is_numeric(name)]
@@ -148,12 +152,14 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
     logged = bool(logged or value == "log_value")
     data = _laid_out(table, units, when, timeline, value, found, logged)
     data.attrs["logged"] = int(fitted.attrs["logged"])
-    if value and logged != bool(fitted.attrs["logged"]):
-        data["value"] = (
-            np.exp(data["value"])
-            if not fitted.attrs["logged"]
-            else np.log(data["value"].where(data["value"] > 0))
+    for name in {"value", "top_code"} & set(data) if logged != bool(fitted.attrs["logged"]) else ():
+        data[name] = np.exp(data[name]) if logged else np.log(data[name].where(data[name] > 0))
+    if options.prices is not None:
+        raise InputError(
+            "data.prices belongs to the fit, whose index deflates other histories too; leave it out"
         )
+    if value and "prices" in fitted.attrs:
+        data = national.deflated(data, fitted.attrs["prices"])
     if not len(table):
         data["present"][:, -1] = True
     return data
@@ -186,7 +192,7 @@ def _laid_out(
     grid.refuse_repeats()
     arrays, figures = {"present": grid.present}, dict[str, tuple[np.ndarray, missing_codes.Scale]]()
     if value:
-        arrays["value"] = grid.lay(incomes := table.numbers(value))
+        arrays |= _capped(table, grid, value, incomes := table.numbers(value))
         figures[value] = incomes, "money"
         doubts.incomes(table, value, incomes, logged)
         if not logged:
@@ -204,6 +210,19 @@ def _laid_out(
     laid = [each._replace(values=grid.lay(each.values, -1 if each.levels else np.nan)) for _, each in found]
     variables = {name: (("unit", "time"), array) for name, array in arrays.items()}
     return xr.Dataset(variables | features.as_variables(laid), coords, attributes(table, timeline))
+
+
+def _capped(table: Table, grid: Grid, value: str, incomes: np.ndarray) -> dict[str, np.ndarray]:
+    """``value``, and ``top_code`` if there are caps."""
+    given, times = getattr(table.options, "top_code", None), grid.coords["time"]
+    wanted = given or table.find(top_codes.TIDY_COLUMN)
+    if (caps := top_codes.caps(table, given, incomes, grid.cell % times.size) if wanted else None) is None:
+        arrays = {"value": grid.lay(incomes)}
+        if not given:
+            top_codes.doubt_heaps(table, value, arrays["value"], times)
+        return arrays
+    top_codes.account(table, grid.lay(incomes >= caps, False), times, given)
+    return {"value": grid.lay(np.where(incomes >= caps, caps, incomes)), "top_code": grid.lay(caps)}
 
 
 def read_weights(table: Table, name: str) -> np.ndarray:
@@ -240,4 +259,6 @@ def tidy(data: xr.Dataset, marked: bool = True) -> pl.DataFrame:
     }
     if "weight" in data:
         columns["weight"] = pl.Series(data["weight"].values[unit, period])
+    if "top_code" in data:
+        columns[top_codes.TIDY_COLUMN] = pl.Series(data["top_code"].values[unit, period])
     return pl.DataFrame(columns | features.tidy_columns(data, unit, period, marked))

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
+from data_adapters import periods
 from data_adapters.cells.dates import Periods, is_period
 from data_adapters.cells.numbers import is_gap, is_number
-from data_adapters.datasets import features, missing_codes
+from data_adapters.datasets import doubts, features, missing_codes
 from data_adapters.datasets.features import Covariate
 from data_adapters.datasets.grid import Grid, Timeline, attributes
 from data_adapters.datasets.timing import periods_in, time_column
@@ -109,3 +110,21 @@ def _doubt_lost_countries(table: Table, names: list[str]) -> None:
                 f"{name} is not used, as it holds {words[0][:40]!r} among its figures; "
                 "correct that, or name it in data.missing= if it marks a gap"
             )
+
+
+def as_growth(levels: Any, data: xr.Dataset, kind: str, table: Table) -> xr.DataArray:
+    lag = periods.periods_per_year(data) if kind == "yoy" else 1
+    if lag % 1:
+        raise InputError(
+            f"data.growth=yoy needs figures a year apart, which {table.name} lacks; use data.growth=period"
+        )
+    if (wrong := np.argwhere(levels.values <= 0)).size:
+        unit, period = wrong[0]
+        raise InputError(
+            f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels.values[unit, period]:g} "
+            f"in {data['time'].values[period]}; if these are growth rates already, leave it out, "
+            "and if that marks a gap, name it in data.missing="
+        )
+    doubts.levels(table, data, levels.values)
+    table.notes.append(f"Levels are turned into per cent growth on {int(lag)} period(s) before.")
+    return 100 * (levels / levels.shift(time=int(lag)) - 1)

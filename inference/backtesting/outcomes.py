@@ -19,13 +19,24 @@ def _path(folder: Path, model: str, origin: str) -> Path:
     return folder / f"window-{origin}-{hashlib.sha256(model.encode()).hexdigest()[:12]}.npz"
 
 
+def _packed(table: pd.DataFrame) -> np.ndarray:
+    return np.frombuffer(table.to_parquet(), np.uint8)
+
+
+def _unpacked(packed: np.ndarray) -> pd.DataFrame:
+    return pd.read_parquet(io.BytesIO(packed.tobytes()))
+
+
 def keep(folder: Path | None, outcome: Outcome) -> None:
     """A failed window is not kept, so that a resumed run tries it again."""
     if folder is None or outcome.failure:
         return
-    tables = {name: np.frombuffer(getattr(outcome, name).to_parquet(), np.uint8) for name in _TABLES}
+    tables = {name: _packed(getattr(outcome, name)) for name in _TABLES}
+    further = {stem: _packed(table) for stem, table in outcome.further.items()}
     try:
-        write_archive(_path(folder, outcome.model, outcome.origin), vars(outcome) | tables)
+        write_archive(
+            _path(folder, outcome.model, outcome.origin), vars(outcome) | tables | {"further": further}
+        )
     except OSError as error:
         LOG.warning("A finished window could not be written (%s). The backtest goes on.", error)
 
@@ -33,5 +44,6 @@ def keep(folder: Path | None, outcome: Outcome) -> None:
 def kept(folder: Path | None, model: str, origin: str) -> Outcome | None:
     if folder is None or (content := read_archive(_path(folder, model, origin))) is None:
         return None
-    tables = {name: pd.read_parquet(io.BytesIO(content[name].tobytes())) for name in _TABLES}
-    return replace(Outcome(**content | tables), notes=tuple(content["notes"]))
+    tables = {name: _unpacked(content[name]) for name in _TABLES}
+    further = {stem: _unpacked(each) for stem, each in content.get("further", {}).items()}
+    return replace(Outcome(**content | tables), notes=tuple(content["notes"]), further=further)

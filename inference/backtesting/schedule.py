@@ -19,7 +19,7 @@ from inference.backtesting.outcomes import keep, kept
 from inference.backtesting.windows import Outcome, Window, held_out, run_window, usable_past
 from inference.config.catalogue import Choice
 from inference.config.settings import Settings
-from inference.results.backtest import Backtest
+from inference.results.backtest import FURTHER_TABLES, Backtest
 from inference.sampling.executors import Task, pool_for
 
 _DEFAULT_WINDOWS = 3
@@ -183,6 +183,11 @@ def _collected(
         "notes": list(dict.fromkeys([*sum(latest.values(), ()), *too_young])),
     }
     windows = pd.concat([outcome.scores for outcome in scored], ignore_index=True)
+    further = {
+        stem: pd.concat(parts, ignore_index=True)
+        for stem in FURTHER_TABLES
+        if (parts := [o.further[stem] for o in scored if stem in o.further])
+    }
     return Backtest(
-        settings, data, windows, pd.concat([o.forecasts for o in scored], ignore_index=True), record
+        settings, data, windows, pd.concat([o.forecasts for o in scored], ignore_index=True), record, further
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from inference.backtesting import statistics
 from inference.backtesting.losses import score_segment
 from inference.config.catalogue import Choice
 from inference.config.settings import Settings
@@ -37,6 +38,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     failure: str | None = None
+    further: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The family's other tables, by the stem of their file."""
 
 
 def usable_past(choice: Choice, data: xr.Dataset, window: Window) -> tuple[xr.Dataset, list[str]]:
@@ -103,7 +106,10 @@ def _run_window(
         request = replace(request, history=past)
     fit, last_draw = _fit(settings, choice, training, window, before, cores)
     later = data.isel(time=slice(window.origin + 1, end + 1))
-    cases = scoring.cases(past, later, request) if scoring.cases else {"all": Case(request)}
+    arrange = (
+        scoring.carried if settings.backtest.covariates == "carried" and scoring.carried else scoring.cases
+    )
+    cases = arrange(past, later, request) if arrange else {"all": Case(request)}
     actual = scoring.actual(later, choice.options)
     made: dict[int, Forecast] = {}
     rows = []
@@ -113,15 +119,26 @@ def _run_window(
             made[id(case.request)] = choice.entry.forecast(fit, case.request, rng)
         draws = made[id(case.request)].draws
         draws = draws if case.units is None else draws.sel(unit=case.units)
+        draws = scoring.recorded(draws, later) if scoring.recorded else draws
         for horizon, target in window.targets.items():
             period = draws.isel(time=target - window.origin - 1, drop=True)
             outcomes = actual.isel(time=target - window.origin - 1, drop=True).reindex_like(period)
             found = score_segment(period, outcomes, scoring, data, segment)
             rows += [{"model": choice.label, "origin": origin, "horizon": horizon, **row} for row in found]
     overall = made[id(cases["all"].request)]
-    table = _beside_actual(overall, actual, window).assign(model=choice.label, origin=origin)
-    table = table[["model", "origin", *table.columns[:-2]]]
-    return Outcome(choice.label, str(origin), pd.DataFrame(rows), table, last_draw, tuple(overall.notes))
+    tables = {"backtest": _beside_actual(overall, actual, window)}
+    horizons = {data["time"].values[target]: horizon for horizon, target in window.targets.items()}
+    if scoring.statistics and overall.derived is not None:
+        compared = overall.derived, scoring.statistics(later), horizons
+        rows += [{"model": choice.label, "origin": origin, **row} for row in statistics.scores(*compared)]
+        tables["distribution_backtest"] = statistics.beside_actual(*compared)
+    if scoring.ecdf and overall.details is not None:
+        tables["ecdf_backtest"] = scoring.ecdf(overall, later.sel(time=list(horizons)))
+    for table in tables.values():
+        table.insert(0, "origin", origin)
+        table.insert(0, "model", choice.label)
+    forecasts, notes = tables.pop("backtest"), tuple(overall.notes)
+    return Outcome(choice.label, str(origin), pd.DataFrame(rows), forecasts, last_draw, notes, further=tables)
 
 
 def _fit(

@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 
 from inference.checks.result import Check, z_limit
-from inference.checks.simulator import simulating
+from inference.checks.simulator import refuse_caps, simulating
 from inference.sampling.chains import sample
 
 _ELEMENTS = 6
@@ -22,6 +22,7 @@ def calibration(
     rng = np.random.default_rng(seed)
     variables = [rv.name for rv in model.free_RVs]
     ranks = []
+    refuse_caps(model)
     with simulating(model, rng) as simulator:
         for _ in range(replicates):
             point = simulator.prior_point()

@@ -8,7 +8,7 @@ import pymc as pm
 from scipy import stats
 
 from inference.checks.result import Check, z_limit
-from inference.checks.simulator import simulating
+from inference.checks.simulator import refuse_caps, simulating
 from inference.sampling.plan import gibbs_steps
 from models.graph.expression import Expression, Point
 
@@ -31,6 +31,7 @@ def geweke(
     each variable's logp, which ties it to its parents. Variables without a step stay as drawn.
     """
     simulator_rng, step_rng = np.random.default_rng(seed).spawn(2)
+    refuse_caps(model)
     with simulating(model, simulator_rng) as simulator:
         plan = steps(model)
         if not plan:

@@ -10,16 +10,24 @@ from pymc.distributions.transforms import Ordered
 from pymc.pytensorf import compile as compile_draws
 from pytensor.graph.replace import clone_replace
 
+from models.forecasting.draws import is_excess
 from models.graph.expression import Expression, Point
 from models.graph.operations import python_mode
 from models.graph.structure import Writer
+
+
+def refuse_caps(model: pm.Model) -> None:
+    if any(map(is_excess, model.free_RVs)):
+        raise ValueError(
+            "this check redraws the data, and the graph fixes which are capped; check it without caps"
+        )
 
 
 class Simulator:
     """Made by `simulating`."""
 
     def __init__(self, model: pm.Model, rng: np.random.Generator) -> None:
-        self.model = model
+        self.model, self._rng = model, rng
         free, observed = model.free_RVs, model.observed_RVs
         given = [rv.type() for rv in free]
         outcomes = clone_replace(observed, dict(zip(free, given, strict=True)))
@@ -31,8 +39,9 @@ class Simulator:
 
     def prior_point(self) -> Point:
         point: Point = {}
-        for writer, value in zip(self._writers, self._prior(), strict=True):
-            point = writer(point, value)
+        for rv, writer, value in zip(self.model.free_RVs, self._writers, self._prior(), strict=True):
+            # An excess over a cap has no proper prior, and any positive value serves to compare densities.
+            point = writer(point, self._rng.standard_exponential(value.shape) if is_excess(rv) else value)
         return point
 
     def redraw_data(self, point: Point) -> None:

@@ -18,14 +18,14 @@ from inference.results.backtest import Backtest
 from inference.results.doubts import MARK, doubts, notes_of
 from inference.results.run import Run
 from inference.storage import folders, store
-from inference.storage.reading import read_data, read_inputs
+from inference.storage.reading import read_data, read_inputs, with_inputs
 from models.entry import Request
 
 
 def check(settings: Settings) -> None:
     folder = _destination(settings) if settings.general.out else None
     data = _read(settings)
-    inputs = read_inputs(settings, data)
+    data = with_inputs(settings, data, inputs := read_inputs(settings, data))
     for key, read in inputs.items():
         sizes = ", ".join(f"{dim} {size:,}" for dim, size in read.sizes.items())
         print(

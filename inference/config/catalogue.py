@@ -24,6 +24,13 @@ UNWRITTEN = "(given in Python)"
 
 
 @dataclass(frozen=True)
+class Implied:
+    """An option's value for the models that have the option. It is no mistake if none does."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
 class Choice:
     """An entry with its options."""
 
@@ -62,6 +69,11 @@ def choose(listed: Models, options: Mapping[str, Any], priors: Mapping[str, Any]
             f"prior.{next(iter(priors))}: {parsed[0][1].name} is a classical method, and has no priors"
         )
     known = dict.fromkeys(name for _, entry in parsed for name in entry.options.model_fields)
+    options = {
+        key: each.value if isinstance(each, Implied) else each
+        for key, each in options.items()
+        if key in known or not isinstance(each, Implied)
+    }
     if unknown := [key for key in options if key not in known]:
         key = f"model.{unknown[0]}"
         raise InputError(f"there is no option {key}; {suggestion(key, [f'model.{name}' for name in known])}")

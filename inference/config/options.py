@@ -57,6 +57,10 @@ class BacktestOptions(Options):
         0, ge=0, lt=1, description="Share of units left out of the fit; only they are scored"
     )
     warm: bool = Field(True, description="Start a window's chains from the window before, if the model can")
+    covariates: Literal["given", "carried"] = Field(
+        "given",
+        description="Incomes: later covariates and growth are known, or withheld as in a real forecast",
+    )
 
 
 GROUPS: dict[str, type[Options]] = {

@@ -22,6 +22,8 @@ from inference.config.options import (
 from models.entry import Entry, Family
 
 _SAMPLER_DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4}
+JOINED_FILES = ("data.indicator", "data.prices")
+"""Those that a reader merges into the data."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ class Settings:
         flat = {
             key: value for key, value in _flatten(keys) if isinstance(value, str | int | float | list | Path)
         }
-        for key in {"data", "run", "data.indicator", *self.inputs} & flat.keys():
+        for key in {"data", "run", *JOINED_FILES, *self.inputs} & flat.keys():
             path = os.path.expanduser(str(flat[key]))
             flat[key] = os.path.realpath(path) if os.path.exists(path) else str(flat[key])
         return flat

@@ -15,6 +15,7 @@ from inference.results.run import note_thinning
 from inference.sampling.chains import run_chains, stored_names
 from inference.sampling.starts import first_point, starting_values
 from models.entry import FromGraph, Request
+from models.forecasting.draws import is_excess
 from models.graph.expression import Expression, light_mode
 from models.summaries import thin
 
@@ -68,7 +69,9 @@ def with_checks(
         kept = compat.inference_data({"posterior": some})
         replicated = pm.sample_posterior_predictive(kept, model=model, random_seed=rng, progressbar=False)
         groups["posterior_predictive"] = compat.groups_of(replicated)["posterior_predictive"]
-        if pointwise := choice.entry.log_likelihood:
+        # No filter here integrates a capped value out.
+        capped = any(map(is_excess, model.free_RVs))
+        if not capped and (pointwise := choice.entry.log_likelihood):
             some = thin(posterior, _MOST_LOG_LIKELIHOODS // size)
             if callable(pointwise):
                 groups["log_likelihood"] = pointwise(choice.fit(data, some, model))
@@ -78,8 +81,10 @@ def with_checks(
                     kept, model=model, extend_inferencedata=False, progressbar=False
                 )
                 groups["log_likelihood"] = compat.as_dataset(found)
-        elif choice.entry.needs_no_forecast_code and (
-            found := by_unit_of_any_graph(choice.fit(data, posterior, model))
+        elif (
+            not capped
+            and choice.entry.needs_no_forecast_code
+            and (found := by_unit_of_any_graph(choice.fit(data, posterior, model)))
         ):
             groups["log_likelihood"] = found
     for name in groups.keys() & {"posterior_predictive", "log_likelihood"}:

@@ -9,6 +9,7 @@ from pytensor.graph.basic import Variable
 
 from inference.sampling.plan import gibbs_steps
 from inference.sampling.starts import first_point, starting_values
+from models.forecasting.draws import is_excess
 from models.graph.expression import Expression, Point
 from models.graph.structure import Writer
 
@@ -16,7 +17,10 @@ _FIRST_SWEEPS, _SWEEPS = 20, 2
 
 
 def completed(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-    """By their own steps, going on from each draw to the next. Those that have no step of their own stay out."""
+    """By their own steps, going on from each draw to the next. Those that have no step of their own stay out.
+
+    An excess over a cap comes back as zero, so that replicates are of the true values.
+    """
     missing = [rv for rv in model.free_RVs if rv.name not in posterior]
     steps, drawn = [], list[Variable]()
     for step in gibbs_steps(model) if missing else ():
@@ -41,7 +45,7 @@ def completed(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) 
         {
             rv.name: (
                 ("chain", "draw", *(f"{rv.name} {axis}" for axis in range(rv.ndim))),
-                np.reshape(own, (*shape, *own[0].shape)),
+                np.reshape(own, (*shape, *own[0].shape)) * (not is_excess(rv)),
             )
             for rv, own in zip(drawn, zip(*found, strict=True), strict=True)
         }

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from inference.report import distribution_figures
 from inference.results import scores
 from inference.results.backtest import Backtest
 from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
@@ -15,7 +16,7 @@ _METRICS = {"crps": "CRPS", "rmsfe": "RMSFE", "cover80": "Coverage of 80% interv
 def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
     yield (
         "Scores by model and horizon. Lower is better; coverage should lie on the dotted line.",
-        _errors(backtest),
+        _errors(backtest, "all"),
     )
     shares = scores.calibration(backtest.windows)
     figure, axes = panels(len(shares), height=2, sharey=True)
@@ -27,10 +28,18 @@ def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
         "Calibration: where outcomes fell in their forecasts. Flat is right, a U too narrow, a hump too wide."
     )
     yield caption, figure
+    if (backtest.windows["segment"] == "distribution").any() and backtest.further:
+        yield (
+            "The same scores for the distribution's statistics, relative to their outcomes.",
+            _errors(backtest, "distribution"),
+        )
+    best = backtest.ranking.groupby("model")["rank"].mean().sort_values().index.tolist()
+    yield from distribution_figures.figures(backtest.further, best)
 
 
-def _errors(backtest: Backtest) -> Figure:
-    overall = backtest.wide().query("segment == 'all'")
+def _errors(backtest: Backtest, segment: str) -> Figure:
+    table = backtest.wide()
+    overall = table[table["segment"] == segment]
     models = overall.groupby("model", sort=False)
     single = overall["horizon"].nunique() == 1
     figure, axes = panels(3, height=max(1.6, 0.3 * len(models)) if single else 3.2, sharey=single)

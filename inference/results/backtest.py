@@ -12,6 +12,8 @@ from inference.config.settings import Settings
 from inference.results import scores
 from inference.results.ranking import ranking
 
+FURTHER_TABLES = ("distribution_backtest", "ecdf_backtest")
+
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
@@ -25,6 +27,8 @@ class Backtest:
     """Every forecast beside its outcome."""
     record: dict[str, Any] = field(default_factory=dict)
     """Timings, notes, the readers' ``warnings``, and the windows that failed."""
+    further: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Those of `FURTHER_TABLES` that the family gives."""
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -45,6 +49,7 @@ class Backtest:
             "ranking": self.ranking,
             "backtest": self.forecasts,
             "windows": self.windows,
+            **self.further,
         }
 
     def wide(self, by_label: bool = False) -> pd.DataFrame:

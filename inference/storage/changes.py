@@ -9,13 +9,12 @@ from typing import Any
 import xarray as xr
 
 from data_adapters import InputError
-from inference.config.settings import Settings
+from inference.config.settings import JOINED_FILES, Settings
 from inference.config.stored import models_to_run, stored_models
 from inference.storage import folders
-from inference.storage.reading import read_data, read_inputs
+from inference.storage.reading import read_data, read_inputs, with_inputs
 from inference.storage.store import data_hash
 
-_INDICATOR = "data.indicator"
 _MAY_CHANGE = ("executor", "sampler.cores", "sampler.threads", "sampler.checkpoint")
 _MAY_CHANGE_IN_A_FIT = ("sampler.draws", "forecast.")
 
@@ -36,7 +35,7 @@ def unchanged(folder: Path, config: dict[str, Any], keys: Mapping[str, Any]) -> 
     free = (*_MAY_CHANGE, *(_MAY_CHANGE_IN_A_FIT if config["task"] == "fit" else ()))
     now = settings.resolved()
     # Files may have moved. What they hold is compared later.
-    moved = {"data", *(key for key in (_INDICATOR, *settings.inputs) if key in config)}
+    moved = {"data", *(key for key in (*JOINED_FILES, *settings.inputs) if key in config)}
     moved |= {"model"} if _same_models(config, settings) else set()
     for key in now.keys() | config.keys():
         may_change = key in moved or key.startswith(free)
@@ -90,12 +89,11 @@ def refuse_changed_files(
         )
 
     files = {"data": settings.general.data}
-    if indicator := settings.reading.get("indicator"):
-        files[_INDICATOR] = indicator
+    files |= {key: file for key in JOINED_FILES if (file := settings.reading.get(key.removeprefix("data.")))}
     readable = files["data"] and all(at_hand(*each) for each in files.items())
-    if (readable or files.keys() & keys.keys()) and data_hash(read_data(settings)) != data_hash(
-        state["data"]
-    ):
+    if (readable or files.keys() & keys.keys()) and data_hash(
+        with_inputs(settings, read_data(settings), state)
+    ) != data_hash(state["data"]):
         refuse({key: source for key, source in files.items() if source})
     sources = {key: source for key, source in settings.inputs.items() if at_hand(key, source)}
     for key, read in read_inputs(replace(settings, inputs=sources), state["data"]).items():

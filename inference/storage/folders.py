@@ -13,7 +13,7 @@ from typing import Any
 import filelock
 
 from data_adapters.errors import InputError
-from inference.config.stored import without_callers_keys
+from inference.config.stored import as_of_format, without_callers_keys
 from inference.format_version import FORMAT, check_format
 
 RECORD = "run.json"
@@ -146,7 +146,7 @@ def read_record(folder: Path, name: str = RECORD) -> dict[str, Any]:
     config = record.get("config")
     if not isinstance(config, dict) or not all(isinstance(config.get(key), str) for key in ("model", "task")):
         raise InputError(f"{folder / name} is damaged: it does not say which model and task were run")
-    return record | {"config": without_callers_keys(config)}
+    return record | {"config": as_of_format(without_callers_keys(config), version)}
 
 
 def holds_run(folder: Path) -> bool:

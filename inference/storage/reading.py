@@ -1,5 +1,6 @@
 """Read the data and the side inputs that the settings name."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,14 @@ def read_inputs(settings: Settings, data: xr.Dataset) -> dict[str, xr.Dataset]:
     }
 
 
+def with_inputs(settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """The data with what the graph needs of the side inputs."""
+    for side in settings.family.inputs:
+        if side.join and side.key in inputs:
+            data = side.join(data, inputs[side.key])
+    return data
+
+
 def _read_input(side: SideInput, given: Any, data: xr.Dataset) -> xr.Dataset:
     """A run, in memory or in a folder, stands for its forecast, and brings the doubts about its own data along."""
     if isinstance(given, str | Path) and Path(given).expanduser().is_dir():
@@ -54,6 +63,8 @@ def _read_input(side: SideInput, given: Any, data: xr.Dataset) -> xr.Dataset:
         raise InputError(f"{side.key} needs a table or the run of a fit, not a backtest")
     if not isinstance(given, Run):
         return side.read(given, data)
-    read = side.read(given.forecast, data)
+    read = (
+        side.read_run(given.data, given.forecast, data) if side.read_run else side.read(given.forecast, data)
+    )
     doubts = given.record.get("warnings")
     return read.assign_attrs(notes="\n".join([*notes_of(read), *doubts])) if doubts else read

@@ -12,7 +12,7 @@ from pydantic import ConfigDict
 
 from data_adapters import InputError
 from data_adapters.kind import DataKind, Options
-from inference.config.catalogue import Choice
+from inference.config.catalogue import Choice, Implied
 from inference.config.options import GROUPS, RunOptions
 from inference.config.settings import Settings
 from inference.config.stored import stored_models
@@ -64,7 +64,11 @@ def _refuse(reason: str, *_: Any, **__: Any) -> NoReturn:
 
 
 def _under(prefix: str, config: Mapping[str, Any]) -> dict[str, Any]:
-    return {key.removeprefix(prefix): value for key, value in config.items() if key.startswith(prefix)}
+    return {
+        key.removeprefix(prefix): value
+        for key, value in config.items()
+        if key.startswith(prefix) and not isinstance(value, Implied)
+    }
 
 
 def _given(tables: dict[str, pd.DataFrame], fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:

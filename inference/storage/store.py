@@ -17,7 +17,7 @@ from data_adapters import InputError
 from inference.config.model_names import Models
 from inference.config.settings import Settings
 from inference.config.stored import models_to_run
-from inference.results.backtest import Backtest
+from inference.results.backtest import FURTHER_TABLES, Backtest
 from inference.results.doubts import doubts
 from inference.results.run import Run
 from inference.results.tables import write_csv
@@ -56,6 +56,7 @@ def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = 
             record["verdict"] = _finite(asdict(result.verdict))
         else:
             state |= {name: _as_dataset(getattr(result, name)) for name in ("windows", "forecasts")}
+            state |= {stem: _as_dataset(table) for stem, table in result.further.items()}
         write_groups(state, new / "state.nc")
         (new / "report.html").write_text(report.render(result), "utf-8", "replace")
         _write_settings(result.settings, result.data, record, new)
@@ -86,9 +87,12 @@ def load(folder: str | Path, *, model: Models | None = None) -> Any:
     inputs = side_inputs(state)
     warnings = {"warnings": record.get("warnings") or doubts(settings.family.data, state["data"], inputs)}
     if config["task"] == "backtest":
-        tables = [state[name].to_dataframe().reset_index(drop=True) for name in ("windows", "forecasts")]
+        names = [name for name in ("windows", "forecasts", *FURTHER_TABLES) if name in state]
+        tables = {name: state[name].to_dataframe().reset_index(drop=True) for name in names}
         own = {key: record[key] for key in ("seconds", "failures", "notes")}
-        return Backtest(settings, state["data"], tables[0], tables[1], own | warnings)
+        return Backtest(
+            settings, state["data"], tables.pop("windows"), tables.pop("forecasts"), own | warnings, tables
+        )
     groups = read_groups(folder / "idata.nc")
     summary = state["summary"]["forecast"] if "summary" in state else None
     draws = groups.pop("predictions")["forecast"]

@@ -1,6 +1,7 @@
 from .age_trend import AgeTrend as AgeTrend
 from .armax import Armax as Armax
 from .error_components import ErrorComponents as ErrorComponents
+from .excess import excess_over_cap as excess_over_cap
 from .inverse_chi_squared import InverseChiSquared as InverseChiSquared
 from .log_volatility import LogVolatility as LogVolatility
 from .markov_chain import LogitMarkovChain as LogitMarkovChain

@@ -117,3 +117,23 @@ def observation_offset(
             f"offset has the shape {shape}, and needs a term for each of the {count} observations{other}"
         )
     return pt.broadcast_to(offset, grid)[tuple(map(pt.constant, np.unravel_index(cell, grid)))]
+
+
+def cluster_path(path: Any, periods: int, clusters: int | None) -> Variable:
+    """As (period, cluster), with length one along what it does not vary with."""
+    if not isinstance(path, Variable) and not np.any(path):
+        return fixed([[0]], "float64")
+    shape = shape_of(path := floats(path))
+    path = path.dimshuffle(0, "x") if len(shape) == 1 else floats(path, 2)
+    rows, columns, *more = (*shape, 1, 1)[: max(len(shape), 2)]
+    if more or 1 < (rows or 1) < periods or not (clusters is None or columns in (None, 1, clusters)):
+        raise ValueError(
+            f"path has the shape {shape}, and needs a row for each of {periods} periods, "
+            "with one column or one for each cluster"
+        )
+    return path
+
+
+def on_path(path: Variable, period: Any, labels: Variable) -> Variable:
+    """The term of a `cluster_path` that each observation takes."""
+    return path[period % path.shape[0], labels % path.shape[1]]

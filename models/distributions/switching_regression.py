@@ -12,33 +12,53 @@ from pytensor.tensor import TensorVariable as Tensor
 from models.distributions.base import (
     NamedRV,
     Process,
+    cluster_path,
     fits,
     fixed,
     floats,
     observation_offset,
+    on_path,
     shape_of,
     shaped,
     terms_or_total,
 )
 
 
+def mean_of(given: SimpleNamespace) -> np.ndarray:
+    """Of an evaluated variable."""
+    labels, (periods, clusters) = given.labels[given.cell], given.path.shape
+    shift = given.offset + given.path[given.period % periods, labels % clusters]
+    return np.einsum("op,op->o", given.design, given.coefficients[labels]) + shift
+
+
 class SwitchingRegressionRV(NamedRV):
     name = "switching_regression"
-    signature = "(c),(k,p),(v),(o,p),(o),(f),()->(o)"
+    signature = "(c),(k,p),(v),(o,p),(o),(f),(g,h),(t),()->(o)"
     dtype = "float64"
-    arguments = ("labels", "coefficients", "variance", "design", "cell", "offset", "in_model")
+    arguments = (
+        "labels",
+        "coefficients",
+        "variance",
+        "design",
+        "cell",
+        "offset",
+        "path",
+        "period",
+        "in_model",
+    )
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
         labels = given.labels[given.cell]
         sd = np.sqrt(np.broadcast_to(given.variance, len(given.coefficients)))
-        return rng.normal((given.design * given.coefficients[labels]).sum(axis=1) + given.offset, sd[labels])
+        return rng.normal(mean_of(given), sd[labels])
 
 
 class SwitchingRegression(Process):
     """Observation j is normal about ``design[j] @ coefficients[k] + offset[j]``, where k is ``labels[cell[j]]``.
 
-    ``variance`` is one number or one for each label. Without ``cell``, every cell is observed.
+    ``variance`` is one number or one for each label. Without ``cell``, every cell is observed. With a ``period``
+    for each cell, ``path[period, k]`` is added to the mean, as in `SwitchingTrend`.
     """
 
     rv_op = SwitchingRegressionRV()
@@ -53,6 +73,8 @@ class SwitchingRegression(Process):
         cell: ArrayLike | None = None,
         *,
         offset: Any = 0.0,
+        path: Any = 0.0,
+        period: ArrayLike | None = None,
         **kwargs: Any,
     ) -> Tensor:
         labels, design = (
@@ -75,10 +97,18 @@ class SwitchingRegression(Process):
             "variance", variance, "one number, or one for each label", (), (1,), shape_of(coefficients)[:1]
         )
         seen = pt.arange(design.shape[0], dtype="int32") if cell is None else fixed(cell, "int32")
-        return super().dist(
-            [labels, coefficients, floats(variance, 1), design, seen, observation_offset(offset, count)],
-            **kwargs,
+        if period is not None and (not fits(np.shape(period), cells) or np.min(period) < 0):
+            raise ValueError("period must have an element for each cell, from 0 up")
+        when = (
+            np.zeros(1)
+            if period is None
+            else np.asarray(period)[slice(None) if cell is None else np.asarray(cell)]
         )
+        path = cluster_path(path, int(when.max()) + 1, shape_of(coefficients)[0])
+        if period is None and shape_of(path)[0] != 1:
+            raise ValueError("a path with several rows needs period=")
+        shifts = [observation_offset(offset, count), path, fixed(when, "int32")]
+        return super().dist([labels, coefficients, floats(variance, 1), design, seen, *shifts], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
         return _moments(*arguments[:-1])[0]
@@ -89,8 +119,11 @@ class SwitchingRegression(Process):
 
 
 def _moments(
-    labels: Tensor, coefficients: Tensor, variance: Tensor, design: Tensor, cell: Tensor, offset: Tensor
+    labels: Tensor, coefficients: Tensor, variance: Tensor, design: Tensor, cell: Tensor, *shifts: Tensor
 ) -> tuple[Tensor, Tensor]:
     # A label out of range has no prior mass, but a Metropolis step may still propose it.
     own = pt.clip(labels[cell].astype("int64"), 0, coefficients.shape[0] - 1)
-    return (design * coefficients[own]).sum(axis=1) + offset, variance[own % variance.shape[0]]
+    offset, path, period = shifts
+    return (design * coefficients[own]).sum(axis=1) + offset + on_path(path, period, own), variance[
+        own % variance.shape[0]
+    ]

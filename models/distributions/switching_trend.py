@@ -13,10 +13,12 @@ from pytensor.tensor import TensorVariable as Tensor
 from models.distributions.base import (
     NamedRV,
     Process,
+    cluster_path,
     fits,
     fixed,
     floats,
     observation_offset,
+    on_path,
     shape_of,
     shaped,
     terms_or_total,
@@ -35,16 +37,25 @@ def panel_of(given: SimpleNamespace) -> kalman.Panel:
     return kalman.Panel(markov.unit_starts(given.first), given.period, outcome, bool(given.spell))
 
 
+def packed_of(given: SimpleNamespace, clusters: int = 1) -> np.ndarray:
+    return kalman.pack(vars(given), max(clusters, given.path.shape[1]))
+
+
+def laws_of(given: SimpleNamespace, periods: int, clusters: int | None = None) -> np.ndarray:
+    """For at least so many clusters; by default, those that the labels name."""
+    return kalman.laws_along(packed_of(given, clusters or given.labels.max() + 1), given.path, periods)
+
+
 class SwitchingTrendRV(NamedRV):
     name = "switching_trend"
-    signature = "(c)," + "".join(f"({name})," for name in PARAMETERS) + "(c),(c),(o),(),(f),()->(o)"
+    signature = "(c)," + "".join(f"({name})," for name in PARAMETERS) + "(c),(c),(o),(),(f),(g,h),()->(o)"
     dtype = "float64"
-    arguments = ("labels", *PARAMETERS, "first", "period", "cell", "spell", "offset", "in_model")
+    arguments = ("labels", *PARAMETERS, "first", "period", "cell", "spell", "offset", "path", "in_model")
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
         panel = panel_of(given)
-        laws = kalman.laws(kalman.pack(vars(given), given.labels.max() + 1), panel.periods)
+        laws = laws_of(given, panel.periods)
         kalman.simulate(panel, given.labels.astype(np.int16), laws, np.isfinite(panel.outcome), rng)
         return panel.outcome[given.cell] + given.offset
 
@@ -52,7 +63,7 @@ class SwitchingTrendRV(NamedRV):
 class SwitchingTrend(Process):
     """Each unit has a level and a slope in every cluster, and is seen through the one that its label names.
 
-    In cluster k at period t the outcome is ``level + slope * t + a[t] + noise``, where ::
+    In cluster k at period t the outcome is ``level + slope * t + path[t, k] + a[t] + noise``, where ::
 
         a[t + 1] = reversion * a[t] + b[t] + Normal(0, level_variance)
         b[t + 1] = damping * b[t] + Normal(0, slope_variance)
@@ -63,7 +74,8 @@ class SwitchingTrend(Process):
 
     ``labels`` and ``period`` (counted from 0, rising within a unit) have an element for each cell of a ragged
     panel with these ``lengths``. The value has one for each index in ``cell``; by default, for all.
-    ``offset`` is added to the outcome, and has an element for each of the value's too.
+    ``offset`` is added to the outcome, and has an element for each of the value's too. ``path`` has a row for each
+    period, and may have a column for each cluster; it is far quicker than the same terms in ``offset``.
     """
 
     rv_op = SwitchingTrendRV()
@@ -87,6 +99,7 @@ class SwitchingTrend(Process):
         cell: ArrayLike | None = None,
         memory: str = "cluster",
         offset: Any = 0.0,
+        path: Any = 0.0,
         **kwargs: Any,
     ) -> Tensor:
         if memory not in ("cluster", "spell"):
@@ -111,26 +124,29 @@ class SwitchingTrend(Process):
             fixed(cell, "int32"),
             fixed(memory == "spell", "bool"),
             observation_offset(offset, cell.size),
+            cluster_path(path, period.max() + 1, clusters if clusters > 1 else None),
         ]
         return super().dist([labels, *parameters, *layout], **kwargs)
 
     def support_point(
         rv: Tensor, size: Tensor, labels: Tensor, level: Tensor, slope: Tensor, *rest: Tensor
     ) -> Tensor:
-        period, cell = rest[-5:-3]
-        return (level[labels % level.shape[0]] + slope[labels % slope.shape[0]] * period)[cell] + rest[-2]
+        period, cell, _, offset, path, _ = rest[-6:]
+        line = level[labels % level.shape[0]] + slope[labels % slope.shape[0]] * period
+        return (line + on_path(path, period, labels))[cell] + offset
 
     def logp(value: Tensor, labels: Tensor, *arguments: Tensor) -> Tensor:
         given = arguments[: len(PARAMETERS)]
         cluster = pt.arange(pt.max([labels.max() + 1, *(each.shape[0] for each in given)]))
         parameters = pt.stack([each[cluster % each.shape[0]] for each in given])
-        first, period, cell, spell = map(value_of, arguments[len(PARAMETERS) : -2])
+        first, period, cell, spell = map(value_of, arguments[len(PARAMETERS) : -3])
         unit = (np.cumsum(first) - 1).astype("int32")
         grid = (int(period.max()) + 1, int(unit[-1]) + 1)
         # As tensors, since PyTensor checks a NumPy index element by element.
         seen = (pt.constant(period[cell]), pt.constant(unit[cell]))
         period, unit, cell = map(pt.constant, (period, unit, cell))
-        outcome = pt.set_subtensor(pt.zeros(grid)[seen], value - arguments[-2])
+        shift = arguments[-3] + on_path(arguments[-2], seen[0], labels[cell])
+        outcome = pt.set_subtensor(pt.zeros(grid)[seen], value - shift)
         source = pt.set_subtensor(pt.full(grid, -1, "int16")[seen], labels[cell].astype("int16"))
         fresh = pt.zeros(grid, "int8")
         if spell:

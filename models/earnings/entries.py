@@ -15,7 +15,9 @@ FAMILY = Family(
     PANEL,
     example=_own("example:psid"),
     horizon=20,
-    scoring=Scoring(scale=Deferred("models.panels:to_logs"), holdout=True),
+    scoring=Scoring(
+        scale=Deferred("models.panels:to_logs"), holdout=True, recorded=Deferred("models.panels:below_caps")
+    ),
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
 )

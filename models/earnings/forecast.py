@@ -29,7 +29,7 @@ class _Posterior:
     horizon: int
 
     def __call__(self, people: People, some: slice, rng: np.random.Generator) -> np.ndarray:
-        history = np.array(people.residuals[some]), np.array(people.first[some])
+        history = np.array(people.residuals[some]), np.array(people.first[some]), people.capped[some]
         chains = np.arange(np.prod(self.shape)).reshape(self.shape)
         return np.array(
             [simulate(self.population, draws, some, *history, self.horizon, rng) for draws in chains]

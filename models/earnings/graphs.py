@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from models.distributions import ErrorComponents
+from models.distributions import ErrorComponents, excess_over_cap
 from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M3Options
 from models.earnings.priors import (
     Priors,
@@ -41,6 +41,7 @@ def equal_volatility(data: xr.Dataset, **options: Any) -> pm.Model:
             shock_variance=variance("shock", 0.02, prior),
             noise_variance=variance("noise", 0.02, prior),
             start_variance=variance("start", 0.2, prior),
+            offset=-excess_over_cap(people.capped[people.seen]),
             observed=people.observed,
             dims="observation",
         )
@@ -65,6 +66,7 @@ def model_m(data: xr.Dataset, **options: Any) -> pm.Model:
             shock_variance=variance("shock", 0.02, prior),
             noise_variance=variance_by_person("noise", prior),
             start_variance=variance("start", 0.2, prior),
+            offset=-excess_over_cap(people.capped[people.seen]),
             observed=people.observed,
             dims="observation",
         )
@@ -93,6 +95,7 @@ def model_m1(data: xr.Dataset, **options: Any) -> pm.Model:
             else variance("noise", 0.02, prior),
             noise_weight=weight_by_period("noise", prior) if by_period else 1,
             start_variance=variance("start", 0.2, prior),
+            offset=-excess_over_cap(people.capped[people.seen]),
             observed=people.observed,
             dims="observation",
         )
@@ -117,6 +120,7 @@ def model_m2(data: xr.Dataset, **options: Any) -> pm.Model:
             noise_variance=variance_by_person("noise", prior),
             noise_weight=weight_by_period("noise", prior),
             start_variance=variance("start", 0.2, prior),
+            offset=-excess_over_cap(people.capped[people.seen]),
             observed=people.observed,
             dims="observation",
         )
@@ -145,6 +149,7 @@ def model_m3(data: xr.Dataset, **options: Any) -> pm.Model:
             noise_variance=variance_by_person("noise", prior),
             noise_weight=weight_by_period("noise", prior),
             start_variance=variance("start", 0.2, prior),
+            offset=-excess_over_cap(people.capped[people.seen]),
             observed=people.observed,
             dims="observation",
         )

@@ -10,9 +10,9 @@ from scipy import stats
 import data_adapters
 from data_adapters import InputError, periods
 from models.earnings.options import ProfileOptions
-from models.panels import carry, missing, to_logs
+from models.panels import at_cap, carry, missing, to_logs
 
-_PEOPLE_A_COEFFICIENT = 5
+_PEOPLE_A_COEFFICIENT, _MOST_ROUNDS = 5, 50
 _WILD = 2.0
 """A person's own standard deviation, in those of the whole panel, from which the person counts less."""
 _FAR = 3.0
@@ -27,6 +27,8 @@ class People:
     """The period in which a person's process starts."""
     expected: np.ndarray
     """Mean log earnings (person, period), over the future periods too."""
+    capped: np.ndarray
+    """Where the true residual is at least that."""
 
     @property
     def seen(self) -> np.ndarray:
@@ -63,10 +65,18 @@ class Profile:
             )
         self.survey_weights = self._survey_weights()
         """(person, period), or None if all count the same."""
-        design, clock = self._design(data)[seen], self._clock(data)[seen]
-        weights, logs, ticks = _weights(logs)[seen.nonzero()[0]], logs[seen], np.unique(clock)
+        design, clock, capped = self._design(data)[seen], self._clock(data)[seen], at_cap(data)[seen]
+        weights, logs = _weights(logs)[seen.nonzero()[0]], logs[seen]
         if self.survey_weights is not None:
             weights = weights * self.survey_weights[seen]
+        self._regress(design, clock, logs, weights)
+        if capped.any():
+            self._regress_censored(design, clock, logs, weights, capped)
+        if not np.nanstd(self.people(data).residuals) > 1e-9:
+            raise InputError("earnings do not vary between people; check data.value")
+
+    def _regress(self, design: np.ndarray, clock: np.ndarray, logs: np.ndarray, weights: np.ndarray) -> None:
+        ticks = np.unique(clock)
         within = np.column_stack([design[:, 1:], logs])
         for own in (clock == tick for tick in ticks):
             within[own] -= np.average(within[own], axis=0, weights=weights[own])
@@ -83,8 +93,29 @@ class Profile:
         self.coefficients = np.array(
             [np.interp(np.arange(ticks[-1] + 1), ticks, each) for each in np.transpose(rows)]
         ).T
-        if not np.nanstd(self.people(data).residuals) > 1e-9:
-            raise InputError("earnings do not vary between people; check data.value")
+
+    def _regress_censored(
+        self, design: np.ndarray, clock: np.ndarray, logs: np.ndarray, weights: np.ndarray, capped: np.ndarray
+    ) -> None:
+        """Tobit's estimates with a variance for each period, by EM."""
+        filled, spread, total = (
+            logs.copy(),
+            np.zeros(logs.size),
+            np.maximum(np.bincount(clock, weights), 1e-300),
+        )
+        for _ in range(_MOST_ROUNDS):
+            mean = np.einsum("oc,oc->o", design, self.coefficients[clock])
+            variance = np.bincount(clock, weights * ((filled - mean) ** 2 + spread)) / total
+            sd, before = np.sqrt(variance[clock[capped]] + 1e-12), filled[capped]
+            floor = (logs - mean)[capped] / sd
+            hazard = np.exp(stats.norm.logpdf(floor) - stats.norm.logsf(floor))
+            filled[capped], spread[capped] = (
+                mean[capped] + sd * hazard,
+                sd**2 * (1 + hazard * (floor - hazard)),
+            )
+            self._regress(design, clock, filled, weights)
+            if np.abs(filled[capped] - before).max() < 1e-6:
+                return
 
     def _survey_weights(self) -> np.ndarray | None:
         """With a mean of one. A period in which nobody has a weight counts everyone the same."""
@@ -135,7 +166,9 @@ class Profile:
         # By the calendar everyone starts with the fit, except a person whose history lies wholly outside it.
         with_fit = np.minimum(entry, (clock[:, :known] < 0).sum(axis=1))
         first = np.where(clock[np.arange(entry.size), entry] > last, entry, with_fit)
-        return People(to_logs(data["value"].values, data) - expected[:, :known], first, expected)
+        return People(
+            to_logs(data["value"].values, data) - expected[:, :known], first, expected, at_cap(data)
+        )
 
     def notes(self, data: xr.Dataset, people: People) -> list[str]:
         growth = ", ".join(f"{each:g}" for each in self._options.growth)
@@ -151,6 +184,10 @@ class Profile:
             )
         elif "weight" in self._data:
             notes.append("This fit was made without its survey weights.")
+        if at_cap(data).any():
+            notes.append(
+                "Forecasts are of true earnings; earnings_naive alone takes top-coded ones as they stand."
+            )
         if self.pooled_periods:
             notes.append(
                 f"{self.pooled_periods} period(s) have too few people for a regression, and take pooled slopes."

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from models.earnings.population import Personal, Population
+from models.kernels import censoring
 from models.kernels.components.kalman import (
     Components,
     draw_states,
@@ -24,6 +25,7 @@ def simulate(
     some: slice,
     residuals: np.ndarray,
     first: np.ndarray,
+    capped: np.ndarray,
     horizon: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -33,13 +35,19 @@ def simulate(
     """
     past, future = slice(residuals.shape[1]), slice(residuals.shape[1], None)
     personal: Values = {}
-    paths = []
+    paths, excess = [], np.zeros(residuals.shape)
     for index, draw in enumerate(draws):
-        known, history = population.at(draw, some, past), residuals - population.offset.part(draw, some, past)
+        known, caps = population.at(draw, some, past), residuals - population.offset.part(draw, some, past)
+        history = caps + excess
         if not index:
             personal = from_priors(population, known, residuals.shape, rng)
         for _ in range(_SWEEPS if index else _FIRST_SWEEPS):
             personal = _swept(population, known, personal, history, first, rng)
+            if capped.any():
+                history[capped] = _uncapped(
+                    population.components(known | personal), history, first, capped, caps, rng
+                )
+                excess[capped] = (history - caps)[capped]
         states, effects = draw_states(population.components(known | personal), history, first, rng)
         later = population.at(draw, some, future)
         later |= personal | from_priors(population, later, (first.size, horizon), rng, only_by_period=True)
@@ -49,6 +57,20 @@ def simulate(
             + population.offset.part(draw, some, future)
         )
     return np.array(paths)
+
+
+def _uncapped(
+    given: Components,
+    history: np.ndarray,
+    first: np.ndarray,
+    capped: np.ndarray,
+    caps: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The true residuals of the capped cells, given a draw of the states."""
+    states, effects = draw_states(given, history, first, rng)
+    sd = np.sqrt(np.broadcast_to(given.noise_variance[:, None] * given.noise_weight, history.shape)[capped])
+    return censoring.above((states + effects[:, None])[capped], sd, caps[capped], rng)
 
 
 def from_priors(

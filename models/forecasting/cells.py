@@ -8,7 +8,7 @@ from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 
 from models.forecasting.continuation import CannotCarryError
-from models.forecasting.draws import Draws, along, refusing
+from models.forecasting.draws import Draws, along, is_excess, refusing
 from models.graph.operations import is_product, moved_inputs, mover, opened
 from models.graph.structure import arguments
 
@@ -40,7 +40,7 @@ class _Grid:
     def of(self, tensor: Variable, index: Index) -> Variable:
         tensor, values = opened(tensor), self._shapes.value(tensor)[0]
         index = tuple(own * (size > 1) for own, size in zip(index, values.shape, strict=True))
-        if not self._draws.sources(tensor):
+        if all(map(is_excess, self._draws.sources(tensor))):
             return self._numbers(values[index] + np.zeros_like(self._unit), tensor.name)
         node = tensor.owner
         if tensor in self._variables:

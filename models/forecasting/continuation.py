@@ -159,9 +159,7 @@ def _regression(
 def _trend(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator) -> None:
     panel = switching_trend.panel_of(SimpleNamespace(**vars(given), value=values))
     wanted, labels = np.isin(np.arange(given.first.size), given.cell[~known]), given.labels.astype(np.int16)
-    trend.simulate(
-        panel, labels, trend.laws(trend.pack(vars(given), labels.max() + 1), panel.periods), wanted, rng
-    )
+    trend.simulate(panel, labels, switching_trend.laws_of(given, panel.periods), wanted, rng)
     values[~known] = (panel.outcome[given.cell] + given.offset)[~known]
 
 

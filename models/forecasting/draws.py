@@ -52,6 +52,11 @@ def must_match(rv: Variable, what: str, found: Any, expected: Any) -> None:
         )
 
 
+def is_excess(tensor: Variable) -> bool:
+    """What a cap took off an outcome. It is no part of the future, so `Draws` holds it at zero."""
+    return family(tensor) == "excess"
+
+
 @contextmanager
 def refusing(rv: Variable, argument: str) -> Iterator[None]:
     try:
@@ -72,11 +77,17 @@ class Draws:
     ) -> None:
         self.model, self._posterior, self.rng = model, posterior, rng
         self.count = posterior.sizes["chain"] * posterior.sizes["draw"]
-        self._variables = set(model.basic_RVs)
+        self._variables, self._supposed = set(model.basic_RVs), dict[str | None, np.ndarray]()
         self._found: dict[Any, np.ndarray] = {
             (tensor, None): values for tensor, values in (given or {}).items()
         }
         self._longest: dict[Variable, np.ndarray] = {}
+
+    def supposing(self, name: str, values: np.ndarray) -> "Draws":
+        """With these values, past and future, for the array of this name. All that is random comes out the same."""
+        other = Draws(self.model, self._posterior, self.rng)
+        other._longest, other._supposed = self._longest, {name: values}
+        return other
 
     def afresh(self) -> "Draws":
         """The same past, with another future."""
@@ -131,6 +142,8 @@ class Draws:
     def _plain(self, tensor: Variable) -> np.ndarray:
         if tensor in self.model.observed_RVs:
             return value_of(self.model.rvs_to_values[tensor])[None]
+        if is_excess(tensor):
+            return np.zeros((1, *tensor.type.shape))
         if tensor in self._variables:
             if not self.has(tensor):
                 why = "; drop its models.unstored" if getattr(tensor.tag, "unstored", False) else ""
@@ -169,6 +182,10 @@ class Draws:
             return self._continued(tensor, extra)
         if (same := opened(tensor)) is not tensor:
             return self.value(same, extra)
+        if tensor.name in self._supposed:
+            return self._supposed[tensor.name][
+                (slice(None), *map(slice, np.add(self.value(tensor).shape[1:], extra)))
+            ]
         if tensor.owner is None:
             return _extrapolated(self.value(tensor), extra, tensor.name)
         op, inputs = tensor.owner.op, tensor.owner.inputs

@@ -151,6 +151,8 @@ def normal_parts(rv: Variable, value: Variable | None = None) -> list[NormalPart
     if name == "switching_regression":
         labels = given["labels"][given["cell"]]
         mean = (given["design"] * given["coefficients"][labels]).sum(axis=1) + given["offset"]
+        if not (isinstance(path := given["path"], Constant) and not path.data.any()):
+            mean += path[given["period"] % path.shape[0], labels % path.shape[1]]
         return [NormalPart(value - mean, pt.sqrt(given["variance"])[labels % given["variance"].shape[0]])]
     if isinstance(op, RandomWalkRV) and op.ndim_supp == 1:
         start, shocks = rv.owner.inputs[:2]

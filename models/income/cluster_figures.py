@@ -45,8 +45,13 @@ def _mean_lines(fit: Fit, periods: int) -> np.ndarray:
     if fit.build is None:
         return np.full((fit.posterior.sizes["cluster"], periods), np.nan)
     graph, draws = IncomeGraph(fit), Draws(fit.model, thin(fit.posterior, 400), np.random.default_rng(0))
+    if "economy" in fit.data:
+        # Other households' histories may run past the fit, whose economy then stands still here.
+        draws = draws.supposing(
+            "economy", np.pad(fit.data["economy"].values, (0, periods)).cumsum()[None] / 100
+        )
     level, slope = graph.trend(draws).mean(axis=0).T[:2, :, None]
-    return level + slope * np.arange(periods) + graph.offset(draws, periods).mean(axis=0)
+    return level + slope * np.arange(periods) + graph.path(draws, periods).mean(axis=0).T
 
 
 def _medians(details: xr.Dataset, lines: np.ndarray, shares: np.ndarray, colours: list) -> Figure:

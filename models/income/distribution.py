@@ -11,7 +11,10 @@ from models.income.outlook import Outlook
 def distribution(
     outlook: Outlook, grid: Grid, histograms: np.ndarray, coords: dict
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The statistics' draws; and the observed ones, Lorenz curves and densities that go with them."""
+    """The statistics' draws; and the observed ones, Lorenz curves and densities that go with them.
+
+    Any further ``histograms`` are those of an unchanged population, and of that in an economy without growth.
+    """
     population, dims = outlook.population, ("chain", "draw", "time")
     with np.errstate(invalid="ignore", divide="ignore"):
         statistics, curves = measures.of_histogram(grid, *histograms[0])
@@ -40,15 +43,21 @@ def distribution(
         {**coords, "p": LORENZ_POINTS, "past": outlook.data["time"].values, "statistic": list(STATISTICS)},
     )
     if len(histograms) > 1:
-        details["change"] = _change(outlook, statistics, measures.of_histogram(grid, *histograms[1])[0])
+        details["change"] = _change(
+            outlook, statistics, *(measures.of_histogram(grid, *each)[0] for each in histograms[1:])
+        )
     return derived, details
 
 
-def _change(outlook: Outlook, corrected: np.ndarray, constant: np.ndarray) -> xr.DataArray:
-    """Since the last period: incomes change first, in that period's population; then the population does."""
+def _change(
+    outlook: Outlook, corrected: np.ndarray, constant: np.ndarray, still: np.ndarray | None = None
+) -> xr.DataArray:
+    """Since the last period: incomes change in a ``still`` economy, then it grows, and then the population changes."""
     population, correction = outlook.population, outlook.correction
     weight = population.weight[:, 0] * correction.base_factor[correction.group[:, 0]]
     start = measures.of_incomes(population.households.log_income[:, -population.horizon - 1], weight)[0]
     parts = {"incomes": constant - start, "demography": corrected - constant, "total": corrected - start}
+    if still is not None:
+        parts = {"economy": constant - still, **parts, "incomes": still - start}
     dims = ("chain", "draw", "time", "statistic", "part")
     return xr.DataArray(np.stack(list(parts.values()), axis=-1), {"part": list(parts)}, dims)

@@ -31,12 +31,23 @@ FAMILY = Family(
             "A table from the household types of data.population to covariates",
             _own("counts:read_mapping"),
         ),
+        SideInput(
+            "data.economy",
+            "Past and future growth in per cent: a table, perhaps of several paths, or a growth run",
+            Deferred("data_adapters.datasets.national:read_economy"),
+            _own("economy:read_run"),
+            _own("economy:joined"),
+        ),
     ),
     scoring=Scoring(
         scale=Deferred("models.panels:to_logs"),
         cases=_own("scoring:cases"),
         metrics=_own("scoring:distribution_scores"),
         holdout=True,
+        carried=_own("scoring:carried_cases"),
+        recorded=Deferred("models.panels:below_caps"),
+        statistics=_own("scoring:statistics"),
+        ecdf=_own("scoring:ecdf"),
     ),
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
@@ -64,6 +75,18 @@ _TREND_PRIORS = {
     "slope_variance": "InverseGamma(2, 0.002 s^2), likewise",
     "damping": "Beta(2, 2), with model.trend=damped",
 }
+_COMMON_PRIORS = {
+    "national_variance": "InverseGamma(3, 2 x 0.025^2) for years; this and the next six unless model.common_shocks=false",
+    "national_weight": "InverseGamma(2.5, 1.5)",
+    "national_shock": "Normal(0, sqrt(national_variance x national_weight))",
+    "drift_variance": "InverseGamma(3, 2 x 0.0075^2), or 0.003^2 with data.prices",
+    "drift_shock": "Normal(0, sqrt(drift_variance))",
+    "cluster_variance": "InverseGamma(3, 2 x 0.018^2)",
+    "cluster_shock": "Normal(0, sqrt(cluster_variance))",
+    "response_mean": "Normal(0.75, 0.5), with data.economy",
+    "response_variance": "InverseGamma(3, 2 x 0.35^2), likewise",
+    "response": "Normal(response_mean, sqrt(response_variance)), likewise",
+}
 _LABEL_PRIORS = {
     "coefficients": "Normal(0, 1), or a horseshoe with model.shrinkage=horseshoe",
     "persistence": "Normal(0, 2), unless model.persistence=false",
@@ -80,7 +103,7 @@ ENTRIES = (
         SwitchingTrendOptions,
         _SAMPLER,
         **_READERS,
-        priors=_TREND_PRIORS | _LABEL_PRIORS,
+        priors=_TREND_PRIORS | _COMMON_PRIORS | _LABEL_PRIORS,
     ),
     Entry(
         "income_hmm",
@@ -91,7 +114,7 @@ ENTRIES = (
         HiddenMarkovOptions,
         _SAMPLER,
         **_READERS,
-        priors=_LINE_PRIORS | _LABEL_PRIORS,
+        priors=_LINE_PRIORS | _COMMON_PRIORS | _LABEL_PRIORS,
     ),
     Entry(
         "income_naive",

@@ -90,10 +90,14 @@ class Coding:
         self, households: Households, cells: Cells, options: ClusterOptions
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's group under ``model.groups``, as an index into the labels of the groups that occur."""
-        name = str(options.groups)
-        if name not in households.covariates:
-            raise InputError(f"model.groups={name} is not a covariate; add it to data.covariates")
-        if (found := self.categories(households, name, cells)) is None:
-            raise InputError(f"model.groups={name} was read as a number; add data.categorical={name}")
-        used, index = np.unique(found[0], return_inverse=True)
-        return index.astype(np.int16), np.array(found[1], object)[used]
+        whole, code, columns = str(options.groups), np.zeros(cells.period.size, np.int64), []
+        for name in [whole] if whole in households.covariates else map(str.strip, whole.split(",")):
+            if name not in households.covariates:
+                raise InputError(f"model.groups={name} is not a covariate; add it to data.covariates")
+            if (found := self.categories(households, name, cells)) is None:
+                raise InputError(f"model.groups={name} was read as a number; add data.categorical={name}")
+            code = code * len(found[1]) + found[0]
+            columns.append(found)
+        _, first, index = np.unique(code, return_index=True, return_inverse=True)
+        labels = [", ".join(str(names[codes[at]]) for codes, names in columns) for at in first]
+        return index.astype(np.int16), np.array(labels, object)

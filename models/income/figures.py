@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from data_adapters.periods import as_years
 from models.entry import Fit, Forecast
-from models.income import cluster_figures
+from models.income import cluster_figures, covariate_figure
 from models.income.densities import Densities, money_axis
 from models.income.measures import PERCENTILES
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, panels
@@ -23,9 +23,10 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     yield "The last observed distribution beside the first and last forecast ones.", _shapes(details)
     if "change" in details:
         yield (
-            "Change since the last period, split between incomes and demography, with 50, 80 and 90% bands.",
+            "Change since the last period, by its causes, with 50, 80 and 90% bands.",
             _change(details),
         )
+    yield from covariate_figure.figures(fit)
     if details.sizes.get("cluster", 0) > 1 and details["observed_by_cluster"].sum() > 0:
         yield from cluster_figures.figures(fit, details)
 
@@ -81,8 +82,9 @@ def _shapes(details: xr.Dataset) -> Figure:
 def _change(details: xr.Dataset) -> Figure:
     figure, axes = panels(3, height=3)
     titles = {"p50": "Median income", "gini": "Gini coefficient", "poverty_rate": "Poverty rate"}
+    parts = [part for part in ("incomes", "demography", "economy") if part in details["part"].values]
     for ax, (name, title) in zip(axes, titles.items(), strict=True):
-        for part, colour in zip(("incomes", "demography"), COLOURS, strict=False):
+        for part, colour in zip(parts, COLOURS, strict=False):
             summary = summarise(details["change"].sel(statistic=name, part=part))
             fan(
                 ax,
@@ -93,5 +95,5 @@ def _change(details: xr.Dataset) -> Figure:
             )
         ax.axhline(0, color=OBSERVED, linewidth=0.8)
         ax.set_title(title, fontsize=10)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

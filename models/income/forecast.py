@@ -28,7 +28,9 @@ def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fo
     assert fit.posterior is not None
     outlook = Outlook.of(fit.data, fit.options, request)
     posterior = thin(fit.posterior, draw_count(outlook, request))
-    simulator = ClusterSimulator.of(fit, posterior, outlook.population.households, request.horizon, rng)
+    simulator = ClusterSimulator.of(
+        fit, posterior, outlook.population.households, request.horizon, rng, outlook.growth
+    )
     return assemble(
         fit, request, outlook, simulator, (posterior["chain"].values, posterior["draw"].values), rng
     )
@@ -36,12 +38,9 @@ def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fo
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
     assert fit.posterior is not None
+    outlook = Outlook.of(fit.data, fit.options, request)
     ClusterSimulator.of(
-        fit,
-        fit.posterior,
-        Outlook.of(fit.data, fit.options, request).population.households,
-        request.horizon,
-        rng,
+        fit, fit.posterior, outlook.population.households, request.horizon, rng, outlook.growth
     )
 
 
@@ -80,6 +79,11 @@ class _Worker:
         sums = [
             histogram.weighted(bins, money, chunk.weight, chunk.group, each, BINS) for each in self.factors
         ]
+        if paths.from_economy is not None:
+            with np.errstate(over="ignore"):
+                bins, without = self.grid.bins(still := paths.log_income - paths.from_economy), np.exp(still)
+            unmoved = histogram.weighted(bins, without, chunk.weight, chunk.group, self.factors[-1], BINS)
+            sums = [sums[0], sums[-1], unmoved]
         own = (paths.log_income if self.logged else money)[:, : chunk.named]
         # Sorting first is several times faster than selecting each quantile.
         summary = summarise_samples(np.sort(np.ascontiguousarray(np.moveaxis(own, 0, -1)), axis=-1))
@@ -127,6 +131,11 @@ def assemble(
     coords = {"chain": labels[0], "draw": labels[1], "time": times}
     derived, details = distribution(outlook, grid, histograms.reshape(-1, 2, *shape, horizon, BINS), coords)
     notes = list(outlook.notes)
+    if not isinstance(simulator, ClusterSimulator):
+        notes += ["income_naive ignores data.economy."] * (outlook.growth is not None)
+        notes += ["income_naive takes top-coded incomes as they stand."] * bool(
+            population.households.capped.any()
+        )
     if isinstance(simulator, ClusterSimulator) and tallies is not None:
         details = details.merge(
             tallies.assign_coords(cluster=simulator.clusters, last_cluster=simulator.clusters)

@@ -1,15 +1,21 @@
-"""The income models as PyMC graphs. Copy one with the imports below and `cluster_labels`, and edit it."""
+"""The income models as PyMC graphs. Copy one with the imports below and the functions that it calls, and edit it."""
 
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 
-from models.distributions import LogitMarkovChain, SwitchingRegression, SwitchingTrend, VarianceNormal
+from models.distributions import (
+    LogitMarkovChain,
+    SwitchingRegression,
+    SwitchingTrend,
+    VarianceNormal,
+    excess_over_cap,
+)
 from models.hints import label_observations, start_at, unstored_if_large
 from models.income.options import ClusterOptions, HiddenMarkovOptions, SwitchingTrendOptions
-from models.income.priors import COEFFICIENT_SD
 from models.income.training import Training
 
 
@@ -37,6 +43,8 @@ def switching_trend(data: xr.Dataset, **options: Any) -> pm.Model:
             noise_variance=variance("noise_variance", "cluster" if chosen.noise == "cluster" else None),
             reversion=pm.Beta("reversion", 8, 2, dims="cluster") if chosen.reversion else 1,
             damping=pm.Beta("damping", 2, 2, dims="cluster") if chosen.trend == "damped" else 1,
+            path=common_path(panel, chosen),
+            offset=-excess_over_cap(panel.capped),
             memory=chosen.memory,
             lengths=panel.lengths,
             period=panel.period,
@@ -67,6 +75,9 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
             labels=cluster_labels(panel, chosen),
             coefficients=start_at(line, np.column_stack([panel.starting_levels, zeros])),
             variance=pm.InverseGamma("noise_variance", *panel.priors.noise_variance, dims="cluster"),
+            path=common_path(panel, chosen),
+            offset=-excess_over_cap(panel.capped),
+            period=panel.period,
             design=np.column_stack([np.ones(panel.cell.size), panel.period[panel.cell]]),
             cell=panel.cell,
             observed=panel.log_income,
@@ -74,6 +85,32 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
         )
         label_observations(incomes, **panel.observation_labels)
     return model
+
+
+def common_path(panel: Training, chosen: ClusterOptions) -> Any:
+    """What all households of a cluster share, (period, cluster). It starts at zero."""
+    prior, path = panel.common_priors, 0
+
+    def shocks(name: str, weight: Any = 1, dims: Any = "time") -> Any:
+        variance = pm.InverseGamma(f"{name}_variance", *getattr(prior, f"{name}_variance"))
+        return pm.Normal(f"{name}_shock", 0, pt.sqrt(variance * weight), dims=dims)
+
+    def walk(steps: Any) -> Any:
+        return steps.cumsum(axis=0) - steps[0]
+
+    if chosen.common_shocks:
+        # A normal whose variance has such a weight is a Student t.
+        weight = pm.InverseGamma("national_weight", *prior.national_weight, dims="time")
+        national = walk(shocks("national", weight) + walk(shocks("drift")))
+        path += pm.Deterministic("national_path", national, dims="time")[:, None]
+        if panel.clusters > 1:
+            path += walk(shocks("cluster", dims=("time", "cluster")))
+    if panel.economy is not None:
+        mean = pm.Normal("response_mean", *prior.response_mean)
+        spread = pt.sqrt(pm.InverseGamma("response_variance", *prior.response_variance))
+        economy = pt.constant(panel.economy.cumsum(), name="economy")
+        path += economy[:, None] * pm.Normal("response", mean, spread, dims="cluster")
+    return path
 
 
 def cluster_labels(panel: Training, chosen: ClusterOptions) -> Any:
@@ -88,7 +125,7 @@ def cluster_labels(panel: Training, chosen: ClusterOptions) -> Any:
         )
         coefficients = VarianceNormal("coefficients", 0, overall, local, dims=("feature", score))
     else:
-        coefficients = pm.Normal("coefficients", 0, COEFFICIENT_SD, dims=("feature", score))
+        coefficients = pm.Normal("coefficients", 0, panel.priors.coefficient_sd, dims=("feature", score))
     persistence = None
     if chosen.persistence:
         persistence = pm.Normal("persistence", 0, panel.priors.persistence_sd, dims=("last_cluster", score))

@@ -10,7 +10,7 @@ import xarray as xr
 import data_adapters
 from data_adapters import InputError, periods
 from models.income.options import PopulationOptions
-from models.panels import carry, to_logs
+from models.panels import at_cap, carry, to_logs
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Households:
     unit: np.ndarray
     log_income: np.ndarray
     """NaN where missing or not positive."""
+    capped: np.ndarray
+    """Where the true income is at least that."""
     present: np.ndarray
     covariates: dict[str, np.ndarray]
     """Category codes (-1 if missing) or numbers (NaN if missing)."""
@@ -53,6 +55,7 @@ class Households:
         return cls(
             data["unit"].values,
             log_income,
+            at_cap(data),
             present,
             covariates,
             levels,
@@ -69,6 +72,7 @@ class Households:
             self,
             unit=self.unit[index],
             log_income=self.log_income[index],
+            capped=self.capped[index],
             present=self.present[index],
             covariates={name: values[index] for name, values in self.covariates.items()},
             weight=self.weight[index],
@@ -76,7 +80,7 @@ class Households:
 
     def __add__(self, other: "Households") -> "Households":
         """Both sets of households. They share their periods and their coding."""
-        arrays = ("unit", "log_income", "present", "weight")
+        arrays = ("unit", "log_income", "capped", "present", "weight")
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in arrays
         }
@@ -92,12 +96,13 @@ class Households:
             np.pad(self.log_income, padding, constant_values=np.nan),
             np.pad(self.present, padding),
         )
+        capped = np.pad(self.capped, padding)
         covariates = {
             name: np.pad(values, padding, constant_values=np.nan if values.dtype.kind == "f" else -1)
             for name, values in self.covariates.items()
         }
         if future is None:
-            return replace(self, log_income=log_income, present=present, covariates=covariates)
+            return replace(self, log_income=log_income, capped=capped, present=present, covariates=covariates)
         unit, levels = np.concatenate([self.unit, future.unit[new]]), dict(self.levels)
         start, given = self.present.shape[1], min(horizon, future.present.shape[1])
         place = pd.Index(unit).get_indexer(future.unit), slice(start, start + given)
@@ -110,7 +115,7 @@ class Households:
             covariates[name][place] = values
         weight = np.concatenate([self.weight, future.weight[new]])
         return Households(
-            unit, log_income, present, covariates, levels, weight, self.age, self.years_per_period
+            unit, log_income, capped, present, covariates, levels, weight, self.age, self.years_per_period
         )
 
     @property

@@ -1,8 +1,9 @@
 """The ``model.*`` options of the income family."""
 
-from typing import Literal, Self
+from collections.abc import Container
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from models.entry import ModelOptions
 
@@ -23,7 +24,7 @@ class ClusterOptions(PopulationOptions):
     clusters: int = Field(4, ge=1, le=100, description="Number of clusters; for link=infinite, the capacity")
     persistence: bool = Field(True, description="Whether the next cluster depends on the last one")
     groups: str | None = Field(
-        None, description="A covariate whose categories are the clusters, in place of latent ones"
+        None, description="Covariates whose combined categories are the clusters, in place of latent ones"
     )
     link: Literal["logit", "stick", "infinite"] = Field(
         "logit", description="From covariates to cluster probabilities"
@@ -34,6 +35,21 @@ class ClusterOptions(PopulationOptions):
     priors: Literal["scaled", "paper"] = Field(
         "scaled", description="Priors that scale with the data, or the thesis'"
     )
+
+    common_shocks: bool = Field(
+        True, description="Shocks that move all incomes, their drift, and the clusters' levels"
+    )
+
+    def _for_variables(self, names: Container[str]) -> Self:
+        """A posterior without any common shock is that of a model without them."""
+        if "common_shocks" in self.model_fields_set or "national_shock" in names:
+            return self
+        return self.model_copy(update={"common_shocks": False})
+
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        return ",".join(map(str, given)) if isinstance(given, list | tuple) else given
 
     @model_validator(mode="before")
     @classmethod

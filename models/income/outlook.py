@@ -8,6 +8,7 @@ import xarray as xr
 from data_adapters import InputError, periods
 from models.entry import Request
 from models.income.correction import Correction, age_cuts
+from models.income.economy import growth_paths
 from models.income.households import Households
 from models.income.options import PopulationOptions
 from models.income.population import Population
@@ -21,6 +22,8 @@ class Outlook:
     population: Population
     correction: Correction
     notes: list[str]
+    growth: np.ndarray | None
+    """The economy's, (path, period): 100 times its log change."""
 
     @classmethod
     def of(cls, fitted: xr.Dataset, options: PopulationOptions, request: Request) -> "Outlook":
@@ -34,16 +37,22 @@ class Outlook:
         past = Households.of(data, options)
         later = None if future is None else Households.of(_after(data, future, request.horizon), options)
         population = Population.closed(past.extended(request.horizon, later), request.horizon)
+        if future is not None and "counted" in future:
+            counted = _after(data, future, request.horizon)["counted"].reindex(
+                unit=population.households.unit
+            )
+            population.weight[:, 1:] = counted.fillna(0).to_numpy()
         if not population.weight[:, 1:].any() and request.history is None:
             raise InputError("no household has a positive weight in the last period; check data.weight")
-        notes += _assumptions(past, later is not None, options)
+        growth, about_growth = growth_paths(fitted, data, request)
+        notes += _assumptions(past, later is not None, options) + about_growth
         if past.age and options.turnover and future is None:
             population = population.with_turnover(age_cuts(table))
         if table is None:
-            return cls(data, population, Correction.none(population), notes)
+            return cls(data, population, Correction.none(population), notes, growth)
         times = np.append(data["time"].values[-1:], periods.later_periods(data, request.horizon))
         correction = Correction.of(population, table, request.inputs.get("data.mapping"), times)
-        return cls(data, population, correction, notes + correction.notes)
+        return cls(data, population, correction, notes + correction.notes, growth)
 
 
 def check(data: xr.Dataset, options: PopulationOptions, request: Request) -> None:

@@ -83,6 +83,8 @@ class IncomeGraph:
             must_match(
                 incomes, "the design", np.nan if graph.sources(given.design) else value_of(given.design), line
             )
+            if graph.sources(given.path):
+                must_match(incomes, "the periods", value_of(given.period), panel.period[panel.cell])
         else:
             must_match(incomes, "the periods", value_of(given.period), panel.period)
         if self.chain is None:
@@ -127,8 +129,13 @@ class IncomeGraph:
         labels = self._fit.model.coords.get("cluster")
         return np.array(self.panel.coords["cluster"] if labels is None else labels)
 
-    def offset(self, draws: Draws, periods: int) -> np.ndarray:
-        """(draw, period)"""
+    def path(self, draws: Draws, periods: int) -> np.ndarray:
+        """(draw, period, cluster or one): what is added to a cluster's mean, the offset included."""
+        fitted = draws.first().argument(self.incomes, "path").shape[1]
+        path = draws.argument(self.incomes, "path", (max(periods - fitted, 0), 0))
+        return self._offset(draws, periods)[..., None] + path[:, :periods]
+
+    def _offset(self, draws: Draws, periods: int) -> np.ndarray:
         panel = self.panel
         unit = np.repeat(np.arange(panel.lengths.size), panel.lengths)[panel.cell]
         offset = offset_on_grid(draws, self.incomes, (unit, panel.period[panel.cell]), periods)

@@ -74,6 +74,7 @@ class Population:
         return replace(
             originals,
             log_income=np.full(shape, np.nan),
+            capped=np.zeros(shape, bool),
             present=np.broadcast_to(future, shape),
             covariates=frozen,
         )

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 Pair = tuple[float, float]
-COEFFICIENT_SD = 1.0
+# Yearly standard deviations, from national series up to 1978; the manual's page on income names them.
+_NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.0075, 0.003, 0.018
+_RESPONSE, _RESPONSE_SD, _BETWEEN_RESPONSES = 0.75, 0.5, 0.35
+_FREEDOM = 5
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Priors:
     slope_variance: Pair
     noise_variance: Pair
     persistence_sd: float
+    coefficient_sd: float = 1.0
 
 
 def scaled(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors:
@@ -43,4 +47,25 @@ def paper(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors:
     """Section 5.2 of the thesis. IG(10, 10) is far too large for these variances unless the panel is huge."""
     levels = np.quantile(log_income, (np.arange(clusters) + 0.5) / clusters)
     variance = (10.0, 10.0)
-    return Priors((levels, 1.0), (0.0, 0.1**0.5), variance, variance, variance, variance, variance, 1.0)
+    return Priors(
+        (levels, 1.0), (0.0, 0.1**0.5), variance, variance, variance, variance, variance, 0.1**0.5, 0.1**0.5
+    )
+
+
+@dataclass(frozen=True)
+class CommonPriors:
+    """Of what moves whole clusters, in the same form as `Priors`."""
+
+    national_variance: Pair
+    drift_variance: Pair
+    cluster_variance: Pair
+    national_weight: Pair = (_FREEDOM / 2, _FREEDOM / 2 - 1)
+    response_mean: Pair = (_RESPONSE, _RESPONSE_SD)
+    response_variance: Pair = (3.0, 2 * _BETWEEN_RESPONSES**2)
+
+
+def common(years: float, deflated: bool) -> CommonPriors:
+    """For periods of so many ``years``. Inflation is most of what moves the drift."""
+    drift = _REAL_DRIFT if deflated else _DRIFT
+    means = _NATIONAL**2 * years, drift**2 * years**3, _CLUSTER**2 * years
+    return CommonPriors(*((3.0, 2 * mean) for mean in means))

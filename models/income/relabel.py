@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 from models.distributions.base import value_of
 from models.entry import Fit
-from models.forecasting.draws import Draws
+from models.forecasting.draws import Draws, is_excess
 from models.forecasting.symmetry import same_density
 from models.graph.structure import Graph, arguments, family
 from models.income.parameters import IncomeGraph
@@ -45,7 +45,10 @@ def _exchangeable(fit: Fit, graph: IncomeGraph, draw: xr.Dataset) -> bool:
     moved = _with_labels(permuted(draw, order[None, None]), graph.chain.name, order[None, None])
     before, after = (Draws(fit.model, each, np.random.default_rng(0)) for each in (draw, moved))
     persistence = before.argument(graph.chain, "persistence")
-    others = [rv for rv in fit.model.basic_RVs if rv not in (graph.chain, graph.incomes)]
+    others = [
+        rv for rv in fit.model.basic_RVs if rv not in (graph.chain, graph.incomes) and not is_excess(rv)
+    ]
+    path = before.argument(graph.incomes, "path")
     return (
         all(rv.name in draw for rv in others if rv in fit.model.free_RVs)
         and np.allclose(_marks(graph, before)[:, order], _marks(graph, after))
@@ -54,6 +57,7 @@ def _exchangeable(fit: Fit, graph: IncomeGraph, draw: xr.Dataset) -> bool:
             or np.allclose(persistence[:, order][..., order], after.argument(graph.chain, "persistence"))
         )
         and np.allclose(before.argument(graph.incomes, "offset"), after.argument(graph.incomes, "offset"))
+        and np.allclose(path[..., order % path.shape[-1]], after.argument(graph.incomes, "path"))
         and same_density(fit.model, others, draw, moved)
     )
 
@@ -81,6 +85,11 @@ def permuted(posterior: xr.Dataset, order: np.ndarray) -> xr.Dataset:
 def _marks(graph: IncomeGraph, draws: Draws) -> np.ndarray:
     """What a cluster is known by, (draw, cluster, mark). Levels alone overlap too often."""
     trend = graph.trend(draws)
+    if (path := draws.argument(graph.incomes, "path")).shape[1] > 1:
+        # Level and slope trade off against the path, so a cluster is known by the line through their sum.
+        trend[..., :2] += np.einsum(
+            "pt,dtk->dkp", np.linalg.pinv(np.vander(np.arange(path.shape[1]), 2, True)), path
+        )
     trend[..., VARIANCES] = np.log(trend[..., VARIANCES] + 1e-300)
     coefficients = draws.argument(graph.chain, "coefficients").swapaxes(1, 2)
     return np.concatenate([trend, coefficients - coefficients.mean(axis=1, keepdims=True)], axis=-1)

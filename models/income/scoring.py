@@ -4,26 +4,77 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from models.entry import Case, Request
+from models.entry import Case, Forecast, Request
+from models.income import economy, measures
+from models.panels import at_cap, carry, to_logs
 
 _DRAWS, _COMPARED_DRAWS = 600, 20
 
 
 def cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
-    """Everyone with a later row is forecast, given the covariates in it. ``unknown`` is ``known`` without incomes."""
-    future = later.isel(unit=later["present"].any("time").values).drop_vars("value")
+    """Everyone with a later row is forecast, given the covariates in it. The distribution is of those with an income."""
+    future = later.isel(unit=later["present"].any("time").values)
+    future = future.assign(counted=(("unit", "time"), _weights(future)))
+    inputs = {"data.future": future.drop_vars(["value", "top_code", "economy"], errors="ignore")}
+    if "economy" in later:
+        inputs[economy.KEY] = later["economy"].expand_dims("path").to_dataset(name="growth")
     history = past.isel(unit=np.isin(past["unit"].values, future["unit"].values))
-    usable = history["value"].notnull() if past.attrs["logged"] else history["value"] > 0
-    known = history["unit"].values[usable.any("time").values]
-    given = replace(request, history=history, inputs={"data.future": future}, draws=request.draws or _DRAWS)
+    return _known_and_hidden(history, replace(request, inputs=inputs))
+
+
+def carried_cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
+    """Only what was known at the origin, so those who come later are not forecast one by one."""
+    inputs = {key: each for key, each in request.inputs.items() if key != economy.KEY}
+    return _known_and_hidden(past, replace(request, inputs=inputs))
+
+
+def _known_and_hidden(history: xr.Dataset, request: Request) -> dict[str, Case]:
+    """``unknown`` is ``known`` without incomes."""
+    known = history["unit"].values[np.isfinite(to_logs(history["value"].values, history)).any(axis=1)]
+    given = replace(request, history=history, draws=request.draws or _DRAWS)
     hidden = replace(given, history=history.assign(value=history["value"] * np.nan))
     return {
         "all": Case(given),
         **({"known": Case(given, known), "unknown": Case(hidden, known)} if known.size else {}),
     }
+
+
+def _weights(data: xr.Dataset) -> np.ndarray:
+    """(unit, time): of each income in its cross-section."""
+    seen = np.isfinite(to_logs(data["value"].values, data))
+    return seen * (np.nan_to_num(carry(data["weight"].values)) if "weight" in data else 1.0)
+
+
+def statistics(later: xr.Dataset) -> xr.DataArray:
+    """NaN for those that a top code hides."""
+    logs, weights = to_logs(later["value"].values, later), _weights(later)
+    recorded, raised = (
+        np.array([measures.of_incomes(*each)[0] for each in zip(own.T, weights.T, strict=True)])
+        for own in (logs, logs + at_cap(later))
+    )
+    coords = {"time": later["time"].values, "statistic": list(measures.STATISTICS)}
+    return xr.DataArray(np.where(np.isclose(recorded, raised, rtol=1e-9), recorded, np.nan), coords)
+
+
+def ecdf(forecast: Forecast, later: xr.Dataset) -> pd.DataFrame:
+    """At those edges of the forecast's bins that lie within the outcomes."""
+    assert forecast.details is not None
+    edges, tables = forecast.details["edges"].values[1:], []
+    logs, weights = to_logs(later["value"].values, later), _weights(later)
+    for time, own, weight in zip(later["time"].values, logs.T, weights.T, strict=True):
+        bins = np.searchsorted(edges, own[weight > 0])
+        below = np.bincount(bins, weight[weight > 0], edges.size + 1)[:-1].cumsum() / max(
+            weight.sum(), 1e-300
+        )
+        shares = {"forecast": forecast.details["density"].sel(time=time).values.cumsum(), "actual": below}
+        tables.append(
+            pd.DataFrame({"time": time, "value": np.exp(edges), **shares})[abs(below - 0.5) < 0.498]
+        )
+    return pd.concat(tables, ignore_index=True)
 
 
 def distribution_scores(draws: np.ndarray, actual: np.ndarray) -> dict[str, float]:

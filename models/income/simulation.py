@@ -14,11 +14,12 @@ from models.income.households import Cells, Households
 from models.income.options import ClusterOptions
 from models.income.parameters import IncomeGraph, Link, Matrix
 from models.income.training import fitted_households
+from models.kernels import censoring
 from models.kernels.transitions import Transitions
 from models.kernels.trend import kalman, label_moves
 
 # The labels follow the parameters from draw to draw, so they need long only to forget where they began.
-FIRST_SWEEPS, SWEEPS = 15, 2
+FIRST_SWEEPS, SWEEPS, _UNCAPPINGS = 15, 2, 3
 _TALLIED_DRAWS, _DESIGNED_AT_ONCE = 20, 100_000
 
 
@@ -34,6 +35,18 @@ class Paths(NamedTuple):
     """(a few of the draws, household, every period), -1 before a household's first."""
     unseen: frozenset[str] = frozenset()
     """Categories that the fit never saw."""
+    from_economy: np.ndarray | None = None
+    """The part of ``log_income`` that the economy's future growth adds."""
+
+
+class Drawn(NamedTuple):
+    """One draw of what lies behind some cells."""
+
+    labels: np.ndarray
+    laws: np.ndarray
+    outcome: np.ndarray
+    """The log incomes, with a draw of the true one where it is capped."""
+    number: int
 
 
 @dataclass(frozen=True)
@@ -42,8 +55,10 @@ class ClusterSimulator:
     coding: Coding
     parameters: np.ndarray
     """(chain, draw, cluster, parameter)"""
-    offset: np.ndarray
-    """(all draws, period)"""
+    path: np.ndarray
+    """(all draws, period, cluster or one)"""
+    from_economy: np.ndarray | None
+    """The part of it that future growth adds."""
     moves: Link | Matrix | None
     fitted_features: frozenset[str]
     clusters: np.ndarray
@@ -52,9 +67,15 @@ class ClusterSimulator:
 
     @classmethod
     def of(
-        cls, fit: Fit, posterior: xr.Dataset, households: Households, horizon: int, rng: np.random.Generator
+        cls,
+        fit: Fit,
+        posterior: xr.Dataset,
+        households: Households,
+        horizon: int,
+        rng: np.random.Generator,
+        growth: np.ndarray | None = None,
     ) -> "ClusterSimulator":
-        """For these ``households``, whose last ``horizon`` periods are the future."""
+        """For these ``households``, whose last ``horizon`` periods are the future. ``growth`` is as in `Outlook`."""
         coding, graph = (
             Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band),
             IncomeGraph(fit),
@@ -70,12 +91,22 @@ class ClusterSimulator:
             features |= (
                 set(coding.design(some, cells, fit.options.persistence)[0]) if cells.inside.any() else set()
             )
-        offset, trend = graph.offset(draws, households.present.shape[1]), graph.trend(draws)
+        periods, trend = households.present.shape[1], graph.trend(draws)
+        if growth is None:
+            path, from_economy = graph.path(draws, periods), None
+        else:
+            paired = growth[np.arange(draws.count) * len(growth) // draws.count] / 100
+            path, still = (
+                graph.path(draws.supposing("economy", each.cumsum(axis=1)), periods)
+                for each in (paired, paired * (np.arange(periods) < periods - horizon))
+            )
+            from_economy = path - still
         return cls(
             fit.options,
             coding,
             trend.reshape(posterior.sizes["chain"], -1, *trend.shape[1:]),
-            offset,
+            path,
+            from_economy,
             moves := graph.moves(draws, features),
             frozenset(graph.panel.coords["feature"] if isinstance(moves, Link) else features),
             graph.clusters,
@@ -88,49 +119,66 @@ class ClusterSimulator:
         cells = Cells.onwards(households.observed, households.present, horizon)
         periods, total = cells.inside.shape[1], self.parameters.shape[0] * self.parameters.shape[1]
         wanted, ahead = cells.period >= periods - horizon, cells.inside[:, -horizon:]
-        panel, history = self.panel(households, cells), households.log_income[cells.inside]
+        panel = self.panel(households, cells)
         future = np.full((total, len(households), horizon), np.nan, np.float32)
+        from_economy = None if self.from_economy is None else np.zeros_like(future)
         tallied, unseen = [], set[str]()
-        for draw, (labels, laws) in enumerate(self.label_draws(households, cells, unseen, rng)):
+        for labels, laws, history, draw in self.label_draws(households, cells, unseen, rng):
             panel.outcome[:] = history
             kalman.simulate(panel, labels, laws, wanted, rng)
             future[draw][ahead] = panel.outcome[wanted]
+            if from_economy is not None and self.from_economy is not None:
+                own = self.from_economy[draw]
+                from_economy[draw][ahead] = own[panel.period[wanted], labels[wanted] % own.shape[1]]
             if draw % tally_step(total) == 0:
                 tallied.append(np.full(cells.inside.shape, -1, np.int16))
                 tallied[-1][cells.inside] = labels
-        return Paths(future, np.array(tallied), frozenset(unseen))
+        return Paths(future, np.array(tallied), frozenset(unseen), from_economy)
 
     def panel(self, households: Households, cells: Cells) -> kalman.Panel:
         return kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], self.spell)
 
     def every_law(self) -> Iterator[np.ndarray]:
-        """The trend's laws at each draw. The offset is part of every cluster's mean."""
-        for parameters, offset in zip(
-            self.parameters.reshape(-1, *self.parameters.shape[2:]), self.offset, strict=True
+        """The trend's laws at each draw."""
+        for parameters, path in zip(
+            self.parameters.reshape(-1, *self.parameters.shape[2:]), self.path, strict=True
         ):
-            laws = kalman.laws(parameters, offset.size)
-            laws[..., kalman.MEAN] += offset[:, None]
-            yield laws
+            yield kalman.laws_along(parameters, path, len(path))
 
     def label_draws(
         self, households: Households, cells: Cells, unseen: set[str], rng: np.random.Generator
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each draw, the cells' labels given the incomes, and the trend's laws. Fills ``unseen``."""
+    ) -> Iterator[Drawn]:
+        """Given the incomes. Fills ``unseen``."""
+        past = Cells.spanning(households.observed)
+        in_past, known = past.inside[cells.inside], past.inside.sum(axis=1)[cells.inside.any(axis=1)]
+        history, outcome = self.panel(households, past), households.log_income[cells.inside]
+        capped = np.flatnonzero(households.capped[past.inside])
+        caps = history.outcome[capped]
         if self.moves is None:
-            yield from self._given_labels(households, cells, self.every_law(), unseen, rng)
+            for draw, (labels, laws) in enumerate(
+                self._given_labels(households, cells, self.every_law(), unseen, rng)
+            ):
+                for _ in range(FIRST_SWEEPS if draw % self.parameters.shape[1] == 0 else 1):
+                    _uncap(history, labels[in_past], laws, capped, caps, rng)
+                outcome[in_past] = history.outcome
+                yield Drawn(labels, laws, outcome, draw)
             return
         design, row = self.coding.design(households, cells, self.options.persistence)
         unseen |= {name.removeprefix("first: ") for name in design if name not in self.fitted_features}
-        past = Cells.spanning(households.observed)
-        in_past, known = past.inside[cells.inside], past.inside.sum(axis=1)[cells.inside.any(axis=1)]
-        history, past_row, starts = self.panel(households, past), row[in_past], cells.starts
+        past_row, starts = row[in_past], cells.starts
         labels, past_labels = np.zeros(row.size, np.int16), np.zeros(past_row.size, np.int16)
         for draw, (laws, scores) in enumerate(zip(self.every_law(), self.moves.scores(design), strict=True)):
             if past_labels.size:
                 before = self.moves.transitions(history.starts, past_row, scores, draw)
-                self._update(before, history, past_labels, laws, draw % self.parameters.shape[1] == 0, rng)
+                first = draw % self.parameters.shape[1] == 0
+                for sweep in range(FIRST_SWEEPS if first and capped.size else 1):
+                    self._update(before, history, past_labels, laws, first and not sweep, rng)
+                    _uncap(history, past_labels, laws, capped, caps, rng)
                 labels[in_past] = past_labels
-            yield self.moves.transitions(starts, row, scores, draw).simulate(rng, labels, known), laws
+            if capped.size:
+                outcome[in_past] = history.outcome
+            labels = self.moves.transitions(starts, row, scores, draw).simulate(rng, labels, known)
+            yield Drawn(labels, laws, outcome, draw)
 
     def _update(
         self,
@@ -165,3 +213,18 @@ class ClusterSimulator:
         for laws in every_law:
             drawn = np.where(place < 0, rng.integers(len(self.clusters), size=place.size), place)
             yield drawn.astype(np.int16)[index], laws
+
+
+def _uncap(
+    history: kalman.Panel,
+    labels: np.ndarray,
+    laws: np.ndarray,
+    capped: np.ndarray,
+    caps: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Draw the states, and given them the true incomes of the ``capped`` cells, in place."""
+    for _ in range(_UNCAPPINGS if capped.size else 0):
+        law = laws[history.period[capped], labels[capped]]
+        mean = law[:, kalman.MEAN] + kalman.draw_states(history, labels, laws, rng)[capped, 0]
+        history.outcome[capped] = censoring.above(mean, np.sqrt(law[:, kalman.NOISE]), caps, rng)

@@ -1,12 +1,9 @@
 """The labels and Gaussian states that the graph does not store."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 import xarray as xr
 
-from models.entry import Fit
+from models.entry import Fit, with_graph
 from models.income.graphs import hidden_markov, switching_trend
 from models.income.households import Cells
 from models.income.options import SwitchingTrendOptions
@@ -26,7 +23,7 @@ def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
     rng, posterior = np.random.default_rng(seed), thin(fit.posterior, draws)
     if fit.build is None:
         graph = switching_trend if isinstance(fit.options, SwitchingTrendOptions) else hidden_markov
-        fit = replace(fit, build=partial(graph, **fit.options.model_dump()))
+        fit = with_graph(fit, graph)
     households = fitted_households(fit.data, fit.options)
     simulator = ClusterSimulator.of(fit, posterior, households, 0, rng)
     cells, shape = (
@@ -36,8 +33,8 @@ def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
     panel = simulator.panel(households, cells)
     cluster, level, slope = np.full(shape, -1, np.int16), np.full(shape, np.nan), np.full(shape, np.nan)
     drawn = simulator.label_draws(households, cells, set(), rng)
-    for index, (labels, laws) in zip(np.ndindex(shape[:2]), drawn, strict=True):
-        states = kalman.draw_states(panel, labels, laws, rng)
+    for index, (labels, laws, outcome, _) in zip(np.ndindex(shape[:2]), drawn, strict=True):
+        states = kalman.draw_states(panel._replace(outcome=outcome), labels, laws, rng)
         cluster[index][cells.inside] = labels
         level[index][cells.inside] = laws[panel.period, labels, kalman.MEAN] + states[:, 0]
         slope[index][cells.inside] = (

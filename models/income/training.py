@@ -31,11 +31,14 @@ class Training:
         self.lengths, self.period = self._cells.lengths, self._cells.period
         self.cell = np.flatnonzero(np.isfinite(self._outcome)).astype(np.int32)
         self.log_income = self._outcome[self.cell]
+        self.capped = households.capped[households.observed]
+        self.economy = data["economy"].values / 100 if "economy" in data else None
+        """Its log growth into each period."""
         unit, period = np.nonzero(households.observed)
         self.observation_labels = {"unit": households.unit[unit], "time": data["time"].values[period]}
         self.given_labels: np.ndarray | None = None
         clusters = np.arange(1, options.clusters + 1)
-        self.coords = {"cluster": clusters}
+        self.coords = {"cluster": clusters, "time": data["time"].values}
         if options.groups:
             self.given_labels, self.coords["cluster"] = coding.groups(households, self._cells, options)
         elif options.clusters == 1:
@@ -52,6 +55,7 @@ class Training:
         self.priors = getattr(priors, options.priors)(
             self.log_income, self.clusters, np.diff(households.log_income)
         )
+        self.common_priors = priors.common(households.years_per_period, "prices" in data.attrs)
 
     @cached_property
     def _typical_income(self) -> np.ndarray:

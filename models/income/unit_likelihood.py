@@ -26,7 +26,9 @@ def by_household(fit: Fit) -> xr.Dataset:
     panel = kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], graph.spell)
 
     def terms(draws: Draws) -> np.ndarray:
-        laws = kalman.laws(graph.trend(draws)[0], panel.periods)
+        laws = kalman.laws_along(
+            graph.trend(draws)[0], draws.argument(graph.incomes, "path")[0], panel.periods
+        )
         own = panel._replace(outcome=panel.outcome.copy())
         own.outcome[training.cell] -= draws.argument(graph.incomes, "offset")[0]
         if graph.chain is None:

@@ -22,9 +22,7 @@ from models.kernels.trend import kalman
 
 def _trend_logps(given: SimpleNamespace) -> np.ndarray:
     panel, labels = switching_trend.panel_of(given), given.labels.astype(np.int16)
-    return kalman.unit_logps(
-        panel, labels, kalman.laws(kalman.pack(vars(given), labels.max() + 1), panel.periods)
-    )
+    return kalman.unit_logps(panel, labels, switching_trend.laws_of(given, panel.periods))
 
 
 _BY_UNIT: dict[str, Callable[[SimpleNamespace], np.ndarray]] = {
@@ -134,6 +132,7 @@ class LabelTerms:
         for read in self._regressions:
             child = read(point)
             errors = (child.value - child.offset)[:, None] - child.design @ child.coefficients.T
+            errors -= child.path[child.period % len(child.path)]
             table[child.cell] -= 0.5 * (errors**2 / child.variance + np.log(2 * np.pi * child.variance))
         if hasattr(chain, "mask"):
             table[~chain.mask.reshape(-1, 1) & (chain.value.reshape(-1, 1) != np.arange(states))] = -np.inf
@@ -198,7 +197,7 @@ def _unit_spans(given: SimpleNamespace, spans: dict[str, Span]) -> Span:
     for name, span in spans.items():
         if not (seen := span.first <= span.last).any():
             continue
-        shared = name in (kalman.PARAMETERS if trend else ("log_volatility", "common_weight"))
+        shared = name in ((*kalman.PARAMETERS, "path") if trend else ("log_volatility", "common_weight"))
         if shared or seen.size == 1 or len(seen) == 1:
             first, last = np.minimum(first, span.first[seen].min()), np.maximum(last, span.last[seen].max())
         else:

@@ -6,18 +6,23 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.linear.factors import Factor, Normals
 from inference.steps.linear.logits import Categories, logit_factor
-from inference.steps.linear.processes import PROCESSES
+from inference.steps.linear.processes import Armax, Components
+from inference.steps.linear.switching import Regression, Trend
 from models.graph.affine import Affine, Jacobian
 from models.graph.forms import normal_parts
-from models.graph.structure import Graph, family
+from models.graph.structure import Graph, arguments, family
+
+_PROCESSES = {"switching_trend": Trend, "error_components": Components, "armax": Armax}
 
 
 def factor_of(graph: Graph, rv: Variable) -> Factor | None:
     if (key := (Factor, rv)) not in graph.memo:
         if rv in graph.model.potentials:
             graph.memo[key] = None
-        elif process := PROCESSES.get(family(rv)):
+        elif process := _PROCESSES.get(family(rv)):
             graph.memo[key] = process(rv)
+        elif family(rv) == "switching_regression" and graph.sources(arguments(rv)["path"]):
+            graph.memo[key] = Regression(rv)
         else:
             graph.memo[key] = Normals(parts) if (parts := normal_parts(rv)) else logit_factor(rv)
     return graph.memo[key]
@@ -39,12 +44,12 @@ def is_block(graph: Graph, rvs: Sequence[Variable]) -> bool:
             for rv in rvs
         )
         graph.memo[key] = normal and all(
-            _is_quadratic(graph, factor_of(graph, each), rvs) for each in members(graph, rvs)
+            is_quadratic(graph, factor_of(graph, each), rvs) for each in members(graph, rvs)
         )
     return graph.memo[key]
 
 
-def _is_quadratic(graph: Graph, factor: Factor | None, rvs: Sequence[Variable]) -> bool:
+def is_quadratic(graph: Graph, factor: Factor | None, rvs: Sequence[Variable]) -> bool:
     if factor is None or any(graph.depends(each, rvs) for each in factor.others):
         return False
     if sum(any(graph.depends(each, rvs) for each in own) for own in factor.apart()) > 1:

@@ -9,7 +9,7 @@ from inference.steps.base import GibbsStep
 from inference.steps.labels.terms import LabelTerms, only_children
 from models.distributions.chains import CHAINS
 from models.distributions.markov_chain import transitions_of
-from models.distributions.switching_trend import panel_of
+from models.distributions.switching_trend import laws_of, panel_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels.transitions import Transitions
@@ -49,12 +49,7 @@ class TrendLabels(GibbsStep):
         if not np.array_equal(chain.first, child.first):
             raise ValueError("a switching trend and its labels must have the same lengths")
         transitions, panel = transitions_of(chain), panel_of(child)
-        return (
-            chain,
-            transitions,
-            panel,
-            kalman.laws(kalman.pack(vars(child), transitions.states), panel.periods),
-        )
+        return (chain, transitions, panel, laws_of(child, panel.periods, transitions.states))
 
     def update(self, point: Point) -> Point:
         chain, transitions, panel, laws = self._read(point)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from models.distributions.switching_trend import panel_of
+from models.distributions.switching_trend import laws_of, packed_of, panel_of
 from models.kernels.trend import kalman, sufficient
 
 
@@ -33,13 +33,19 @@ _STATISTICS = _Statistics()
 def cluster_likelihood(child: SimpleNamespace, names: list[str]) -> Callable[..., np.ndarray]:
     """Each cluster's log likelihood as a function of the named parameters."""
     groups, clusters, periods = _STATISTICS(child)
-    packed = kalman.pack(vars(child), clusters)
+    packed = packed_of(child, clusters)
     columns = [kalman.PARAMETERS.index(name) for name in names]
 
     def likelihood(*values: np.ndarray) -> np.ndarray:
         for column, value in zip(columns, values, strict=True):
             packed[:, column] = value
-        terms = sufficient.logp(groups, kalman.laws(packed, periods))
+        terms = sufficient.logp(groups, kalman.laws_along(packed, child.path, periods))
         return np.where(packed[:, kalman.VARIANCES].min(axis=1) < 0, -np.inf, terms)
 
     return likelihood
+
+
+def mean_information(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+    """`sufficient.information` at the present means."""
+    groups, clusters, periods = _STATISTICS(child)
+    return sufficient.information(groups, laws_of(child, periods, clusters))

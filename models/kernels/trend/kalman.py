@@ -91,6 +91,13 @@ def laws(parameters: np.ndarray, periods: int) -> np.ndarray:
     return table
 
 
+def laws_along(parameters: np.ndarray, path: np.ndarray, periods: int) -> np.ndarray:
+    """With ``path`` (period, cluster) added to the means."""
+    table = laws(parameters, periods)
+    table[..., MEAN] += path[:periods]
+    return table
+
+
 @inlined
 def load(store: np.ndarray, index: int) -> Moments:
     return store[index, 0], store[index, 1], store[index, 2], store[index, 3], store[index, 4]

@@ -164,3 +164,41 @@ def logp(groups: Groups, laws: np.ndarray) -> np.ndarray:
             state, since = observe(state, 0.0, noise), t
         total[k] -= 0.5 * (squares + count[g] * (log_variance + length * LOG_2PI))
     return total
+
+
+@kernel
+def information(groups: Groups, laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The likelihood's precision (cluster, period, period) and gradient (cluster, period) in the clusters' means."""
+    cluster, count, period_starts, periods, value_starts, values = groups
+    longest, clusters = laws.shape[:2]
+    precision, gradient = np.zeros((clusters, longest, longest)), np.zeros((clusters, longest))
+    # The filter runs on the members' summed residuals, in place zero, and on a unit change of each period's mean.
+    a, b, errors = np.empty(longest + 1), np.empty(longest + 1), np.empty(longest + 1)
+    for g, k in enumerate(cluster):
+        start, length, at = period_starts[g], period_starts[g + 1] - period_starts[g], value_starts[g]
+        width = min(length + 1, count[g])
+        for j in range(length + 1):
+            a[j] = b[j] = 0.0
+        state, since = (0.0, 0.0, 0.0, 0.0, 0.0), -1
+        for i in range(length):
+            t = periods[start + i]
+            state = predict(state, since, laws, k, t)
+            gap, noise, summed = t - max(since, 0), laws[t, k, NOISE], -count[g] * laws[t, k, MEAN]
+            for j in range(width):
+                summed += values[at + j] * values[at + (i + 1) * width + j]
+            weight = 1 / (state[2] + noise)
+            for j in range(i + 2):
+                ahead = laws[gap, k, F_AA] * a[j] + laws[gap, k, F_AB] * b[j]
+                errors[j] = (summed if j == 0 else 1.0 if j == i + 1 else 0.0) - ahead
+                a[j] = ahead + state[2] * weight * errors[j]
+                b[j] = laws[gap, k, F_BB] * b[j] + state[3] * weight * errors[j]
+            for j in range(i + 1):
+                one, weighted = periods[start + j], weight * errors[j + 1]
+                gradient[k, one] += weighted * errors[0]
+                for other in range(j + 1):
+                    precision[k, one, periods[start + other]] += count[g] * weighted * errors[other + 1]
+            state, since = observe(state, 0.0, noise), t
+    for t in range(longest):
+        for earlier in range(t):
+            precision[:, earlier, t] = precision[:, t, earlier]
+    return precision, gradient

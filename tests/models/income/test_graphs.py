@@ -8,9 +8,10 @@ import xarray as xr
 import inference
 from inference import checks
 from models import ZOO, income
+from models.distributions.base import value_of
 from models.entry import Fit
 from models.graph.expression import Expression
-from models.graph.structure import Writer
+from models.graph.structure import Writer, arguments
 from models.income.options import SwitchingTrendOptions
 from models.income.relabel import permuted
 from tests.support.panels import QUICK, clustered_frame, read, tiny_panel
@@ -126,3 +127,20 @@ def test_the_beam_warns_at_its_capacity():
     data = read(clustered_frame(80, levels=(8, 10, 12)))
     run = inference.fit("income_sssm", data, options={"link": "infinite", "clusters": 2}, horizon=1, **QUICK)
     assert any("capacity binds" in note for note in run.forecast.notes)
+
+
+def test_groups_of_several_columns_are_their_combinations():
+    frame = clustered_frame(40)
+    combined = frame.assign(both=frame["school"] + ", " + frame["noise"])
+    two, one = (
+        inference.fit("income_sssm", read(combined, columns), options={"groups": columns}, horizon=1, **QUICK)
+        for columns in (["school", "noise"], ["both"])
+    )
+    assert two.groups["posterior"]["cluster"].values.tolist() == sorted(set(combined["both"]))
+    xr.testing.assert_equal(two.forecast.draws, one.forecast.draws)
+
+
+def test_the_thesis_prior_on_the_link_has_a_variance_of_a_tenth():
+    model = income.switching_trend(tiny_panel(), priors="paper")
+    for name in ("coefficients", "persistence"):
+        assert value_of(arguments(model[name])["sd"]) ** 2 == pytest.approx(0.1)
