@@ -6,7 +6,7 @@ import numpy as np
 
 Pair = tuple[float, float]
 # Yearly standard deviations, from national series up to 1978; the manual's page on income names them.
-_NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.0075, 0.003, 0.018
+_NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.018, 0.01, 0.018
 _RESPONSE, _RESPONSE_SD, _BETWEEN_RESPONSES = 0.75, 0.5, 0.35
 _FREEDOM = 5
 
@@ -65,7 +65,9 @@ class CommonPriors:
 
 
 def common(years: float, deflated: bool) -> CommonPriors:
-    """For periods of so many ``years``. Inflation is most of what moves the drift."""
+    """For periods of so many ``years``. Inflation is much of what moves the drift."""
     drift = _REAL_DRIFT if deflated else _DRIFT
-    means = _NATIONAL**2 * years, drift**2 * years**3, _CLUSTER**2 * years
-    return CommonPriors(*((3.0, 2 * mean) for mean in means))
+    # Countries differ most in how their drift moves, so that prior is the widest.
+    return CommonPriors(
+        (3.0, 2 * _NATIONAL**2 * years), (2.0, drift**2 * years**3), (3.0, 2 * _CLUSTER**2 * years)
+    )

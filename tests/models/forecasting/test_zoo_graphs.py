@@ -126,22 +126,22 @@ YEAR = 'offset=pm.Normal("year", 3, 0.5, dims="time")'
 WITH_YEARS = {
     "income_sssm": (
         models.income.switching_trend,
-        "memory=chosen.memory,",
-        'offset=pm.Normal("year", 3, 0.5, shape=4)[panel.period[panel.cell]],',
+        "offset=-",
+        'offset=pm.Normal("year", 3, 0.5, shape=4)[panel.period[panel.cell]] -',
     ),
-    "gdp_mub": (models.gdp.multi_country, "indicators=series.indicators(),", f"{YEAR},"),
+    "gdp_mub": (models.gdp.multi_country, "indicators=", f"{YEAR}, indicators="),
     "earnings_normal": (
         models.earnings.equal_volatility,
-        "observed=people.observed,",
-        f"{YEAR}[people.seen.nonzero()[1]],",
+        "offset=-",
+        f"{YEAR}[people.seen.nonzero()[1]] -",
     ),
 }
 
 
 @pytest.mark.parametrize("name", WITH_YEARS)
 def test_a_year_effect_is_carried_forward_by_its_prior(name):
-    function, line, added = WITH_YEARS[name]
-    model = edited(function, line, f"{line} {added}")(tiny_data(name), **options_of(name).model_dump())
+    function, old, new = WITH_YEARS[name]
+    model = edited(function, old, new)(tiny_data(name), **options_of(name).model_dump())
     assert {row.variable: row.step for row in inference.gibbs_steps(model).rows}["year"] == "ConjugateNormal"
     posterior = repeated(scattered(model), 400)
     posterior["year"] = 0 * posterior["year"]

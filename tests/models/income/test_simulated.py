@@ -20,7 +20,7 @@ PAST, AHEAD, PANELS = 6, 2, 40
 def with_common_shocks(households, rng):
     """Log incomes (household, year) in two clusters, with shocks whose sizes are drawn as the priors say."""
     years = PAST + AHEAD
-    national, drift, cluster = np.sqrt(2 * np.array([0.025, 0.0075, 0.018]) ** 2 / rng.gamma(3, size=3))
+    national, drift, cluster = np.array([0.025, 0.018, 0.018]) * np.sqrt([2, 1, 2] / rng.gamma([3, 2, 3]))
     growth = national * 0.6**0.5 * rng.standard_t(5, years) + rng.normal(0, drift, years).cumsum()
     means = (0.02 + growth[:, None] + rng.normal(0, cluster, (years, 2))).cumsum(axis=0) + np.array(
         [9.6, 10.4]
