@@ -102,9 +102,10 @@ def test_only_households_left_out_of_the_fit_are_scored():
     data = data_adapters.read_panel(clustered_frame(100), covariates="school")
     result = inference.backtest("income_naive", data, holdout=0.3, windows=1, horizon=1, progress=False)
     assert 15 < result.forecasts["unit"].nunique() < 45
-    assert set(result.scores["segment"]) == {"all", "known", "unknown"} and {"cvm", "ad"} <= set(
-        result.scores["metric"]
-    )
+    assert set(result.scores["segment"]) == {"all", "known", "unknown", "distribution"} and {
+        "cvm",
+        "ad",
+    } <= set(result.scores["metric"])
 
 
 @pytest.fixture

@@ -62,6 +62,21 @@ def test_an_earlier_fit_is_extended(version, name, tmp_path):
     assert extended.groups["posterior"].sizes["draw"] == 10
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_incomes_have_common_shocks_from_format_3_on(version, tmp_path):
+    run = inference.load(unpacked(version, "income", tmp_path))
+    again = inference.load(inference.save(run, tmp_path / "again"))
+    assert ("national_shock" in again.fit.model.named_vars) == (version >= 3) == run.fit.options.common_shocks
+
+
+def test_an_income_backtest_opens_with_its_distribution(tmp_path):
+    tables = inference.load(folder := unpacked(3, "income_backtest", tmp_path)).tables
+    for stem in ("distribution_backtest", "ecdf_backtest"):
+        assert tables[stem]["actual"].tolist() == pytest.approx(
+            pd.read_csv(folder / f"{stem}.csv")["actual"], rel=1e-5
+        )
+
+
 def test_a_backtest_opens(stored):
     folder = stored("backtest")
     assert inference.load(folder).scores["value"].tolist() == pytest.approx(

@@ -202,7 +202,7 @@ def test_what_cannot_be_carried_forward_is_refused_before_sampling(name, change,
 def test_a_covariate_in_an_offset_is_refused():
     function, line, _ = WITH_YEARS["earnings_normal"]
     model = edited(
-        function, line, f'{line} offset=pm.Normal("b") * pt.constant(np.sin(np.arange(48.0)), name="hours"),'
+        function, line, 'offset=pm.Normal("b") * pt.constant(np.sin(np.arange(48.0)), name="hours") -'
     )(tiny_data("earnings_normal"))
     with pytest.raises(InputError, match="offset of residual: hours varies with both"):
         forecast_of("earnings_normal", model, scattered(model))
@@ -229,7 +229,10 @@ def test_labels_are_ordered_only_if_the_graph_cannot_tell_them_apart(name, prior
 
 @pytest.mark.parametrize("name", BAYESIAN)
 def test_help_lists_the_graphs_variables_and_priors(name):
-    model = graph_of(name)
+    data = tiny_data(name)
+    if name.startswith("income"):
+        data = data.assign(economy=("time", np.ones(data.sizes["time"])))
+    model = ZOO[name].build(data, **options_of(name).model_dump())
     assert set(ZOO[name].priors) == {rv.name for rv in model.free_RVs}
     spelt = {"invgamma": "inversegamma"}
     for rv in model.free_RVs:
