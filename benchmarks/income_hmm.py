@@ -55,7 +55,9 @@ def rate(sampling) -> float:
 
 
 def main() -> None:
-    model = income.hidden_markov(register(HOUSEHOLDS, CLUSTERS, YEARS), clusters=CLUSTERS, common_shocks=False)
+    model = income.hidden_markov(
+        register(HOUSEHOLDS, CLUSTERS, YEARS), clusters=CLUSTERS, common_shocks=False
+    )
     start, summed = starting_values(model, np.random.default_rng(0)), marginalised(model)
     inference.sample(model, 2, tune=2, **QUIET)
     ours = rate(lambda: inference.sample(model, 2000, tune=500, **QUIET))

@@ -8,6 +8,7 @@ model.reversion: false
 model.noise: common
 model.memory: spell
 model.persistence: false
+model.common_shocks: false
 model:
   - income_sssm[clusters=1]  # K=1
   - income_sssm[groups=edlevel]  # Fixed K

@@ -73,8 +73,7 @@ def deflated(data: xr.Dataset, prices: str) -> xr.Dataset:
 def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
     """A table of per cent growth on a year before, perhaps with several paths, as `growth_between` gives it."""
     with sides.reading("economy", data, MacroOptions) as options:
-        options = options.model_copy(update={"projections": True, "covariates": ()})
-        table = open_series(source, options)
+        table = _opened(source, options := options.model_copy(update={"projections": True, "covariates": ()}))
         if paths := options.unit or table.find(*_PATH_NAMES):
             table.roles["unit"] = paths = table.column(paths)
             names = pl.col(paths).cast(pl.String).str.strip_chars().replace("", None).fill_null(_SHARED)
@@ -106,6 +105,17 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
             "give past growth once, or the same in every path"
         )
     return sides.with_notes(growth, table.account(), "economy")
+
+
+def _opened(source: Any, options: MacroOptions) -> Table:
+    try:
+        return open_series(source, options)
+    except InputError as error:
+        if "has no column unit" not in str(error) or "unit" not in options.where:
+            raise
+    # That named the country in the growth run of the fit, and a scenario for it has no such column.
+    where = {column: wanted for column, wanted in options.where.items() if column != "unit"}
+    return open_series(source, options.model_copy(update={"where": where}))
 
 
 def _completed(values: xr.DataArray) -> xr.DataArray:

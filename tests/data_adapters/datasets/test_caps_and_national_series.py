@@ -102,6 +102,10 @@ def test_scenarios_share_a_past_that_is_given_once(past):
     assert growth(table)[[2002, 2003, 2004]].values == pytest.approx(np.array([[1, 2, 5], [1, 2, -3]]))
 
 
+def test_a_scenario_needs_no_column_for_the_country_of_the_fits_growth_run():
+    assert growth({"year": [2004], "growth": [3]}, where={"unit": "DEU"})[2004].item() == pytest.approx(3)
+
+
 def test_growth_is_brought_to_the_panels_periods():
     quarters = {"quarter": [f"2002Q{at}" for at in range(1, 5)], "growth": [2, 2, 4, 4]}
     assert growth(quarters)[2002].item() == pytest.approx(100 * np.sqrt(1.02 * 1.04) - 100)
