@@ -48,5 +48,6 @@ def figures(fit: Fit) -> Iterator[tuple[str, Figure]]:
         ax.set_ylim(shown.size - 0.5, -0.5)
         ax.set_title(literal(name), fontsize=10)
         money_axis(ax, (limits[0] / 1.05, limits[1] * 1.05))
+        ax.tick_params(labelbottom=True)
     figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=2, frameon=False)
     yield "Observed incomes by covariate: the median, 30th to 70th and 10th to 90th percentiles.", figure

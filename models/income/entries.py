@@ -79,7 +79,7 @@ _COMMON_PRIORS = {
     "national_variance": "InverseGamma(3, 2 x 0.025^2) for years; this and the next six unless model.common_shocks=false",
     "national_weight": "InverseGamma(2.5, 1.5)",
     "national_shock": "Normal(0, sqrt(national_variance x national_weight))",
-    "drift_variance": "InverseGamma(2, 0.018^2), or 0.01^2 with data.prices",
+    "drift_variance": "InverseGamma(2, 0.02^2), or 0.012^2 with data.prices",
     "drift_shock": "Normal(0, sqrt(drift_variance))",
     "cluster_variance": "InverseGamma(3, 2 x 0.018^2)",
     "cluster_shock": "Normal(0, sqrt(cluster_variance))",

@@ -98,10 +98,17 @@ def common_path(panel: Training, chosen: ClusterOptions) -> Any:
     def walk(steps: Any) -> Any:
         return steps.cumsum(axis=0) - steps[0]
 
+    def fading(steps: Any, lasts: float) -> Any:
+        """A stationary AR(1), as a sum so that it is seen to be linear."""
+        period = pt.constant(np.arange(len(panel.coords["time"])))
+        steps = steps / pt.where(period > 0, 1, np.sqrt(1 - lasts**2))
+        left = pt.exp(period * np.log(lasts))
+        return left * (steps / left).cumsum()
+
     if chosen.common_shocks:
         # A normal whose variance has such a weight is a Student t.
         weight = pm.InverseGamma("national_weight", *prior.national_weight, dims="time")
-        national = walk(shocks("national", weight) + walk(shocks("drift")))
+        national = walk(shocks("national", weight) + fading(shocks("drift"), prior.drift_lasts))
         path += pm.Deterministic("national_path", national, dims="time")[:, None]
         if panel.clusters > 1:
             path += walk(shocks("cluster", dims=("time", "cluster")))

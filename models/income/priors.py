@@ -6,9 +6,9 @@ import numpy as np
 
 Pair = tuple[float, float]
 # Yearly standard deviations, from national series up to 1978; the manual's page on income names them.
-_NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.018, 0.01, 0.018
+_NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.02, 0.012, 0.018
 _RESPONSE, _RESPONSE_SD, _BETWEEN_RESPONSES = 0.75, 0.5, 0.35
-_FREEDOM = 5
+_FREEDOM, _DRIFT_LASTS = 5, 0.85
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ class CommonPriors:
     national_variance: Pair
     drift_variance: Pair
     cluster_variance: Pair
+    drift_lasts: float
+    """The share of the drift that is left a period later."""
     national_weight: Pair = (_FREEDOM / 2, _FREEDOM / 2 - 1)
     response_mean: Pair = (_RESPONSE, _RESPONSE_SD)
     response_variance: Pair = (3.0, 2 * _BETWEEN_RESPONSES**2)
@@ -66,8 +68,8 @@ class CommonPriors:
 
 def common(years: float, deflated: bool) -> CommonPriors:
     """For periods of so many ``years``. Inflation is much of what moves the drift."""
-    drift = _REAL_DRIFT if deflated else _DRIFT
+    lasts = _DRIFT_LASTS**years
+    # The drift is as far from zero as it is with yearly periods, and acts for the whole period.
+    drift = ((_REAL_DRIFT if deflated else _DRIFT) * years) ** 2 * (1 - lasts**2) / (1 - _DRIFT_LASTS**2)
     # Countries differ most in how their drift moves, so that prior is the widest.
-    return CommonPriors(
-        (3.0, 2 * _NATIONAL**2 * years), (2.0, drift**2 * years**3), (3.0, 2 * _CLUSTER**2 * years)
-    )
+    return CommonPriors((3.0, 2 * _NATIONAL**2 * years), (2.0, drift), (3.0, 2 * _CLUSTER**2 * years), lasts)

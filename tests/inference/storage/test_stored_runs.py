@@ -73,7 +73,7 @@ def test_an_income_backtest_opens_with_its_distribution(tmp_path):
     tables = inference.load(folder := unpacked(3, "income_backtest", tmp_path)).tables
     for stem in ("distribution_backtest", "ecdf_backtest"):
         assert tables[stem]["actual"].tolist() == pytest.approx(
-            pd.read_csv(folder / f"{stem}.csv")["actual"], rel=1e-5
+            pd.read_csv(folder / f"{stem}.csv")["actual"].tolist(), rel=1e-5, nan_ok=True
         )
 
 

@@ -56,7 +56,7 @@ def test_future_shocks_have_the_variances_of_the_graph():
     values |= {f"{name}_variance": each for name, each in variances.items()}
     values |= {
         "national_shock": [9, 0.2, 0, 0, 0],
-        "drift_shock": [9, 0, 0, 0, 0.05],
+        "drift_shock": [0, 0, 0, 0, 0.05],
         "cluster_shock": np.zeros((5, 2)),
     }
     posterior = xr.Dataset(
@@ -77,8 +77,11 @@ def test_future_shocks_have_the_variances_of_the_graph():
         .draws.values[0, :, [0, 1, 7], 2]
         .T
     )
-    errors = drawn - (0.1 * 7 + 0.2 + 0.05 * 4)
-    shared, own = 3 * variances["national"] + (1 + 4 + 9) * variances["drift"], 3 * variances["cluster"]
+    errors = drawn - (0.1 * 7 + 0.2 + 0.05 * (1 + 0.85 + 0.85**2 + 0.85**3))
+    shared, own = (
+        3 * variances["national"] + (1 + 1.85**2 + (1.85 + 0.85**2) ** 2) * variances["drift"],
+        3 * variances["cluster"],
+    )
     assert_means(errors, 0)
     assert_means(errors * errors[:, :1], [shared + own, shared + own, shared])
 
@@ -89,7 +92,7 @@ def test_the_priors_scale_with_the_length_of_a_period():
         income.switching_trend(read(frame.assign(time=2000 + step * (frame["time"] - 2000))))
         for step in (1, 2)
     )
-    for name, factor in (("national", 2), ("cluster", 2), ("drift", 8)):
+    for name, factor in (("national", 2), ("cluster", 2), ("drift", 4 * (1 + 0.85**2))):
         one, other = (value_of(arguments(each[f"{name}_variance"])["scale"]) for each in (yearly, slower))
         assert other / one == pytest.approx(factor)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import signal
 
 import inference
 from benchmarks.measuring import least_ess
@@ -20,8 +21,11 @@ PAST, AHEAD, PANELS = 6, 2, 40
 def with_common_shocks(households, rng):
     """Log incomes (household, year) in two clusters, with shocks whose sizes are drawn as the priors say."""
     years = PAST + AHEAD
-    national, drift, cluster = np.array([0.025, 0.018, 0.018]) * np.sqrt([2, 1, 2] / rng.gamma([3, 2, 3]))
-    growth = national * 0.6**0.5 * rng.standard_t(5, years) + rng.normal(0, drift, years).cumsum()
+    national, drift, cluster = np.array([0.025, 0.02, 0.018]) * np.sqrt([2, 1, 2] / rng.gamma([3, 2, 3]))
+    growth = (
+        national * 0.6**0.5 * rng.standard_t(5, years)
+        + signal.lfilter([1], [1, -0.85], rng.normal(0, drift, 100))[-years:]
+    )
     means = (0.02 + growth[:, None] + rng.normal(0, cluster, (years, 2))).cumsum(axis=0) + np.array(
         [9.6, 10.4]
     )
