@@ -80,3 +80,22 @@ def test_variables_of_nuts_start_jittered_and_honour_init():
     assert {kind for _, kind in starts(init="jitter+adapt_full").values()} == {"QuadPotentialFullAdapt"}
     with pytest.raises(ValueError, match="Unknown initializer"):
         starts(init="other")
+
+
+def test_a_chain_whose_length_follows_the_data_is_redrawn_at_the_new_length():
+    with pm.Model() as model, light_mode():
+        x = pm.Data("x", np.zeros(3))
+        pm.Normal(
+            "y",
+            x + MarkovChain("s", [1, 0], [[0, 1], [1, 0]], x.shape[0]),
+            1e-3,
+            observed=[0, 1, 0],
+            shape=x.shape,
+        )
+        idata = inference.sample(model, 2, tune=0, chains=1, **QUIET)
+        pm.set_data({"x": np.zeros(5)})
+        redrawn = {} if pm.__version__.startswith("5") else {"sample_vars": ["s", "y"]}
+        drawn = pm.sample_posterior_predictive(
+            idata, predictions=True, progressbar=False, **redrawn
+        ).predictions["y"]
+    assert drawn.values[0, 0] == pytest.approx([0, 1, 0, 1, 0], abs=0.01)

@@ -66,12 +66,12 @@ def test_the_beam_has_the_posterior_of_a_generous_truncation():
     """Few incomes, so that both chains wander over the numbers of clusters."""
     data, found = read(clustered_frame(6, 3)), []
     for link, clusters in (("infinite", 20), ("stick", 12)):
-        model = income.hidden_markov(
+        model = income.switching_trend(
             data, link=link, clusters=clusters, common_shocks=False, persistence=False
         )
         posterior = inference.sample(model, 12_000, chains=1, seed=0, progressbar=False).posterior
         labels = posterior["labels"].values[0]
-        levels = np.take_along_axis(posterior["line"].values[0, :, :, 0], labels[:, :1], axis=1)[:, 0]
+        levels = np.take_along_axis(posterior["level"].values[0], labels[:, :1], axis=1)[:, 0]
         used = (np.diff(np.sort(labels, axis=1)) > 0).sum(axis=1) + 1
         summaries = [used, levels, (labels == 0).mean(axis=1), labels[:, 0] == labels[:, 3]]
         found.append(xr.DataArray(np.transpose(summaries)[None], dims=(*DRAWS, "summary")))
