@@ -71,8 +71,9 @@ def doubt_heaps(table: Table, name: str, values: np.ndarray, times: np.ndarray) 
     heaps = []
     for time, own in zip(times, values[:: len(values) // _SAMPLED + 1].T, strict=True):
         distinct, counts = np.unique(own[np.isfinite(own)], return_counts=True)
+        # People report round numbers, so a cap must stand out from the heaps below it.
         if distinct.size > _NEIGHBOURS and counts[-1] >= max(
-            _FEWEST, _LEAST_SHARE * counts.sum(), 3 * counts[-6:-1].mean()
+            _FEWEST, _LEAST_SHARE * counts.sum(), 2 * counts[-11:-1].max()
         ):
             heaps.append((time, distinct[-1], counts[-1] / counts.sum()))
     if heaps:
