@@ -82,7 +82,8 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
         if not paths:
             _one_country(table, found)
         if options.growth:
-            levels = _completed(found["value"].pipe(np.exp) if options.logged else found["value"])
+            levels = _completed(found["value"])
+            levels = levels.copy(data=np.exp(levels.values)) if options.logged else levels
             found = found.drop_vars("value").sel(unit=levels["unit"])
             found["value"] = as_growth(levels, found, "yoy", table)
         else:
