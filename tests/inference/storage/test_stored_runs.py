@@ -58,7 +58,9 @@ def test_an_earlier_fit_is_extended(version, name, tmp_path):
     extended = inference.resume(folder, draws=10, cores=1, progress=False)
     # Cluster labels are ordered anew, so only the sets of values stay.
     for variable, before in run.groups["posterior"].items():
-        assert np.isin(before, extended.groups["posterior"][variable].isel(draw=slice(8))).all()
+        after = extended.groups["posterior"][variable].isel(draw=slice(8))
+        # Another version of PyTensor may undo a transform with another last bit.
+        assert np.sort(after.values, None) == pytest.approx(np.sort(before.values, None), rel=1e-14, abs=0)
     assert extended.groups["posterior"].sizes["draw"] == 10
 
 
