@@ -50,6 +50,7 @@ def _dotted(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 
 SIDES = ("indicator", "future", "population", "mapping", "anchor", "economy", "prices")
+Joined = Annotated[str | None, BeforeValidator(_joined)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Conditions = dict[str, str | tuple[str, ...]]
 
@@ -93,7 +94,7 @@ class PanelOptions(MainOptions):
     numeric: Names = Field((), description="Covariates to read as numbers")
     categorical: Names = Field((), description="Covariates to read as categories")
     logged: bool = Field(False, description="The incomes are logs already")
-    top_code: Annotated[str | None, BeforeValidator(_joined)] = Field(
+    top_code: Joined = Field(
         None, description="The cap on incomes: a number, those of several waves, a column, or none"
     )
     prices: Any = Field(None, description="A file with a price index, by which incomes are deflated")

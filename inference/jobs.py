@@ -17,7 +17,7 @@ from inference.results.backtest import Backtest
 from inference.results.doubts import doubts
 from inference.results.run import Run
 from inference.storage import changes, folders, store, workspace
-from inference.storage.reading import read_history, read_inputs, with_inputs
+from inference.storage.reading import is_run, read_history, read_inputs, with_inputs
 from models.entry import Request
 
 Warn = Callable[[Sequence[str]], None]
@@ -36,7 +36,12 @@ def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress:
 def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
     """Side inputs and other units' histories carry over from ``run`` unless they are given anew."""
     history = run.request.history if history is None else read_history(settings, history, run.data)
-    side = sides.carried(run.data) | MainOptions.of({"side": settings.reading.get("side", {})}, "data.").side
+    side = sides.carried(run.data)
+    for key, source in settings.inputs.items():
+        if not is_run(source):
+            # That chose among the units of a run, and a table in its place need have no such column.
+            side.pop(f"{key.removeprefix('data.')}.where.unit", None)
+    side |= MainOptions.of({"side": settings.reading.get("side", {})}, "data.").side
     inputs = {
         **run.request.inputs,
         **read_inputs(settings, sides.carrying(run.data if history is None else history, side)),

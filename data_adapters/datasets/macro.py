@@ -151,11 +151,7 @@ def _with_indicator(data: xr.Dataset, options: MacroOptions, table: Table) -> xr
             f"{other.name} shares no country and period with {table.name}: it has {listing(indicator['unit'].values, 4)}, "
             f"from {indicator['time'].values[0]} to {indicator['time'].values[-1]}"
         )
-    for note in sides.reworded(other.account(), "indicator").splitlines():
-        doubt = note.removeprefix("WARNING: ")
-        table.notes.append(
-            f"Indicator file: {note}" if doubt == note else f"WARNING: indicator file: {doubt}"
-        )
+    table.notes += sides.notes_about(other.account(), "indicator", "Indicator file")
     if (lacking := data["unit"].values[values.isnull().all("time").values]).size:
         table.notes.append(f"The indicator file has nothing for {listing(lacking)}.")
     return data.assign(features.as_variables([*covariates(data), Covariate(name, values.values, None)]))

@@ -43,12 +43,7 @@ def read_prices(source: Any, side: Mapping[str, Any], data: xr.Dataset) -> tuple
     changes = np.abs(np.diff(np.log(np.abs(known.values) + 1e-300)))
     if known.min() <= 0 or (changes.size > 2 and known.max() < 50 and np.median(changes) > 0.15):
         raise InputError(f"data.prices: {table.name} looks like rates of inflation; give the index itself")
-    notes = [
-        f"WARNING: data.prices: {note.removeprefix('WARNING: ')}"
-        if note.startswith("WARNING")
-        else f"data.prices: {note}"
-        for note in sides.reworded(table.account(), "prices").splitlines()
-    ]
+    notes = sides.notes_about(table.account(), "prices", "data.prices")
     relative = {time: level / index[base] for time, level in index.items()}
     return json.dumps(relative), [*notes, f"Values and forecasts are in the prices of {base}."]
 
@@ -73,7 +68,8 @@ def deflated(data: xr.Dataset, prices: str) -> xr.Dataset:
 def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
     """A table of per cent growth on a year before, perhaps with several paths, as `growth_between` gives it."""
     with sides.reading("economy", data, MacroOptions) as options:
-        table = _opened(source, options := options.model_copy(update={"projections": True, "covariates": ()}))
+        options = options.model_copy(update={"projections": True, "covariates": ()})
+        table = open_series(source, options)
         if paths := options.unit or table.find(*_PATH_NAMES):
             table.roles["unit"] = paths = table.column(paths)
             names = pl.col(paths).cast(pl.String).str.strip_chars().replace("", None).fill_null(_SHARED)
@@ -108,23 +104,14 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
     return sides.with_notes(growth, table.account(), "economy")
 
 
-def _opened(source: Any, options: MacroOptions) -> Table:
-    try:
-        return open_series(source, options)
-    except InputError as error:
-        if "has no column unit" not in str(error) or "unit" not in options.where:
-            raise
-    # That named the country in the growth run of the fit, and a scenario for it has no such column.
-    where = {column: wanted for column, wanted in options.where.items() if column != "unit"}
-    return open_series(source, options.model_copy(update={"where": where}))
-
-
 def _completed(values: xr.DataArray) -> xr.DataArray:
-    """A period that only one path has, as the past often is, holds for all. A path with nothing else is dropped."""
-    alone = values.notnull().sum("unit") == 1
-    own = (values.notnull() & ~alone).any("time")
+    """Periods before the paths part, and rows without a path, hold for all. A path with nothing else is dropped."""
+    count = values.notnull().sum("unit")
+    unnamed = values.where(values["unit"] == _SHARED).notnull().any("unit")
+    shared = (count == 1) & (unnamed | ((count > 1).cumsum() == 0))
+    own = (values.notnull() & ~shared).any("time")
     # A history and a single scenario have no period in common.
-    return values.fillna(values.sum("unit").where(alone)).isel(unit=own.values if own.any() else [0])
+    return values.fillna(values.sum("unit").where(shared)).isel(unit=own.values if own.any() else [0])
 
 
 def growth_between(rates: np.ndarray, times: np.ndarray, data: xr.Dataset) -> xr.Dataset:

@@ -76,3 +76,13 @@ def with_notes(data: xr.Dataset, notes: str, file: str) -> xr.Dataset:
     """For a file about the future, in which forecasts are no cause for doubt."""
     kept = (note for note in notes.splitlines() if LIKE_FORECASTS not in note)
     return data.assign_attrs(notes=reworded("\n".join(kept), file))
+
+
+def notes_about(notes: str, file: str, heading: str) -> list[str]:
+    """A further file's notes, to stand among those of the main one."""
+    return [
+        f"WARNING: {heading[0].lower()}{heading[1:]}: {note.removeprefix('WARNING: ')}"
+        if note.startswith("WARNING: ")
+        else f"{heading}: {note}"
+        for note in reworded(notes, file).splitlines()
+    ]

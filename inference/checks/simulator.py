@@ -10,10 +10,9 @@ from pymc.distributions.transforms import Ordered
 from pymc.pytensorf import compile as compile_draws
 from pytensor.graph.replace import clone_replace
 
-from models.forecasting.draws import is_excess
 from models.graph.expression import Expression, Point
 from models.graph.operations import python_mode
-from models.graph.structure import Writer
+from models.graph.structure import Writer, is_excess
 
 
 def refuse_caps(model: pm.Model) -> None:

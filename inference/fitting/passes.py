@@ -102,6 +102,9 @@ def _forecast(
     with _timed(record["seconds"], "forecast"):
         fit = choice.fit(data, groups.get("posterior"), model)
         forecast = choice.entry.forecast(fit, replace(request, map=pool.map), stream(settings, FORECASTING))
+    if choice.entry.log_likelihood and "log_likelihood" not in groups and "top_code" in data:
+        note = "A fit with top-coded values has no log likelihood, and so az.loo does not apply."
+        forecast = replace(forecast, notes=[*forecast.notes, note])
     return Run(settings, data, groups, request, forecast, record)
 
 

@@ -15,8 +15,8 @@ from inference.results.run import note_thinning
 from inference.sampling.chains import run_chains, stored_names
 from inference.sampling.starts import first_point, starting_values
 from models.entry import FromGraph, Request
-from models.forecasting.draws import is_excess
 from models.graph.expression import Expression, light_mode
+from models.graph.structure import is_excess
 from models.summaries import thin
 
 _REPLICATES = 200

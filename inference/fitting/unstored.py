@@ -9,9 +9,8 @@ from pytensor.graph.basic import Variable
 
 from inference.sampling.plan import gibbs_steps
 from inference.sampling.starts import first_point, starting_values
-from models.forecasting.draws import is_excess
 from models.graph.expression import Expression, Point
-from models.graph.structure import Writer
+from models.graph.structure import Writer, is_excess
 
 _FIRST_SWEEPS, _SWEEPS = 20, 2
 

@@ -55,9 +55,13 @@ def with_inputs(settings: Settings, data: xr.Dataset, inputs: Mapping[str, xr.Da
     return data
 
 
+def is_run(given: Any) -> bool:
+    return isinstance(given, Run) or (isinstance(given, str | Path) and Path(given).expanduser().is_dir())
+
+
 def _read_input(side: SideInput, given: Any, data: xr.Dataset) -> xr.Dataset:
     """A run, in memory or in a folder, stands for its forecast, and brings the doubts about its own data along."""
-    if isinstance(given, str | Path) and Path(given).expanduser().is_dir():
+    if is_run(given) and not isinstance(given, Run):
         given = load(given)
     if isinstance(given, Backtest):
         raise InputError(f"{side.key} needs a table or the run of a fit, not a backtest")

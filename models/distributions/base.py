@@ -132,8 +132,3 @@ def cluster_path(path: Any, periods: int, clusters: int | None) -> Variable:
             "with one column or one for each cluster"
         )
     return path
-
-
-def on_path(path: Variable, period: Any, labels: Variable) -> Variable:
-    """The term of a `cluster_path` that each observation takes."""
-    return path[period % path.shape[0], labels % path.shape[1]]

@@ -17,11 +17,11 @@ from models.distributions.base import (
     fixed,
     floats,
     observation_offset,
-    on_path,
     shape_of,
     shaped,
     terms_or_total,
 )
+from models.graph.forms import on_path
 
 
 def mean_of(given: SimpleNamespace) -> np.ndarray:

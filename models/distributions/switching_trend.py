@@ -18,13 +18,13 @@ from models.distributions.base import (
     fixed,
     floats,
     observation_offset,
-    on_path,
     shape_of,
     shaped,
     terms_or_total,
     value_of,
 )
 from models.distributions.markov_chain import first_cells
+from models.graph.forms import on_path
 from models.kernels import markov
 from models.kernels.trend import kalman
 from models.kernels.trend.kalman import PARAMETERS

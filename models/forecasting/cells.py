@@ -8,9 +8,9 @@ from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 
 from models.forecasting.continuation import CannotCarryError
-from models.forecasting.draws import Draws, along, is_excess, refusing
+from models.forecasting.draws import Draws, along, refusing
 from models.graph.operations import is_product, moved_inputs, mover, opened
-from models.graph.structure import arguments
+from models.graph.structure import arguments, is_excess
 
 Index = tuple[np.ndarray, ...]
 """For each axis of a tensor, the position that each observation takes."""

@@ -27,7 +27,7 @@ from models.graph.operations import (
     toposorted,
     value_inputs,
 )
-from models.graph.structure import arguments, family
+from models.graph.structure import arguments, family, is_excess
 
 Extra = tuple[int, ...]
 """How many elements each axis gains."""
@@ -50,11 +50,6 @@ def must_match(rv: Variable, what: str, found: Any, expected: Any) -> None:
         raise InputError(
             f"the forecast cannot carry forward {what} of {rv.name}, which is not what the data give"
         )
-
-
-def is_excess(tensor: Variable) -> bool:
-    """What a cap took off an outcome. It is no part of the future, so `Draws` holds it at zero."""
-    return family(tensor) == "excess"
 
 
 @contextmanager

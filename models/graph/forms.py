@@ -1,7 +1,7 @@
 """The forms that conjugacy needs, proved from the graph: powers of lookups, logits, and normal densities."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -138,6 +138,11 @@ class NormalPart(NamedTuple):
     sd: Variable
 
 
+def on_path(path: Variable, period: Any, labels: Variable) -> Variable:
+    """The term of a (period, cluster) path that each observation takes. An axis of length one serves all."""
+    return path[period % path.shape[0], labels % path.shape[1]]
+
+
 def normal_parts(rv: Variable, value: Variable | None = None) -> list[NormalPart] | None:
     """A variable's density as that of such errors. What it leaves out depends on neither location nor ``sd``."""
     value, op, given, name = rv if value is None else value, rv.owner.op, arguments(rv), family(rv)
@@ -152,7 +157,7 @@ def normal_parts(rv: Variable, value: Variable | None = None) -> list[NormalPart
         labels = given["labels"][given["cell"]]
         mean = (given["design"] * given["coefficients"][labels]).sum(axis=1) + given["offset"]
         if not (isinstance(path := given["path"], Constant) and not path.data.any()):
-            mean += path[given["period"] % path.shape[0], labels % path.shape[1]]
+            mean += on_path(path, given["period"], labels)
         return [NormalPart(value - mean, pt.sqrt(given["variance"])[labels % given["variance"].shape[0]])]
     if isinstance(op, RandomWalkRV) and op.ndim_supp == 1:
         start, shocks = rv.owner.inputs[:2]

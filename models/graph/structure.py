@@ -50,6 +50,11 @@ def family(rv: Variable) -> str:
     return op.name if isinstance(op, RandomVariable) else ""
 
 
+def is_excess(tensor: Variable) -> bool:
+    """What a cap took off an outcome. It is no part of the future, so forecasts hold it at zero."""
+    return family(tensor) == "excess"
+
+
 def arguments(rv: Variable) -> dict[str, Variable]:
     """A variable's parameters, by name for our distributions and the common ones of PyMC."""
     node = rv.owner

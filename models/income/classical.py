@@ -68,6 +68,6 @@ class NaiveSimulator:
 
 
 def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    outlook = Outlook.of(fit.data, fit.options, request)
+    outlook = Outlook.of(fit.data, fit.options, request, rng)
     simulator = NaiveSimulator.of(fitted_households(fit.data, fit.options), draw_count(outlook, request))
     return assemble(fit, request, outlook, simulator, (np.arange(1), np.arange(simulator.draws)), rng)

@@ -28,7 +28,7 @@ def _known(economy: xr.Dataset, times: np.ndarray, advice: str = "") -> np.ndarr
 
 
 def growth_paths(
-    fitted: xr.Dataset, histories: xr.Dataset, request: Request
+    fitted: xr.Dataset, histories: xr.Dataset, request: Request, rng: np.random.Generator
 ) -> tuple[np.ndarray | None, list[str]]:
     """(path, period from the fit's first to the horizon), and notes. The fit's past always stays as it was."""
     given = request.inputs.get(KEY)
@@ -42,9 +42,7 @@ def growth_paths(
     count = int(periods.steps_from_start(fitted, histories["time"].values[-1:])[0]) + 1 + request.horizon
     times = periods.later_periods(fitted, max(count - past.size, 0))
     if given is None:
-        future = np.random.default_rng(0).choice(
-            past[1:] if past.size > 1 else past, (_RESAMPLED_PATHS, times.size)
-        )
+        future = rng.choice(past[1:] if past.size > 1 else past, (_RESAMPLED_PATHS, times.size))
         notes.append("The economy's future growth is resampled from its past.")
     else:
         future = _known(given, times, ", or shorten forecast.horizon")

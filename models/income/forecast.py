@@ -26,7 +26,7 @@ Simulator = Callable[[Households, int, np.random.Generator], Paths]
 
 def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
-    outlook = Outlook.of(fit.data, fit.options, request)
+    outlook = Outlook.of(fit.data, fit.options, request, rng)
     posterior = thin(fit.posterior, draw_count(outlook, request))
     simulator = ClusterSimulator.of(
         fit, posterior, outlook.population.households, request.horizon, rng, outlook.growth
@@ -38,7 +38,7 @@ def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fo
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
     assert fit.posterior is not None
-    outlook = Outlook.of(fit.data, fit.options, request)
+    outlook = Outlook.of(fit.data, fit.options, request, rng)
     ClusterSimulator.of(
         fit, fit.posterior, outlook.population.households, request.horizon, rng, outlook.growth
     )

@@ -1,10 +1,11 @@
 """The ``model.*`` options of the income family."""
 
 from collections.abc import Container
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
+from data_adapters.options import Joined
 from models.entry import ModelOptions
 
 
@@ -23,7 +24,7 @@ class PopulationOptions(ModelOptions):
 class ClusterOptions(PopulationOptions):
     clusters: int = Field(4, ge=1, le=100, description="Number of clusters; for link=infinite, the capacity")
     persistence: bool = Field(True, description="Whether the next cluster depends on the last one")
-    groups: str | None = Field(
+    groups: Joined = Field(
         None, description="Covariates whose combined categories are the clusters, in place of latent ones"
     )
     link: Literal["logit", "stick", "infinite"] = Field(
@@ -45,11 +46,6 @@ class ClusterOptions(PopulationOptions):
         if "common_shocks" in self.model_fields_set or "national_shock" in names:
             return self
         return self.model_copy(update={"common_shocks": False})
-
-    @field_validator("groups", mode="before")
-    @classmethod
-    def _listed(cls, given: Any) -> Any:
-        return ",".join(map(str, given)) if isinstance(given, list | tuple) else given
 
     @model_validator(mode="before")
     @classmethod

@@ -26,7 +26,9 @@ class Outlook:
     """The economy's, (path, period): 100 times its log change."""
 
     @classmethod
-    def of(cls, fitted: xr.Dataset, options: PopulationOptions, request: Request) -> "Outlook":
+    def of(
+        cls, fitted: xr.Dataset, options: PopulationOptions, request: Request, rng: np.random.Generator
+    ) -> "Outlook":
         data, notes = fitted if request.history is None else request.history, []
         if early := -int(periods.steps_from_start(fitted, data["time"].values[:1])[0]):
             notes.append(f"The {early} period(s) of history before the fit's first are not used.")
@@ -44,7 +46,7 @@ class Outlook:
             population.weight[:, 1:] = counted.fillna(0).to_numpy()
         if not population.weight[:, 1:].any() and request.history is None:
             raise InputError("no household has a positive weight in the last period; check data.weight")
-        growth, about_growth = growth_paths(fitted, data, request)
+        growth, about_growth = growth_paths(fitted, data, request, rng)
         notes += _assumptions(past, later is not None, options) + about_growth
         if past.age and options.turnover and future is None:
             population = population.with_turnover(age_cuts(table))
@@ -57,7 +59,7 @@ class Outlook:
 
 def check(data: xr.Dataset, options: PopulationOptions, request: Request) -> None:
     if request.inputs:
-        Outlook.of(data, options, request)
+        Outlook.of(data, options, request, np.random.default_rng(0))
 
 
 def _after(data: xr.Dataset, future: xr.Dataset, horizon: int) -> xr.Dataset:

@@ -6,9 +6,9 @@ from scipy.optimize import linear_sum_assignment
 
 from models.distributions.base import value_of
 from models.entry import Fit
-from models.forecasting.draws import Draws, is_excess
+from models.forecasting.draws import Draws
 from models.forecasting.symmetry import same_density
-from models.graph.structure import Graph, arguments, family
+from models.graph.structure import Graph, arguments, family, is_excess
 from models.income.parameters import IncomeGraph
 from models.kernels.transitions import LINKS
 from models.kernels.trend.kalman import PARAMETERS, VARIANCES

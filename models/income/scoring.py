@@ -61,18 +61,21 @@ def statistics(later: xr.Dataset) -> xr.DataArray:
 
 
 def ecdf(forecast: Forecast, later: xr.Dataset) -> pd.DataFrame:
-    """At those edges of the forecast's bins that lie within the outcomes."""
+    """At those edges of the forecast's bins that lie within the outcomes, and below every cap that one is at."""
     assert forecast.details is not None
     edges, tables = forecast.details["edges"].values[1:], []
     logs, weights = to_logs(later["value"].values, later), _weights(later)
-    for time, own, weight in zip(later["time"].values, logs.T, weights.T, strict=True):
+    caps = np.where(at_cap(later) & (weights > 0), logs, np.inf).min(axis=0)
+    for time, own, weight, cap in zip(later["time"].values, logs.T, weights.T, caps, strict=True):
         bins = np.searchsorted(edges, own[weight > 0])
         below = np.bincount(bins, weight[weight > 0], edges.size + 1)[:-1].cumsum() / max(
             weight.sum(), 1e-300
         )
         shares = {"forecast": forecast.details["density"].sel(time=time).values.cumsum(), "actual": below}
         tables.append(
-            pd.DataFrame({"time": time, "value": np.exp(edges), **shares})[abs(below - 0.5) < 0.498]
+            pd.DataFrame({"time": time, "value": np.exp(edges), **shares})[
+                (abs(below - 0.5) < 0.498) & (edges < cap)
+            ]
         )
     return pd.concat(tables, ignore_index=True)
 

@@ -8,7 +8,7 @@ from inference.steps.base import GibbsStep
 from inference.steps.linear.partition import factor_of, is_quadratic, members
 from models.graph.affine import Affine, Jacobian
 from models.graph.expression import Expression, Point
-from models.graph.structure import Graph, family
+from models.graph.structure import Graph, is_excess
 from models.kernels import censoring
 
 _SWEEPS, _LEAST = 3, 1e-12
@@ -20,7 +20,7 @@ class CappedValues(GibbsStep):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if family(rv) != "excess":
+        if not is_excess(rv):
             return None
         factors = [factor_of(graph, child) for child in members(graph, [rv])[1:]]
         if factors and all(

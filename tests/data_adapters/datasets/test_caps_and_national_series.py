@@ -102,8 +102,14 @@ def test_scenarios_share_a_past_that_is_given_once(past):
     assert growth(table)[[2002, 2003, 2004]].values == pytest.approx(np.array([[1, 2, 5], [1, 2, -3]]))
 
 
-def test_a_scenario_needs_no_column_for_the_country_of_the_fits_growth_run():
-    assert growth({"year": [2004], "growth": [3]}, where={"unit": "DEU"})[2004].item() == pytest.approx(3)
+def test_a_short_scenario_does_not_borrow_the_future_of_a_long_one():
+    table = {
+        "scenario": ["boom", "boom", "boom", "bust", None],
+        "year": [2003, 2004, 2005, 2004, 2006],
+        "growth": [1, 5, 6, -3, 2],
+    }
+    expected = np.array([[1, 5, 6, 2], [1, -3, np.nan, 2]])
+    assert growth(table)[[2003, 2004, 2005, 2006]].values == pytest.approx(expected, nan_ok=True)
 
 
 def test_growth_is_brought_to_the_panels_periods():

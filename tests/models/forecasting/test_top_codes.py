@@ -79,4 +79,4 @@ def test_a_cap_that_is_lifted_leaves_the_forecast_as_without_it(name):
     assert ours == pytest.approx(theirs, rel=0.03)
     [replicates], [uncapped] = (each.groups["posterior_predictive"].values() for each in (censored, free))
     assert float(replicates.mean()) == pytest.approx(float(uncapped.mean()), abs=0.01)
-    assert "log_likelihood" not in censored.groups
+    assert "log_likelihood" not in censored.groups and "no log likelihood" in censored.forecast.notes[-1]

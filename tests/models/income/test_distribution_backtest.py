@@ -70,3 +70,4 @@ def test_what_a_cap_hides_is_not_scored():
     table = result.tables["distribution_backtest"]
     assert set(table.loc[table["actual"].isna(), "statistic"]) == {"mean", "p90", "gini"}
     assert result.wide().query("segment == 'known'")["cover80"].min() > 0.7
+    assert 0.9 * cap < result.tables["ecdf_backtest"]["value"].max() < cap

@@ -156,6 +156,8 @@ def test_a_growth_run_drives_the_forecast_draw_by_draw(run, tmp_path):
     assert gap == pytest.approx(
         response * np.log1p(growth.forecast.draws.sel(unit="a").values[0, :, 0] / 100), abs=1e-5
     )
+    scenario = inference.forecast(driven, inputs={"economy": economy(0, 0)})
+    assert scenario.forecast.draws.equals(still.forecast.draws)
 
 
 def test_growth_that_is_lacking_or_was_not_fitted_is_refused(run):
