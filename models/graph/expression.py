@@ -62,15 +62,21 @@ class Expression:
         """For tensors written in the model's random variables, on their natural scale."""
         return cls(model.replace_rvs_by_values(list(outputs)))
 
+    @property
+    def reads_point(self) -> bool:
+        """If not, only ``pm.set_data`` can change the results."""
+        return bool(self._named)
+
     def __call__(self, point: Point) -> list[np.ndarray]:
         slots = self._slots.copy()
         for slot, name in self._named:
             slots[slot] = point[name]
         for slot, shared in self._shared:
             slots[slot] = shared.get_value(borrow=True)
-        with np.errstate(all="ignore"):
-            for function, inputs, slot in self._calls:
-                slots[slot] = function(*[slots[index] for index in inputs])
+        if self._calls:
+            with np.errstate(all="ignore"):
+                for function, inputs, slot in self._calls:
+                    slots[slot] = function(*[slots[index] for index in inputs])
         return [np.asarray(slots[slot]) for slot in self._outputs]
 
     def _add(self, tensor: Variable, slots: dict[Variable, int], given: Mapping[Variable, str]) -> int:
