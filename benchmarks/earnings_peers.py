@@ -70,20 +70,20 @@ def main() -> None:
     frame, options = psid()
     data = data_adapters.read_panel(frame, **options)
     model, quiet = earnings.model_m(data), {"chains": 1, "random_seed": 0, "progressbar": False}
-    inference.sample(model, 2, tune=2, **quiet)
-    seconds, fitted = cpu_seconds(lambda: inference.sample(model, 8000, tune=1000, **quiet))
+    inference.sample(model, 2, tune=50, **quiet)
+    seconds, fitted = cpu_seconds(lambda: inference.sample(model, 4000, tune=500, **quiet))
     ours = min(least_ess(fitted.posterior[name]) for name in JUDGED) / seconds
     rows = [("Effective draws a second, the least of γ, σ_w and m", f"{ours:.1f}", "")]
     if shutil.which("jags"):
         people = Profile(data, ProfileOptions()).people(data)
         seconds, draws = cpu_seconds(lambda: jags(people.residuals, people.typical_variance, 1000, 8000))
         ratio = ours / (least_ess(draws) / seconds)
-        rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 10)))
+        rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 25)))
     with model:
         step = pm.NUTS()
     seconds, fitted = cpu_seconds(lambda: pm.sample(500, tune=300, step=step, model=model, **quiet))
     ratio = ours / (min(least_ess(fitted.posterior[name]) for name in JUDGED) / seconds)
-    rows.append(("Times those of NUTS on the same graph", f"{ratio:.1f}", at_least(ratio, 3)))
+    rows.append(("Times those of NUTS on the same graph", f"{ratio:.1f}", at_least(ratio, 10)))
 
     def copies(count: int) -> pm.Model:
         many = pd.concat([frame.assign(id=frame["id"] + 1000 * copy) for copy in range(count)])

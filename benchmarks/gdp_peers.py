@@ -64,7 +64,7 @@ def main() -> None:
             (
                 "Backtest, share of SARIMAX's time",
                 f"{ours / theirs:.2f} ({ours:.0f} s)",
-                at_most(ours / theirs, 0.25),
+                at_most(ours / theirs, 0.2),
             ),
             (
                 "Effective draws a second, times those of NUTS",

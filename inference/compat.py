@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -34,6 +35,18 @@ def as_dataset(group: Any) -> xr.Dataset:
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """An ``InferenceData`` or a ``DataTree``: whichever the installed ArviZ works on."""
     return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(dict(groups))
+
+
+def loo_terms(log_likelihood: xr.DataArray) -> np.ndarray:
+    """Each observation's leave-one-out log predictive density, by Pareto-smoothed importance sampling."""
+    values = log_likelihood.transpose("chain", "draw", ...).to_numpy()
+    own = xr.Dataset({"y": (("chain", "draw", "at"), values.reshape(*values.shape[:2], -1))})
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        found = arviz().loo(
+            inference_data({"posterior": own, "log_likelihood": own}), pointwise=True, reff=1.0
+        )
+    return (found.loo_i if _is_old() else found.elpd_i).to_numpy()
 
 
 def summary(posterior: xr.Dataset) -> pd.DataFrame:

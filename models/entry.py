@@ -88,6 +88,11 @@ class Forecast:
     has_mean: bool = True
     notes: Sequence[str] = ()
     """Assumptions made and warnings, shown to the user."""
+    moments: xr.Dataset | None = None
+    """Each draw's predictive mean and spread, or functions of the draw that are as telling, without fresh noise.
+
+    With their own ``(chain, draw)``. Only by these can the verdict pass a forecast whose parameters have not converged.
+    """
 
 
 @dataclass(frozen=True)
@@ -172,6 +177,8 @@ class FromGraph:
     rehearsal: Callable[..., Any] | None = None
     """For a forecast, the part that reads the graph. It is tried before sampling, and takes the same arguments."""
     build: Callable[..., pm.Model] | None = None
+    moments: Callable[[Fit, Request], xr.Dataset] | None = None
+    """For a forecast, what gives `Forecast.moments`. A backtest's windows do without them."""
 
     def __call__(self, fit: Fit, *arguments: Any) -> Any:
         if fit.build is None and self.build is not None:
@@ -202,7 +209,7 @@ class Entry:
     ``backtest_draws``, ``backtest_tune`` and ``backtest_chains`` take their place in a backtest's windows.
     """
     monitored: Sequence[str] = ()
-    """Parameters that the verdict covers, beside the forecast."""
+    """Parameters whose traces the report always shows."""
     relabel: Callable[[Fit], xr.Dataset] | None = None
     """The posterior with exchangeable labels put in one order."""
     log_likelihood: bool | Callable[[Fit], xr.Dataset] = False

@@ -34,7 +34,13 @@ def start_at(
 
     PyMC's own ``initval`` would do, but a model that has one cannot be cloned or transformed.
     """
-    variable.tag.start = value
+    variable.tag.start, variable.tag.roughly = value, False
+    return variable
+
+
+def start_near(variable: TensorVariable, value: ArrayLike) -> TensorVariable:
+    """Disperse the chains' starts about ``value``, rather than about the prior's middle."""
+    variable.tag.start, variable.tag.roughly = value, True
     return variable
 
 

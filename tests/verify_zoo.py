@@ -1,4 +1,7 @@
-"""The long sampler checks for every Bayesian entry. ``make verify`` runs this, and it rewrites its table in the docs."""
+"""The long sampler checks for every Bayesian entry. ``make verify`` runs this, and it rewrites its table in the docs.
+
+``python -m tests.verify_zoo NAME ...`` rewrites only those rows.
+"""
 
 import logging
 import sys
@@ -15,6 +18,7 @@ from tests.support.commands import ROOT, survey_frame
 from tests.support.panels import tiny_panel
 
 PAGE, HEADING = ROOT / "docs/verification.md", "| model | agreement |"
+NUMBERED = ("cluster", "last_cluster", "regime", "next_regime")
 
 
 def tiny_model(name):
@@ -36,12 +40,14 @@ def verify(name):
     return [
         checks.agreement(model, pairs=10),
         checks.geweke(model, replicates=200),
-        checks.calibration(model, replicates=25, draws=100, tune=50),
+        checks.calibration(model, replicates=200, draws=100, tune=50, exchangeable=NUMBERED),
     ]
 
 
-def main():
-    names, rows, passed = [name for name, entry in ZOO.items() if entry.build], [], True
+def main(chosen):
+    bayesian, passed = [name for name, entry in ZOO.items() if entry.build], True
+    names, (text, _, table) = chosen or bayesian, PAGE.read_text("utf-8").partition(HEADING)
+    rows = {line.split("`")[1]: line + "\n" for line in table.splitlines() if line.startswith("| `")}
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for name, results in zip(names, pool.map(verify, names), strict=True):
             print(name, *results, sep="\n  ", flush=True)
@@ -49,12 +55,12 @@ def main():
                 f"{abs(each.worst[1]):.2g} of {each.limit:.2g}" + ("" if each else " **failed**")
                 for each in results
             ]
-            rows.append(f"| `{name}` | {' | '.join(cells)} |\n")
+            rows[name] = f"| `{name}` | {' | '.join(cells)} |\n"
             passed &= all(results)
-    table = f"{HEADING} Geweke | calibration |\n| --- | --- | --- | --- |\n{''.join(rows)}"
-    PAGE.write_text(PAGE.read_text("utf-8").partition(HEADING)[0] + table, "utf-8")
+    body = "".join(rows[name] for name in bayesian if name in rows)
+    PAGE.write_text(f"{text}{HEADING} Geweke | calibration |\n| --- | --- | --- | --- |\n{body}", "utf-8")
     return not passed
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

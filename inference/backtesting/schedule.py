@@ -178,7 +178,10 @@ def _collected(
     latest = {outcome.model: outcome.notes for outcome in scored}
     too_young = [f"{unit} is left out where its past is too short." for unit in left_out]
     earlier = ["Windows that an earlier release finished lack the scores of the distribution."]
-    partial_scores = any(len({bool(o.further) for o in scored if o.model == label}) > 1 for label in seconds)
+    partial_scores = any(
+        len({"distribution_backtest" in o.further for o in scored if o.model == label}) > 1
+        for label in seconds
+    )
     record = {
         "seconds": seconds,
         "failures": failures,

@@ -15,6 +15,7 @@ from inference.backtesting.losses import score_segment
 from inference.config.catalogue import Choice
 from inference.config.settings import Settings
 from inference.fitting.passes import FORECASTING, SAMPLING, parallelism, stream
+from inference.results.mixing import worst_r_hat
 from inference.results.tables import forecast_table
 from models.entry import Case, Fit, Forecast, Request
 
@@ -39,7 +40,7 @@ class Outcome:
     seconds: float = 0.0
     failure: str | None = None
     further: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """The family's other tables, by the stem of their file."""
+    """Other tables, by the stem of their file."""
 
 
 def usable_past(choice: Choice, data: xr.Dataset, window: Window) -> tuple[xr.Dataset, list[str]]:
@@ -134,6 +135,8 @@ def _run_window(
         tables["distribution_backtest"] = statistics.beside_actual(*compared)
     if scoring.ecdf and overall.details is not None:
         tables["ecdf_backtest"] = scoring.ecdf(overall, later.sel(time=list(horizons)))
+    if fit.posterior is not None and (worst := worst_r_hat(fit.posterior)):
+        tables["convergence"] = pd.DataFrame([worst], columns=["r_hat", "parameter"])
     for table in tables.values():
         table.insert(0, "origin", origin)
         table.insert(0, "model", choice.label)

@@ -28,7 +28,15 @@ def backtest_text(backtest: Backtest, folder: Path) -> str:
     )
     several = backtest.windows["model"].nunique() > 1 and len(backtest.ranking)
     ranking = f"Ranking by CRPS:\n{_plain(backtest.ranking)}" if several else ""
-    return _paragraphs([f"{heading}\n{_plain(backtest.wide())}", ranking, failures, _location(folder)])
+    return _paragraphs(
+        [
+            f"{heading}\n{_plain(backtest.wide())}",
+            ranking,
+            "\n".join(backtest.mixing),
+            failures,
+            _location(folder),
+        ]
+    )
 
 
 def _plain(table: pd.DataFrame) -> str:

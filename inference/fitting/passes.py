@@ -12,10 +12,11 @@ import numpy as np
 import xarray as xr
 
 from inference.config.settings import Settings
+from inference.results.modes import modes_of, stacked
 from inference.results.run import Run
 from inference.sampling.executors import Pool, pool_for
 from inference.sampling.journal import Journal
-from models.entry import Request
+from models.entry import FromGraph, Request
 
 SAMPLING, FORECASTING, REPLICATING = range(100, 103)
 
@@ -76,7 +77,7 @@ def _sample(
     if journal and pool.remote:
         remote.fill_journal(pool, journal, partial(choice.build, data), rng, sizes)
     return posterior.draw_posterior(
-        choice, data, model, rng, journal=journal, progressbar=progress, **sampler
+        choice, data, model, rng, journal=journal, log_density=True, progressbar=progress, **sampler
     )
 
 
@@ -100,8 +101,14 @@ def _forecast(
 ) -> Run:
     choice = settings.choice
     with _timed(record["seconds"], "forecast"):
-        fit = choice.fit(data, groups.get("posterior"), model)
-        forecast = choice.entry.forecast(fit, replace(request, map=pool.map), stream(settings, FORECASTING))
+        weighted = fit = choice.fit(data, groups.get("posterior"), model)
+        if fit.posterior is not None and (modes := modes_of(groups)):
+            weighted, record["modes"] = replace(fit, posterior=stacked(fit.posterior, modes)), modes._asdict()
+        forecast = choice.entry.forecast(
+            weighted, replace(request, map=pool.map), stream(settings, FORECASTING)
+        )
+        if isinstance(own := choice.entry.forecast, FromGraph) and own.moments:
+            forecast = replace(forecast, moments=own.moments(fit, request))
     if choice.entry.log_likelihood and "log_likelihood" not in groups and "top_code" in data:
         note = "A fit with top-coded values has no log likelihood, and so az.loo does not apply."
         forecast = replace(forecast, notes=[*forecast.notes, note])

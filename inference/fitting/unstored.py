@@ -25,7 +25,8 @@ def completed(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) 
     for step in gibbs_steps(model) if missing else ():
         if own := [rv for rv in missing if model.rvs_to_values[rv] in step.vars]:
             with suppress(ValueError):
-                steps.append(step if len(own) == len(step.vars) else type(step)(own, model=model))
+                # A step that is made by hand has no guests, and so leaves the stored variables alone.
+                steps.append(type(step)(own, model=model))
                 steps[-1].rng, drawn = rng, drawn + own
     if not drawn:
         return posterior
@@ -40,12 +41,11 @@ def completed(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) 
             for step in steps:
                 point = step.update(point)
         found.append(read(point))
-    return posterior.assign(
-        {
-            rv.name: (
-                ("chain", "draw", *(f"{rv.name} {axis}" for axis in range(rv.ndim))),
-                np.reshape(own, (*shape, *own[0].shape)) * (not is_excess(rv)),
-            )
-            for rv, own in zip(drawn, zip(*found, strict=True), strict=True)
-        }
-    )
+    for rv, own in zip(drawn, zip(*found, strict=True), strict=True):
+        named = model.named_vars_to_dims.get(rv.name, (None,) * rv.ndim)
+        dims = [dim or f"{rv.name} {axis}" for axis, dim in enumerate(named)]
+        # PyMC redraws a variable from its prior unless the trace has the labels of its dimensions.
+        labels = {dim: np.array(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
+        draws = np.reshape(own, (*shape, *own[0].shape)) * (not is_excess(rv))
+        posterior = posterior.assign({rv.name: (("chain", "draw", *dims), draws)}).assign_coords(labels)
+    return posterior

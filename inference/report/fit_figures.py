@@ -66,10 +66,13 @@ def predictive_checks(run: Run) -> Figures:
 
 def traces(run: Run) -> Figures:
     posterior = run.groups["posterior"]
-    quantities = judged(run.settings.choice.entry, posterior, run.forecast)
+    quantities, monitored = judged(run.groups, run.forecast), run.settings.choice.entry.monitored
     slowest = sorted(run.verdict.quantities, key=lambda row: row["ess_bulk"])[:_JUDGED]
-    names = [row["quantity"] for row in slowest]
-    shown = {name: quantities[name] for name in names}
+    # A verdict that an earlier release stored names quantities that are no longer judged.
+    keys = [key for row in slowest if (key := (row.get("kind"), row["quantity"])) in quantities]
+    shown = {key[1]: quantities[key] for key in keys} | {
+        name: posterior[name] for name in monitored if name in posterior
+    }
     shown |= dict(
         islice(((str(k), v) for k, v in posterior.items() if k not in shown and v.size), _PARAMETERS)
     )

@@ -84,6 +84,7 @@ def _backtest_page(backtest: Backtest) -> dict[str, Any]:
         "state": "bad" if failures else "plain",
         "verdict": [
             f"Lowest CRPS, averaged over horizons: {crps.idxmin()} with {number(crps.min())}.",
+            *backtest.mixing,
             *failures,
         ],
         "notes": backtest.record["notes"],

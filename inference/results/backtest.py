@@ -12,7 +12,7 @@ from inference.config.settings import Settings
 from inference.results import scores
 from inference.results.ranking import ranking
 
-FURTHER_TABLES = ("distribution_backtest", "ecdf_backtest")
+FURTHER_TABLES = ("distribution_backtest", "ecdf_backtest", "convergence")
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +28,7 @@ class Backtest:
     record: dict[str, Any] = field(default_factory=dict)
     """Timings, notes, the readers' ``warnings``, and the windows that failed."""
     further: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Those of `FURTHER_TABLES` that the family gives."""
+    """Those of `FURTHER_TABLES` that the models give."""
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -41,6 +41,13 @@ class Backtest:
     @property
     def failures(self) -> list[dict[str, str]]:
         return self.record["failures"]
+
+    @property
+    def mixing(self) -> list[str]:
+        """For each Bayesian model, a line on the worst R-hat of its windows."""
+        if (table := self.further.get("convergence")) is None:
+            return []
+        return [_mixing_line(str(model), own) for model, own in table.groupby("model", sort=False)]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -64,3 +71,11 @@ class Backtest:
     def __repr__(self) -> str:
         heading = f"Backtest of {self.windows['origin'].nunique()} origins"
         return "\n".join([heading, *self.record.get("warnings", ()), self.wide().to_string(index=False)])
+
+
+def _mixing_line(model: str, windows: pd.DataFrame) -> str:
+    worst = windows.loc[windows["r_hat"].idxmax()]
+    return (
+        f"{model}: worst R-hat {worst['r_hat']:.2f} ({worst['parameter']}) at origin {worst['origin']}, "
+        f"and {windows['r_hat'].median():.2f} in the median window."
+    )

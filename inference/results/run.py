@@ -10,6 +10,7 @@ import xarray as xr
 from inference import compat
 from inference.config.settings import Settings
 from inference.results import diagnostics
+from inference.results.modes import Modes
 from inference.results.tables import forecast_table
 from models.entry import Fit, Forecast, Request
 
@@ -25,7 +26,7 @@ class Run:
     request: Request
     forecast: Forecast
     record: dict[str, Any] = field(default_factory=dict)
-    """The step plan, the timings, and the readers' ``warnings``."""
+    """The step plan, the timings, the chains' ``modes``, and the readers' ``warnings``."""
 
     @cached_property
     def fit(self) -> Fit:
@@ -53,7 +54,8 @@ class Run:
     def verdict(self) -> diagnostics.Verdict:
         if self.settings.choice.absent:
             return diagnostics.Verdict(**self.record["verdict"])
-        return diagnostics.judge(self.settings.choice.entry, self.groups, self.forecast, self.summary)
+        free, modes = [row["variable"] for row in self.record.get("plan", ())], self.record.get("modes")
+        return diagnostics.judge(self.groups, self.forecast, free, Modes(**modes) if modes else None)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:

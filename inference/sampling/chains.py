@@ -1,12 +1,15 @@
 """``pm.sample`` with the Gibbs plan and the model's own hints."""
 
-from collections.abc import Mapping
-from contextlib import nullcontext
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pytensor.graph.traversal import ancestors
 
@@ -14,7 +17,8 @@ from inference.sampling.blanket import BlanketNUTS, unmoved_terms
 from inference.sampling.journal import Journal, Piece
 from inference.sampling.plan import gibbs_steps
 from inference.sampling.resumable import Resumable
-from inference.sampling.starts import PLAIN_INITS, initialised, jittered, starting_values
+from inference.sampling.starts import PLAIN_INITS, dispersed, initialised, jittered, starting_values
+from inference.steps.likelihoods import LogDensity
 from models.graph.expression import light_mode
 
 
@@ -78,15 +82,22 @@ def run_chains(
     initvals: Mapping[str, Any] | None = None,
     journal: Journal | None = None,
     segment: Segment | None = None,
+    log_density: bool = False,
     **options: Any,
 ) -> Any:
-    """`sample`, perhaps with a journal or for one segment. The draws depend on neither."""
+    """`sample`, perhaps with a journal or for one segment. The draws depend on neither, nor on ``log_density``."""
     plan, names = gibbs_steps(model), var_names or stored_names(model)
     for step in plan:
         step.threads = threads
     start_rng, chain_rng = rng.spawn(2)
     start_rngs = start_rng.spawn(chains)
     starts = [{**starting_values(model, own), **(initvals or {})} for own in start_rngs]
+    density = cache(partial(LogDensity, model))
+    ours = [model.values_to_rvs[value] for step in plan for value in step.vars]
+    if options.get("init") != "adapt_diag":
+        starts = dispersed(
+            model, starts, [rv for rv in ours if rv.name not in (initvals or {})], start_rngs, density
+        )
     gibbs_only, steps = sum(len(step.vars) for step in plan) == len(model.free_RVs), list[Any](plan)
     if not gibbs_only:
         steps, starts = _with_pymcs_steps(model, steps, starts, start_rngs, options)
@@ -95,18 +106,35 @@ def run_chains(
         chain_rng.spawn(segment.chain)
         starts, stop = starts[segment.chain : segment.chain + 1], segment.stop
         sizes = {"draws": stop - (segment.after["stop"] if segment.after else 0), "tune": 0, "chains": 1}
-    with light_mode() if gibbs_only else nullcontext():
+    recorded = (density(), draws) if log_density else None
+    with _nothing_to_compile(model) if gibbs_only else nullcontext():
         needed = set(ancestors(model.replace_rvs_by_values([model[name] for name in names])))
         kept = [value.name for value in model.value_vars if value in needed]
         return pm.sample(
             **sizes,
-            step=Resumable(steps, journal, kept, tune, stop, segment.after if segment else None),
+            step=Resumable(steps, journal, kept, tune, stop, segment.after if segment else None, recorded),
             random_seed=chain_rng,
             var_names=names or None,
             initvals=starts,
             model=model,
             **{"compute_convergence_checks": False, **options},
         )
+
+
+@contextmanager
+def _nothing_to_compile(model: pm.Model) -> Iterator[None]:
+    """PyMC builds the logp to choose steps even if none is left to choose, which takes as long as a short chain."""
+
+    def logp(*arguments: Any, **options: Any) -> Any:
+        choosing = sys._getframe(1).f_code is assign_step_methods.__code__
+        return pt.zeros(()) if choosing else type(model).logp(model, *arguments, **options)
+
+    model.logp = logp
+    try:
+        with light_mode():
+            yield
+    finally:
+        del model.logp
 
 
 def _with_pymcs_steps(

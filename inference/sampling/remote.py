@@ -47,5 +47,7 @@ def _advance(
 ) -> tuple[Piece, float]:
     logging.getLogger("pymc").setLevel(logging.ERROR)
     journal, model, start = Journal(sweeps=0), build(), time.perf_counter()
-    run_chains(model, rng, **sizes, cores=1, journal=journal, segment=segment, progressbar=False)
+    run_chains(
+        model, rng, **sizes, cores=1, journal=journal, segment=segment, log_density=True, progressbar=False
+    )
     return journal.pieces(segment.chain)[0], time.perf_counter() - start

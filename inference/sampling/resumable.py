@@ -1,7 +1,8 @@
 """A compound step that keeps a journal. It hands ``pm.sample`` the sweeps on record, and then goes on from them."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from models.graph.expression import Point
 
 SECONDS = 30
 """Between pieces, by default."""
-_TIMING = "sweep_seconds"
+_TIMING, _DENSITY = "sweep_seconds", "log_density"
+_DENSITIES = 500
+"""About so many draws of a chain have their log density recorded."""
+_PRACTICE = 200
 
 
 def _blank(kind: Any) -> Any:
@@ -31,13 +35,22 @@ class Resumable(CompoundStep):
         tune: int,
         stop: int,
         after: Piece | None = None,
+        density: tuple[Callable[[Point], float], int] | None = None,
     ) -> None:
-        """A chain runs up to sweep ``stop``. With ``after``, it starts at that piece's end and replays nothing."""
-        if isinstance(first := methods[0], GibbsStep):
-            # Gibbs steps have no statistics of their own, and ArviZ expects a group of them.
-            first.stats_dtypes, first.stats_dtypes_shapes = [{_TIMING: float}], {_TIMING: (float, [])}
+        """A chain runs up to sweep ``stop``. With ``after``, it starts at that piece's end and replays nothing.
+
+        ``density`` is the model's log density, and the number of draws in the whole chain.
+        """
+        # Gibbs steps have no statistics of their own, and ArviZ expects a group of them.
+        self._own = [_TIMING] * isinstance(first := methods[0], GibbsStep) + [_DENSITY] * bool(density)
+        first.stats_dtypes = [
+            first.stats_dtypes[0] | dict.fromkeys(self._own, float),
+            *first.stats_dtypes[1:],
+        ]
+        first.stats_dtypes_shapes = first.stats_dtypes_shapes | {name: (float, []) for name in self._own}
         super().__init__(methods)
         self._journal, self._kept, self._tune, self._stop, self._after = journal, kept, tune, stop, after
+        self._density = density
 
     def set_rng(self, rng: np.random.Generator) -> None:
         super().set_rng(rng)
@@ -80,9 +93,9 @@ class Resumable(CompoundStep):
         ):
             return stats
         known = dict(zip(steps, stats, strict=False))
-        timing = {key: each for key, each in stats[0].items() if key == _TIMING}
+        shared = {key: each for key, each in stats[0].items() if key in self._own}
         return [
-            {key: (timing | known.get(name, {})).get(key, _blank(kind)) for key, kind in kinds.items()}
+            {key: (shared | known.get(name, {})).get(key, _blank(kind)) for key, kind in kinds.items()}
             for name, step in named.items()
             for kinds in step.stats_dtypes
         ]
@@ -96,8 +109,12 @@ class Resumable(CompoundStep):
             super().stop_tuning()
         start = time.perf_counter()
         point, stats = super().step(point)
-        if _TIMING in self.stats_dtypes[0]:
+        if _TIMING in self._own:
             stats[0][_TIMING] = time.perf_counter() - start
+        if self._density:
+            (density, draws), draw = self._density, self._sweep - self._tune
+            due = draw >= 0 and draw % max(draws // _DENSITIES, 1) == 0
+            stats[0][_DENSITY] = density(point) if due else np.nan
         self._sweep += 1
         if self._journal:
             self._record(self._journal, point, stats)
@@ -113,7 +130,27 @@ class Resumable(CompoundStep):
         if piece["stop"] > self._tune:
             for step in flatten_steps(self):
                 step.tune = False
+        self._practise(piece["point"], min(piece["stop"], self._tune, _PRACTICE))
         return piece["point"]
+
+    def _practise(self, point: Point, sweeps: int) -> None:
+        """Moves that the release which wrote a piece did not have tune on sweeps that are thrown away."""
+        steps, untuned = [step for step in flatten_steps(self) if isinstance(step, GibbsStep)], []
+        states = [deepcopy(step.sampling_state) for step in steps]
+        for step, state in zip(steps, states, strict=True):
+            step.tune = False
+            step.update(point)
+            if step.adaptation.keys() - state.adaptation.keys():
+                untuned.append(step)
+                step.reset_tuning()
+        for _ in range(sweeps if untuned else 0):
+            for step in steps:
+                point = step.update(point)
+        for step, state in zip(steps, states, strict=True):
+            if step in untuned:
+                step.tune = state.tune
+            else:
+                step.sampling_state = state
 
     def _record(self, journal: Journal, point: Point, stats: list[dict[str, Any]]) -> None:
         # NUTS' warnings are Python objects; its count of divergences is kept.

@@ -1,6 +1,6 @@
 """Where chains start, and how NUTS starts for the variables that are left to it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,8 +10,11 @@ from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.basic import Variable
 
+from inference.steps.compiled import Records, has_record
 from models.graph.copies import without_initial_values
 from models.graph.expression import Expression, Point, light_mode
+from models.graph.structure import Graph, Writer
+from models.kernels.scalar_priors import from_walk, to_walk
 
 PLAIN_INITS = ("auto", "adapt_diag", "jitter+adapt_diag")
 """Those that need nothing of NUTS beyond its defaults."""
@@ -36,6 +39,51 @@ def first_point(model: pm.Model, start: Mapping[str, Any]) -> dict[str, np.ndarr
 def _natural(model: pm.Model, rvs: Sequence[Variable], point: Point) -> dict[str, np.ndarray]:
     # PyMC refuses a start on the transformed scale if the transform has parameters, as bounds may.
     return {rv.name: value for rv, value in zip(rvs, Expression.of(model, rvs)(point), strict=True)}
+
+
+def dispersed(
+    model: pm.Model,
+    starts: list[dict[str, Any]],
+    rvs: Sequence[Variable],
+    rngs: Sequence[np.random.Generator],
+    density: Callable[[], Callable[[Point], float]],
+) -> list[dict[str, Any]]:
+    """Chains that start together can agree on one mode of several, so the variables of Gibbs steps start apart too.
+
+    Each moves by up to one on its unbounded scale, or by up to its normal prior's sd about its parents' start.
+    A given start stays, unless it is from `models.hints.start_near`.
+    """
+    graph = Graph(model)
+    loose = [
+        rv
+        for rv in model.free_RVs
+        if rv in rvs
+        and has_record(graph, rv)
+        and model.rvs_to_initial_values[rv] is None
+        and model.rvs_to_values[rv].name not in starts[0].keys() - {rv.name}
+        and getattr(rv.tag, "roughly", rv.name not in starts[0])
+    ]
+    if not loose:
+        return starts
+    found, moves = [], [(rv.name, Records(model, [rv]), Writer(model, rv)) for rv in loose]
+    for start, rng in zip(starts, rngs, strict=True):
+        first = first_point(model, start)
+        for reach in 0.5 ** np.arange(_TRIES):
+            point, moved = first, {}
+            for name, read, write in moves:
+                values, priors = read(point)
+                normal = np.isinf(priors["lower"]) & np.isinf(priors["upper"])
+                centre = np.where(normal & (name not in start), priors["mean"], to_walk(values, priors))
+                width = reach / np.sqrt(np.maximum(normal * priors["precision"], 1))
+                moved[name] = from_walk(rng.uniform(centre - width, centre + width), priors)[0].reshape(
+                    point[write.name].shape
+                )
+                point = write(point, moved[name])
+            if np.isfinite(density()(point)):
+                start = start | moved
+                break
+        found.append(start)
+    return found
 
 
 def jittered(

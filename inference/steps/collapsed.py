@@ -7,9 +7,12 @@ from pymc.distributions import transforms
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
+from inference.steps.compiled import Records, has_record, walk_of
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader
 from models.kernels.metropolis import random_walk
+from models.kernels.scalar_priors import from_walk, to_walk
+from models.kernels.walks import Walk
 
 _ELEMENTWISE = (type(None), transforms.LogTransform, transforms.LogOddsTransform, transforms.Interval)
 
@@ -92,3 +95,25 @@ class ArgumentMetropolis(CollapsedMetropolis):
 
     def by_argument(self, values: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         return dict(zip(self._arguments, values, strict=True))
+
+
+class CompiledMetropolis(CollapsedMetropolis):
+    """Under priors that kernels know, the whole walk runs in one. A subclass also writes `compiled_walk`."""
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        super().prepare(graph, *rvs)
+        self._records = Records(graph.model, rvs) if all(has_record(graph, rv) for rv in rvs) else None
+
+    def compiled_walk(self, point: Point, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+        """Move ``position`` (element, variable) in place, on the scale of `scalar_priors`."""
+        raise NotImplementedError
+
+    def update(self, point: Point) -> Point:
+        if self._records is None:
+            return super().update(point)
+        values, priors = self._records(point)
+        self.compiled_walk(
+            point, position := to_walk(values, priors), priors, walk_of(self, "walk", *values.shape)
+        )
+        moved = zip(self.var_names, from_walk(position, priors)[0].T, strict=True)
+        return self.write(point, *(column.reshape(point[name].shape).copy() for name, column in moved))

@@ -37,11 +37,10 @@ def settings_without_model(
         family = replace(family, scoring=_scoring(folder, state["windows"]))
     else:
         family = replace(family, tables=partial(_given, _tables(folder, record, state)))
-    monitored = [row["quantity"] for row in record.get("verdict", {}).get("quantities", [])]
     options = _AsStored.model_validate(_under("model.", config))
     choices = []
     for model, own in zip(models, about, strict=True):
-        entry = Entry(own["name"], own.get("summary", ""), family, refuse, monitored=monitored)
+        entry = Entry(own["name"], own.get("summary", ""), family, refuse)
         choices.append(
             Choice(
                 entry.name + model.brackets,

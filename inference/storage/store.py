@@ -97,10 +97,17 @@ def load(folder: str | Path, *, model: Models | None = None) -> Any:
     summary = state["summary"]["forecast"] if "summary" in state else None
     draws = groups.pop("predictions")["forecast"]
     forecast = Forecast(
-        draws, state.get("derived"), summary, state.get("details"), record["has_mean"], record["notes"]
+        draws,
+        state.get("derived"),
+        summary,
+        state.get("details"),
+        record["has_mean"],
+        record["notes"],
+        state.get("moments"),
     )
     request = Request(settings.horizon, state.get("history"), inputs, settings.forecast.draws)
     own = {key: record[key] for key in ("plan", "seconds", *["verdict"] * bool(settings.choice.absent))}
+    own |= {"modes": record["modes"]} if "modes" in record else {}
     return Run(settings, state["data"], groups, request, forecast, own | warnings)
 
 
@@ -145,6 +152,7 @@ def _forecast_state(run: Run) -> dict[str, xr.Dataset]:
     parts = {
         "derived": forecast.derived,
         "details": forecast.details,
+        "moments": forecast.moments,
         "summary": summary,
         "history": run.request.history,
     }

@@ -56,12 +56,14 @@ def _priors(model: str) -> dict[str, str]:
 def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int) -> Entry:
     sampler = {
         "draws": draws,
-        "tune": 1000,
+        "tune": 500,
         "backtest_draws": 1000,
-        "backtest_tune": 600,
+        "backtest_tune": 300,
         "backtest_chains": 2,
     }
-    forecast = FromGraph(_own("forecast:bayesian_forecast"), _own("forecast:read_population"))
+    forecast = FromGraph(
+        _own("forecast:bayesian_forecast"), _own("forecast:read_population"), moments=_own("moments:moments")
+    )
     monitored = ("slope_mean" if options is M3Options else "slope", *_MONITORED)
     return Entry(
         name,
@@ -83,12 +85,12 @@ ENTRIES = (
         "Each person has a volatility (Chamberlain and Hirano, 1999)",
         "model_m",
         EffectOptions,
-        2500,
+        1000,
     ),
-    _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 2500),
-    _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 4000),
+    _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 1000),
+    _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 3000),
     _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 4000),
-    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 5000),
+    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 3000),
     Entry(
         "earnings_naive",
         "The last value plus a resampled past change",

@@ -14,7 +14,6 @@ from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M
 from models.earnings.priors import (
     Priors,
     personal,
-    starting_between,
     variance,
     variance_by_person,
     weight_by_period,
@@ -34,8 +33,7 @@ def equal_volatility(data: xr.Dataset, **options: Any) -> pm.Model:
             "residual",
             people.seen,
             people.first,
-            # From a slope near one, a chain can settle in a poor mode in which the effect cancels the first state.
-            slope=starting_between(pm.Normal("slope", *prior.slope), 0.3, 0.7),
+            slope=pm.Normal("slope", *prior.slope),
             loading=pm.Normal("loading", *prior.loading) if chosen.effect else 0,
             effect_variance=variance("effect", 0.1, prior) if chosen.effect else 0,
             shock_variance=variance("shock", 0.02, prior),
@@ -60,7 +58,7 @@ def model_m(data: xr.Dataset, **options: Any) -> pm.Model:
             "residual",
             people.seen,
             people.first,
-            slope=starting_between(pm.Normal("slope", *prior.slope), 0.6, 0.99),
+            slope=pm.Normal("slope", *prior.slope),
             loading=pm.Normal("loading", *prior.loading) if chosen.effect else 0,
             effect_variance=variance("effect", 0.1, prior) if chosen.effect else 0,
             shock_variance=variance("shock", 0.02, prior),
@@ -86,7 +84,7 @@ def model_m1(data: xr.Dataset, **options: Any) -> pm.Model:
             "residual",
             people.seen,
             people.first,
-            slope=starting_between(pm.Normal("slope", *prior.slope), 0.6, 0.99),
+            slope=pm.Normal("slope", *prior.slope),
             loading=pm.Normal("loading", *prior.loading) if chosen.effect else 0,
             effect_variance=variance("effect", 0.1, prior) if chosen.effect else 0,
             shock_variance=variance("shock", 0.02, prior),
@@ -114,7 +112,7 @@ def model_m2(data: xr.Dataset, **options: Any) -> pm.Model:
             "residual",
             people.seen,
             people.first,
-            slope=starting_between(pm.Normal("slope", *prior.slope), 0.6, 0.99),
+            slope=pm.Normal("slope", *prior.slope),
             shock_variance=variance_by_person("shock", prior),
             shock_weight=weight_by_period("shock", prior),
             noise_variance=variance_by_person("noise", prior),
@@ -136,7 +134,7 @@ def model_m3(data: xr.Dataset, **options: Any) -> pm.Model:
     bound = 1 if chosen.bounded else np.inf
     with pm.Model(coords={dim: data[dim].values for dim in ("unit", "time")}) as model:
         model.add_coord("observation", length=people.observed.size)
-        mean = starting_between(pm.Normal("slope_mean", *prior.slope), 0.6, 0.99)
+        mean = pm.Normal("slope_mean", *prior.slope)
         slope = pm.TruncatedNormal(
             "slope", mean, pm.LogNormal("slope_sd", *prior.slope_sd), lower=-bound, upper=bound, dims="unit"
         )
@@ -144,7 +142,7 @@ def model_m3(data: xr.Dataset, **options: Any) -> pm.Model:
             "residual",
             people.seen,
             people.first,
-            slope=personal(starting_between(slope, 0.8, 0.99, len(people.first))),
+            slope=personal(slope),
             shock_variance=variance("shock", 0.02, prior),
             noise_variance=variance_by_person("noise", prior),
             noise_weight=weight_by_period("noise", prior),

@@ -8,7 +8,7 @@ import pymc as pm
 from models.distributions import InverseChiSquared
 from models.earnings.options import BayesianOptions
 from models.earnings.profile import People
-from models.hints import start_at, unstored, unstored_if_large
+from models.hints import start_near, unstored, unstored_if_large
 
 _MOST_STORED = 5000
 """People whose own parameters a trace keeps."""
@@ -25,7 +25,7 @@ class Priors:
 def variance(name: str, share: float, prior: Priors) -> Any:
     """``<name>_variance``, the same for all and typically this share of the whole; and ``<name>_sd``."""
     numbers = (0.5, 0.005) if prior.paper else (1, share * prior.total)
-    common = start_at(pm.InverseGamma(f"{name}_variance", *numbers), 2 * share * prior.total)
+    common = start_near(pm.InverseGamma(f"{name}_variance", *numbers), 2 * share * prior.total)
     pm.Deterministic(f"{name}_sd", common**0.5)
     return common
 
@@ -40,7 +40,7 @@ def variance_by_person(name: str, prior: Priors) -> Any:
     )
     return personal(
         InverseChiSquared(
-            f"{name}_variance", freedom(f"{name}_freedom", prior), start_at(scale, typical), dims="unit"
+            f"{name}_variance", freedom(f"{name}_freedom", prior), start_near(scale, typical), dims="unit"
         )
     )
 
@@ -55,12 +55,8 @@ def weight_by_period(name: str, prior: Priors) -> Any:
 
 
 def freedom(name: str, prior: Priors) -> Any:
-    return start_at(pm.Uniform(name, 0.1, 25) if prior.paper else pm.Gamma(name, 2, 0.25), 4.0)
+    return start_near(pm.Uniform(name, 0.1, 25) if prior.paper else pm.Gamma(name, 2, 0.25), 4.0)
 
 
 def personal(variable: Any) -> Any:
     return unstored(variable) if len(pm.modelcontext(None).coords["unit"]) > _MOST_STORED else variable
-
-
-def starting_between(variable: Any, low: float, high: float, size: int | None = None) -> Any:
-    return start_at(variable, lambda rng: rng.uniform(low, high, size))

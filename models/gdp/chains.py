@@ -39,6 +39,8 @@ def warm_start(last: Mapping[str, np.ndarray], model: pm.Model) -> Mapping[str, 
     """The last draw, with its final period repeated. If a country has joined, only what they share."""
     start = {}
     for name, values in last.items():
+        if model.named_vars.get(name) not in model.free_RVs:
+            continue
         dims = model.named_vars_to_dims.get(name, ())
         lacking = [len(model.coords[dim]) - size for dim, size in zip(dims, values.shape, strict=True)]
         if all(count == 0 or (dim == "time" and count > 0) for dim, count in zip(dims, lacking, strict=True)):

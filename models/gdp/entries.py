@@ -32,7 +32,7 @@ FAMILY = Family(
     figures=_own("figures:figures"),
     check=_own("series:check"),
 )
-_SAMPLER = {"tune": 600, "backtest_draws": 200, "backtest_tune": 400, "backtest_chains": 1, "warm_tune": 40}
+_SAMPLER = {"tune": 500, "backtest_draws": 40, "backtest_tune": 80, "backtest_chains": 1, "warm_tune": 10}
 
 
 def _priors(model: str) -> dict[str, str]:
@@ -65,8 +65,12 @@ def _priors(model: str) -> dict[str, str]:
     }
 
 
-def _bayesian(name: str, summary: str, graph: str, options: Any = ArmaxOptions, **more: Any) -> Entry:
-    forecast = FromGraph(_own("forecast:bayesian_forecast"), _own("forecast:rehearse"))
+def _bayesian(
+    name: str, summary: str, graph: str, options: Any = ArmaxOptions, draws: int = 2000, **more: Any
+) -> Entry:
+    forecast = FromGraph(
+        _own("forecast:bayesian_forecast"), _own("forecast:rehearse"), moments=_own("forecast:moments")
+    )
     return Entry(
         name,
         summary,
@@ -74,7 +78,7 @@ def _bayesian(name: str, summary: str, graph: str, options: Any = ArmaxOptions, 
         forecast,
         _own(f"graphs:{graph}"),
         options,
-        _SAMPLER,
+        _SAMPLER | {"draws": draws},
         warm_start=_own("chains:warm_start"),
         log_likelihood=FromGraph(_own("unit_likelihood:by_country")),
         priors=_priors(name),
@@ -92,7 +96,7 @@ ENTRIES = (
         "gdp_mubs", "Pooled ARMAX with breaks in each intercept (Mahosenaho, 2020)", "multi_country_breaks"
     ),
     _bayesian("gdp_mub", "ARMAX with coefficients pooled over countries", "multi_country"),
-    _bayesian("gdp_bs", "Each country's ARMAX, with breaks in its intercept", "random_breaks"),
+    _bayesian("gdp_bs", "Each country's ARMAX, with breaks in its intercept", "random_breaks", draws=4000),
     _bayesian(
         "gdp_ms",
         "Each country's autoregression, with a Markov switching intercept",

@@ -11,6 +11,7 @@ from models.distributions.base import value_of
 from models.entry import Fit, Forecast, Request
 from models.forecasting.cells import offset_on_grid
 from models.forecasting.draws import Draws, must_match, the_process
+from models.forecasting.moments import Still, as_moments, judged_draws
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, as_forecast, autocorrelations
 from models.graph.structure import arguments
@@ -45,6 +46,24 @@ def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
     bayesian_forecast(fit, replace(request, draws=1), rng)
 
 
+def moments(fit: Fit, request: Request) -> xr.Dataset:
+    """The path without further errors, breaks or changes of regime, and the scale of the last period's error."""
+    posterior, series, means, spreads = judged_draws(fit), Series(fit.data, fit.options), [], []
+    indicators = series.indicators(request.horizon, request.inputs.get(FUTURE))
+    for chunk in _chunks(posterior, max(1, _CELLS_A_CHUNK // series.values.size)):
+        state = _State(series, draws := Draws(fit.model, chunk, Still()), indicators, expected=True)
+        means.append(state.central(request.horizon)[..., [0, -1]])
+        growth = the_process(fit.model, ["armax"])
+        spreads.append(
+            np.sqrt(
+                draws.argument(growth, "variance") * np.exp(draws.argument(growth, "log_volatility")[:, -1:])
+            )
+        )
+    return as_moments(
+        posterior, predictive_mean=np.concatenate(means), predictive_spread=np.concatenate(spreads)
+    )
+
+
 def _chunks(posterior: xr.Dataset, size: int) -> Iterator[xr.Dataset]:
     for chain in range(posterior.sizes["chain"]):
         for start in range(0, posterior.sizes["draw"], size):
@@ -73,7 +92,8 @@ def side_by_side(draws: Draws) -> SimpleNamespace:
 class _State:
     """What several draws know at the end of the data."""
 
-    def __init__(self, series: Series, draws: Draws, indicators: np.ndarray) -> None:
+    def __init__(self, series: Series, draws: Draws, indicators: np.ndarray, expected: bool = False) -> None:
+        """With the ``expected`` errors and levels, or else a draw of them."""
         self._draws, self._growth, (units, self._known) = (
             draws,
             the_process(draws.model, ["armax"]),
@@ -91,7 +111,7 @@ class _State:
             given.indicators[:units, :, : given.effect.shape[1]],
             indicators[:, : self._known],
         )
-        errors, levels = panel.draw_errors(draws.rng)
+        errors, levels = panel.expected_errors() if expected else panel.draw_errors(draws.rng)
         self.standardised = np.where(
             given.modelled, errors[:, given.ma_partial.shape[1] :] / np.sqrt(panel.variance), np.nan
         )
@@ -127,15 +147,29 @@ class _State:
         for t in range(self._stop.min(), levels.shape[-1]):
             new = np.where(breaks[..., t], rng.normal(0, size), levels[..., t - 1])
             levels[..., t] = np.where(t >= self._stop, new, levels[..., t])
-        drift = (
-            np.take_along_axis(self._intercept, onwards("regimes").astype(int), axis=-1)
-            + levels
-            + self._effects
-        )
+        return self._completed(draws, values, errors, levels, onwards("regimes"), horizon)
+
+    def central(self, horizon: int) -> np.ndarray:
+        values, errors, levels = (np.pad(each, ((0, 0), (0, 0), (0, horizon))) for each in self._recent)
+        held = np.minimum(np.arange(values.shape[-1]), self._stop[:, None] - 1)[None]
+        regimes = self._draws.argument(self._growth, "regimes")[..., self._start :]
+        levels, regimes = (np.take_along_axis(each, held, axis=-1) for each in (levels, regimes))
+        return self._completed(self._draws, values, errors, levels, regimes, horizon)
+
+    def _completed(
+        self,
+        draws: Draws,
+        values: np.ndarray,
+        errors: np.ndarray,
+        levels: np.ndarray,
+        regimes: np.ndarray,
+        horizon: int,
+    ) -> np.ndarray:
+        drift = np.take_along_axis(self._intercept, regimes.astype(int), axis=-1) + levels + self._effects
         paths = Paths(values, errors, drift, self._ar, self._ma, self._stop).completed()
         return (
             paths[..., -horizon:]
-            + offset_on_grid(draws, growth, self._cells, self._known + horizon)[..., -horizon:]
+            + offset_on_grid(draws, self._growth, self._cells, self._known + horizon)[..., -horizon:]
         )
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from models.distributions import Armax, RegimePaths
 from models.gdp.options import ArmaxOptions, SwitchingOptions
-from models.gdp.priors import Priors, common_volatility, own, pooled, student_weight, variance
+from models.gdp.priors import Priors, common_volatility, own, pooled, student_weight, variance, with_ma
 from models.gdp.series import Series
 from models.hints import label_observations, start_at
 
@@ -30,7 +30,7 @@ def armax(data: xr.Dataset, **options: Any) -> pm.Model:
             series.first,
             intercept=own("intercept", prior.intercept),
             ar=own("ar", prior.ar, "ar_lag"),
-            ma_partial=own("ma_partial", prior.ma_partial, "ma_lag"),
+            ma_partial=with_ma(own("ma_partial", prior.ma_partial, "ma_lag")),
             effect=own("effect", prior.effect, "term"),
             indicators=series.indicators(),
             variance=variance("variance", prior.variance, "unit"),
@@ -57,7 +57,7 @@ def multi_country(data: xr.Dataset, **options: Any) -> pm.Model:
             series.first,
             intercept=pooled("intercept", prior.intercept),
             ar=pooled("ar", prior.ar, "ar_lag"),
-            ma_partial=pooled("ma_partial", prior.ma_partial, "ma_lag"),
+            ma_partial=with_ma(pooled("ma_partial", prior.ma_partial, "ma_lag")),
             effect=pooled("effect", prior.effect, "term"),
             indicators=series.indicators(),
             variance=variance("variance", prior.variance, "unit"),
@@ -90,7 +90,7 @@ def random_breaks(data: xr.Dataset, **options: Any) -> pm.Model:
             ),
             break_variance=variance("break_variance", prior.break_variance, "unit"),
             ar=own("ar", prior.ar, "ar_lag"),
-            ma_partial=own("ma_partial", prior.ma_partial, "ma_lag"),
+            ma_partial=with_ma(own("ma_partial", prior.ma_partial, "ma_lag")),
             effect=own("effect", prior.effect, "term"),
             indicators=series.indicators(),
             variance=variance("variance", prior.variance, "unit"),
@@ -123,7 +123,7 @@ def multi_country_breaks(data: xr.Dataset, **options: Any) -> pm.Model:
             ),
             break_variance=variance("break_variance", prior.break_variance, "unit"),
             ar=pooled("ar", prior.ar, "ar_lag"),
-            ma_partial=pooled("ma_partial", prior.ma_partial, "ma_lag"),
+            ma_partial=with_ma(pooled("ma_partial", prior.ma_partial, "ma_lag")),
             effect=pooled("effect", prior.effect, "term"),
             indicators=series.indicators(),
             variance=variance("variance", prior.variance, "unit"),

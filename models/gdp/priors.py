@@ -7,9 +7,10 @@ import pymc as pm
 
 from data_adapters import periods
 from models.distributions import LogVolatility, VarianceNormal
+from models.distributions.moving_average import invertible_ma
 from models.gdp.options import BayesianOptions
 from models.gdp.series import Series
-from models.hints import start_at
+from models.hints import start_near
 
 FREEDOM = 4
 """The degrees of freedom of Student-t errors, own and common."""
@@ -50,7 +51,7 @@ class Priors:
 
 def variance(name: str, prior: Variance, *dims: str) -> Any:
     shape = [len(pm.modelcontext(None).coords[dim]) for dim in dims]
-    return start_at(pm.InverseGamma(name, prior.shape, prior.scale, dims=dims), np.full(shape, prior.start))
+    return start_near(pm.InverseGamma(name, prior.shape, prior.scale, dims=dims), np.full(shape, prior.start))
 
 
 def own(name: str, prior: Coefficients, *dims: str) -> Any:
@@ -66,6 +67,14 @@ def pooled(name: str, prior: Coefficients, *dims: str) -> Any:
     return VarianceNormal(
         name, mean, variance(f"{name}_variance", prior.between, *dims), dims=("unit", *dims)
     )
+
+
+def with_ma(partial: Any) -> Any:
+    """Reports the MA coefficients as ``ma``. The data say far more of them than of their partial autocorrelations."""
+    if partial is not None:
+        lags = len(pm.modelcontext(None).coords["ma_lag"])
+        pm.Deterministic("ma", invertible_ma(partial, lags), dims=("unit", "ma_lag"))
+    return partial
 
 
 def student_weight(name: str, *dims: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
@@ -64,6 +65,10 @@ class Law:
             return np.asarray(self._op.rng_fn(rng, *parameters, size), self._dtype)
         return self._flat[0](self._point(parameters, size), rng).reshape(size)
 
+    def typical(self, parameters: Sequence[np.ndarray], size: tuple[int, ...]) -> np.ndarray:
+        """PyMC's support point, such as the mean. For independent elements."""
+        return self._typical(self._point(parameters, size))[0].reshape(size)
+
     def logp(self, values: np.ndarray, parameters: Sequence[np.ndarray]) -> np.ndarray:
         """For independent elements."""
         return self._flat[1](self._point(parameters, values.shape) | {"value": values.ravel()})[0].reshape(
@@ -76,12 +81,19 @@ class Law:
             str(at): np.broadcast_to(np.asarray(each, dtype), size).ravel() for at, (each, dtype) in pairs
         }
 
-    @cached_property
-    def _flat(self) -> tuple[Sampler, Expression]:
+    def _blank(self) -> Variable:
         blanks = [pt.vector(str(at), dtype=dtype) for at, dtype in enumerate(self._types)]
-        rv = (self._op if isinstance(self._op, RandomVariable) else self._op.rv_op)(
+        return (self._op if isinstance(self._op, RandomVariable) else self._op.rv_op)(
             *blanks, size=blanks[0].shape
         )
+
+    @cached_property
+    def _flat(self) -> tuple[Sampler, Expression]:
+        rv = self._blank()
         return Sampler(rv, {}), Expression(
             [pm.logp(rv, pt.vector("value", dtype=self._dtype))], checked=False
         )
+
+    @cached_property
+    def _typical(self) -> Expression:
+        return Expression([support_point(self._blank())])

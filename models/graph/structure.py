@@ -149,6 +149,17 @@ class Graph:
             for name, each in self.point.items()
         }
 
+    def shape(self, rv: Variable) -> tuple[int, ...]:
+        """Of a free variable's value."""
+        value = self.model.rvs_to_values[rv]
+        if None not in value.type.shape:
+            return value.type.shape
+        dims = self.model.named_vars_to_dims.get(rv.name, (None,))
+        if all(dims) and type(self.model.rvs_to_transforms[rv]) in (type(None), transforms.LogTransform):
+            # Far quicker than making a point.
+            return tuple(map(int, Expression([self.model.dim_lengths[dim] for dim in dims])({})))
+        return self.point[value.name].shape
+
     def uses(self, rv: Variable) -> list[Use]:
         return self._uses[rv]
 

@@ -48,10 +48,12 @@ ENTRIES = (
         "household_shares",
         "Shares of household positions, with trends by age and birth cohort",
         FAMILY,
-        FromGraph(_own("forecast:shares_forecast"), _own("forecast:read_trend")),
+        FromGraph(
+            _own("forecast:shares_forecast"), _own("forecast:read_trend"), moments=_own("forecast:moments")
+        ),
         _own("graphs:random_shares"),
         SharesOptions,
-        {"draws": 750, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
+        {"draws": 2500, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
         priors=_PRIORS,
     ),
     Entry(

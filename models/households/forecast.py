@@ -1,15 +1,18 @@
 """Forecasts of ``household_shares``: each posterior draw goes on from its own last state."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import xarray as xr
 
 from data_adapters import InputError
 from models.distributions.age_trend import PARAMETERS, cohort_surface, dynamics_of, index_changes, loadings_of
 from models.distributions.nested_binomial import SIGNS
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws, must_match, the_process
+from models.forecasting.moments import Still, as_moments, judged_draws
 from models.graph.structure import arguments, family, unwrap
 from models.households.outlook import outlook
 from models.households.table import Table
@@ -26,6 +29,17 @@ def shares_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> For
     )
     paths = _future_log_odds(table, read_trend(fit, request, rng), request.horizon, rng)
     return outlook(table, fit.options, request, paths, shape, rng)
+
+
+def moments(fit: Fit, request: Request) -> xr.Dataset:
+    """The expected log-odds at the horizon, and the spread of a period's change in them, with an ordinary shock."""
+    posterior, table = judged_draws(fit), Table(fit.data, fit.options.hierarchy)
+    draws = read_trend(replace(fit, posterior=posterior), request, Still())
+    *_, last = _future_log_odds(table, draws, request.horizon, Still())
+    given = _given(table, draws, slice(None))
+    variance = (table.step * given.drift_sd) ** 2 + table.step * given.shock_sd**2
+    spread = np.sqrt((variance[..., None] * loadings_of(given).scale ** 2).sum(axis=2))
+    return as_moments(posterior, predictive_mean=last, predictive_spread=spread)
 
 
 def read_trend(fit: Fit, request: Request, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -53,8 +53,10 @@ FAMILY = Family(
     figures=_own("figures:figures"),
     check=_own("outlook:check"),
 )
-_SAMPLER = {"draws": 1500, "tune": 1000, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
-_FORECAST = FromGraph(_own("forecast:cluster_forecast"), _own("forecast:rehearse"))
+_SAMPLER = {"draws": 1000, "tune": 500, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
+_FORECAST = FromGraph(
+    _own("forecast:cluster_forecast"), _own("forecast:rehearse"), moments=_own("moments:moments")
+)
 _READERS: dict[str, Any] = {
     "relabel": FromGraph(_own("relabel:relabel")),
     "log_likelihood": FromGraph(_own("unit_likelihood:by_household")),

@@ -34,8 +34,8 @@ def switching_trend(data: xr.Dataset, **options: Any) -> pm.Model:
         incomes = SwitchingTrend(
             "log_income",
             labels=cluster_labels(panel, chosen),
-            level=start_at(pm.Normal("level", *prior.level, dims="cluster"), panel.starting_levels),
-            slope=pm.Normal("slope", *prior.slope, dims="cluster"),
+            level=start_at(pm.Normal("level", *prior.level, dims="cluster"), panel.dispersed_levels),
+            slope=start_at(pm.Normal("slope", *prior.slope, dims="cluster"), panel.dispersed_slopes),
             level_spread=variance("level_spread"),
             level_variance=variance("level_variance"),
             slope_spread=variance("slope_spread") if own_slope else 0,
@@ -73,7 +73,7 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
         incomes = SwitchingRegression(
             "log_income",
             labels=cluster_labels(panel, chosen),
-            coefficients=start_at(line, np.column_stack([panel.starting_levels, zeros])),
+            coefficients=start_at(line, panel.dispersed_lines),
             variance=pm.InverseGamma("noise_variance", *panel.priors.noise_variance, dims="cluster"),
             path=common_path(panel, chosen),
             offset=-excess_over_cap(panel.capped),

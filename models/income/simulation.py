@@ -156,7 +156,7 @@ class ClusterSimulator:
         caps = history.outcome[capped]
         if self.moves is None:
             for draw, (labels, laws) in enumerate(
-                self._given_labels(households, cells, self.every_law(), unseen, rng)
+                self.given_labels(households, cells, self.every_law(), unseen, rng)
             ):
                 for _ in range(FIRST_SWEEPS if draw % self.parameters.shape[1] == 0 else 1):
                     _uncap(history, labels[in_past], laws, capped, caps, rng)
@@ -195,7 +195,7 @@ class ClusterSimulator:
             for _ in range(1 if history.spell else FIRST_SWEEPS if first else SWEEPS):
                 label_moves.update(transitions, history, labels, laws, rng)
 
-    def _given_labels(
+    def given_labels(
         self,
         households: Households,
         cells: Cells,

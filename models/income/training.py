@@ -74,3 +74,23 @@ class Training:
     @property
     def starting_levels(self) -> np.ndarray:
         return np.quantile(self.log_income, (np.arange(self.clusters) + 0.5) / self.clusters)
+
+    def dispersed_levels(self, rng: np.random.Generator) -> np.ndarray:
+        """One anywhere in each equal slice of the incomes, less their growth."""
+        period = self.period[self.cell]
+        shares = (np.arange(self.clusters) + rng.uniform(0.1, 0.9, self.clusters)) / self.clusters
+        return np.quantile(self.log_income - self._growth * period, shares)
+
+    def dispersed_slopes(self, rng: np.random.Generator) -> np.ndarray:
+        """About that of all incomes. A line that left them altogether would never win a household back."""
+        return self._growth + rng.uniform(-0.5, 0.5, self.clusters) * self.log_income.std() / (
+            self.period.max() + 1
+        )
+
+    def dispersed_lines(self, rng: np.random.Generator) -> np.ndarray:
+        return np.column_stack([self.dispersed_levels(rng), self.dispersed_slopes(rng)])
+
+    @cached_property
+    def _growth(self) -> float:
+        period = self.period[self.cell]
+        return float(np.mean((period - period.mean()) * self.log_income) / max(period.var(), 1e-12))

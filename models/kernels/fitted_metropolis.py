@@ -7,7 +7,7 @@ import numpy as np
 
 Target = Callable[[np.ndarray], np.ndarray]
 _FREEDOM = 8
-_NEWTON_SWEEPS = (4, 10, 20, 40)
+_NEWTON_SWEEPS = (4, 10, 20, 40, 80, 140)
 _ACCEPTANCE = 0.3
 _TRUST = 50
 """The draws that the Laplace approximation counts for."""

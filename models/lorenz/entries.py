@@ -47,10 +47,12 @@ ENTRIES = (
         "lorenz_fanova",
         "Grand, region and residual curves with national and regional dynamics",
         FAMILY,
-        FromGraph(_own("forecast:anova_forecast"), _own("forecast:rehearse")),
+        FromGraph(
+            _own("forecast:anova_forecast"), _own("forecast:rehearse"), moments=_own("forecast:moments")
+        ),
         _own("graphs:functional_anova"),
         AnovaOptions,
-        {"tune": 500, "backtest_draws": 1000, "backtest_tune": 400, "backtest_chains": 1},
+        {"draws": 3000, "tune": 500, "backtest_draws": 1000, "backtest_tune": 400, "backtest_chains": 1},
         log_likelihood=FromGraph(_own("forecast:by_region")),
         priors=_PRIORS,
     ),

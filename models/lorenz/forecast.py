@@ -9,9 +9,10 @@ import xarray as xr
 from models.distributions.regional_scores import NATIONAL, REGIONAL, national_path, regional_panel
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws, must_match, the_process
+from models.forecasting.moments import Still, as_moments, judged_draws
 from models.forecasting.unit_likelihood import by_unit
 from models.graph.structure import arguments
-from models.kernels.components.kalman import draw_states, log_likelihoods
+from models.kernels.components.kalman import draw_states, expected_states, log_likelihoods
 from models.lorenz.assembly import assemble
 from models.lorenz.basis import Basis
 from models.lorenz.curves import as_lorenz
@@ -53,6 +54,20 @@ def by_region(fit: Fit) -> xr.Dataset:
         return log_likelihoods(*regional_panel(given)).reshape(-1, len(basis.seen)).sum(axis=0)
 
     return by_unit(fit, the_process(fit.model, ["regional_scores"]).name, fit.data["unit"].values, terms, 400)
+
+
+def moments(fit: Fit, request: Request) -> xr.Dataset:
+    """Of each region's scores at the horizon. The spread is that of the regional shocks and noise."""
+    posterior, basis, means, spreads = judged_draws(fit), Basis(fit.data, fit.options), [], []
+    horizon, regions = request.horizon, len(basis.seen)
+    for given, later in zip(*read_scores(Draws(fit.model, posterior, Still()), horizon, basis), strict=True):
+        states, effects = expected_states(*regional_panel(given))
+        national = national_path(given)[:, -1] + horizon * given.drift + later.sum(axis=1)
+        own = given.persistence[:, None] ** horizon * states[:, -1].reshape(-1, regions)
+        means.append(national[:, None] + effects.reshape(-1, regions) + own)
+        kept = (given.persistence[:, None] ** (2 * np.arange(horizon))).sum(axis=1)
+        spreads.append(np.sqrt(kept * given.shock_variance + given.noise_variance))
+    return as_moments(posterior, predictive_mean=np.array(means), predictive_spread=np.array(spreads))
 
 
 def anova_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:

@@ -7,7 +7,7 @@ import pymc as pm
 import xarray as xr
 
 from models.distributions import RegionalScores, VarianceNormal
-from models.hints import label_observations, start_at
+from models.hints import label_observations, start_near
 from models.lorenz.basis import Basis
 from models.lorenz.options import AnovaOptions
 
@@ -39,7 +39,7 @@ def functional_anova(data: xr.Dataset, **options: Any) -> pm.Model:
             national_shock=VarianceNormal(
                 "national_shock",
                 0,
-                start_at(national_variance, np.full(len(scores), 0.3))[:, None],
+                start_near(national_variance, np.full(len(scores), 0.3))[:, None],
                 turbulence,
                 dims=("component", "period"),
             ),

@@ -8,8 +8,10 @@ import numpy as np
 from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
 
+from inference.steps.age.given_surface import GivenCohorts, GivenSurface
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import _ELEMENTWISE
+from inference.steps.guests import Guests, Host, with_records
 from inference.steps.linear.factors import normal_moments
 from models.distributions.age_trend import PARAMETERS, cohort_surface, dynamics_of, loadings_of
 from models.distributions.nested_binomial import SIGNS
@@ -66,7 +68,7 @@ def _by_sex(parts: np.ndarray) -> np.ndarray:
     return np.stack([parts[:, 0] + parts[:, 1], parts[:, 0] - parts[:, 1]], axis=1)
 
 
-class SharesHierarchy(GibbsStep):
+class SharesHierarchy(GibbsStep, Host):
     """Given Pólya-Gamma weights, the surfaces are nearly Gaussian, so each is redrawn whole.
 
     First the products and then the ratios take an elliptical slice move, which corrects for the cells with a
@@ -113,6 +115,22 @@ class SharesHierarchy(GibbsStep):
             Expression(model.logp(walkers, sum=False, jacobian=jacobian) if walkers else [])
             for jacobian in (True, False)
         )
+        self._known = {
+            name: rv for name, rv in with_records(graph, surface, *PARAMETERS).items() if rv in rvs
+        }
+        self._given_surface = GivenSurface(model, surface, self._known) if self._known else None
+        sd = with_records(graph, cohort, "sd").get("sd") if cohort in rvs else None
+        fits = sd is not None and sd in rvs and graph.shape(sd) == graph.shape(cohort)[:2]
+        self._given_cohorts = GivenCohorts(model, cohort, sd) if fits else None
+
+    def invite(self, graph: Graph) -> None:
+        surface = _surface(graph, graph.model.values_to_rvs[self.vars[0]])
+        (nodes, _, _, times), found = graph.shape(surface), with_records(graph, surface, "turbulence")
+        if found and graph.shape(found["turbulence"]) == (nodes, times - 1):
+            self.guests, self._given_surface = (
+                Guests(graph.model, found),
+                GivenSurface(graph.model, surface, self._known | found),
+            )
 
     def _system(self, point: Point, part: int, weight: np.ndarray, pull: np.ndarray) -> field.Factor:
         """One part's Gaussian posterior about `_layout`'s offset, with its whole log evidence."""
@@ -147,6 +165,8 @@ class SharesHierarchy(GibbsStep):
         sites = Sites.draw(log_odds, successes, trials, 0 * centre if pure else centre, self.rng)
         for part in (0, 1):
             point = self._update_part(point, part, sites)
+        for move in filter(None, (self._given_surface, self._given_cohorts)):
+            point = move(self, point)
         if self.tune:
             sweeps = self.adaptation["sweeps"] + 1
             centre = centre + (_by_sex(self._trend(point).value) - centre) / min(sweeps + 1, _MEMORY)

@@ -1,143 +1,197 @@
-"""The coefficients of an ARMAX panel: MA terms with the linear ones integrated out, then those as one block."""
+"""The coefficients of an ARMAX panel, with the means and variances that pool them and the size of its breaks."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.steps.armax.base import ArmaxBlock, armax_argument
+from inference.steps.armax.base import armax_argument
+from inference.steps.base import GibbsStep
+from inference.steps.compiled import Records, has_record, walk_of
+from inference.steps.guests import Guests, Host, with_records
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, Writer, arguments, family, unwrap
-from models.kernels import gaussian
+from models.graph.structure import Graph, Reader, arguments, family
+from models.kernels.armax import evidence, pooling
 from models.kernels.armax.ma_filter import from_partials
-from models.kernels.armax.panel import LINEAR, ArmaxPanel, Regressions
-from models.kernels.metropolis import random_walk
+from models.kernels.armax.panel import LINEAR, ArmaxPanel
+from models.kernels.scalar_priors import total_log_density
+
+_POOLING = {"mean": NORMAL_PRIORS, "variance": ("invgamma",)}
+_PROPOSALS = {"own": 2, "scales": 2, "shift": 2, "stretch": 1, "spreads": 4}
+"""For each coordinate of a move."""
+_PRODUCTS_A_SWEEP = 40_000
+"""A small panel goes through its moves several times a sweep, which spreads the cost of reading the graph."""
 
 
-def _pooled_mean(graph: Graph, rv: Variable) -> Any:
-    """The normal variable that is the mean of every unit's row of ``rv`` and of nothing else, if there is one."""
-    mean = unwrap(arguments(rv)["mean"])
-    shared = (
-        mean in graph.model.free_RVs and mean.ndim == rv.ndim - 1 and arguments(rv)["mean"].type.shape[0] == 1
-    )
-    if not (shared and family(mean) in NORMAL_PRIORS and graph.unconstrained(mean) and graph.only_use(mean)):
+class _Place(NamedTuple):
+    series: Variable
+    argument: str
+    role: str
+    """``value`` for the units' own coefficients, one of `_POOLING`, or ``scale``."""
+
+
+def _place(graph: Graph, rv: Variable) -> _Place | None:
+    if rv not in graph.model.free_RVs or not (use := graph.only_use(rv)):
         return None
-    return mean
+    if (argument := armax_argument(graph, rv)) == "break_variance":
+        return _Place(use.child, use.argument, "scale") if has_record(graph, rv) else None
+    if not graph.unconstrained(rv):
+        return None
+    if family(rv) in _POOLING.get(use.argument, ()) and family(use.child) in NORMAL_PRIORS:
+        if not (own := _place(graph, use.child)) or own.role != "value":
+            return None
+        by_column = (
+            graph.shape(rv) == graph.shape(use.child)[1:]
+            and arguments(use.child)[use.argument].type.shape[0] == 1
+        )
+        return own._replace(role=use.argument) if by_column else None
+    if family(rv) not in NORMAL_PRIORS or argument not in (*LINEAR, "ma_partial"):
+        return None
+    if argument in ("intercept", "effect") and graph.sources(arguments(use.child)["offset"]):
+        # They may trade off against the offset's terms, and are better drawn with those.
+        return None
+    return _Place(use.child, use.argument, "value")
 
 
-class ArmaxCoefficients(ArmaxBlock):
+class ArmaxCoefficients(GibbsStep, Host):
     name = "armax_coefficients"
-    moves = 3
-    """Proposals for each unit's MA terms in a sweep."""
+    priority = 2
+    moves = ("own", "scales", "shift", "stretch", "spreads")
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if family(rv) not in NORMAL_PRIORS or not graph.unconstrained(rv):
+        if not (place := _place(graph, rv)):
             return None
-        if (argument := armax_argument(graph, rv)) == "ma_partial":
+        if place.argument == "ma_partial":
+            moved = "Metropolis" if place.role == "value" else "conjugate, and moved with all units' terms,"
+            return f"{moved} with the linear coefficients integrated out"
+        if place.role in ("variance", "scale"):
             return "Metropolis with the linear coefficients integrated out"
-        if argument in ("intercept", "effect") and graph.sources(
-            arguments(graph.uses(rv)[0].child)["offset"]
-        ):
-            # They may trade off against the offset's terms, and are better drawn with those.
-            return None
-        return "one normal block behind the MA filter" if argument in LINEAR else None
+        return "one normal block behind the MA filter"
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        place = _place(graph, rv)
+        return place and place.series
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        super().prepare(graph, *rvs)
-        means = {graph.uses(rv)[0].argument: _pooled_mean(graph, rv) for rv in rvs}
-        pooled = "ma_partial" in means and len(means) > 1 and all(mean is not None for mean in means.values())
-        self._means = {
-            name: (Reader(graph.model, mean), Writer(graph.model, mean))
-            for name, mean in means.items()
-            if pooled
+        places = {place: rv for rv in rvs if (place := _place(graph, rv))}
+        if any(place._replace(role="value") not in places for place in places if place.role in _POOLING):
+            raise ValueError(
+                f"{self.var_names} can only be updated together with the coefficients that they pool"
+            )
+        self._series, self._places = Reader(graph.model, next(iter(places)).series), list(places)
+        self._own = {
+            place.argument: Reader(graph.model, rv) for place, rv in places.items() if place.role == "value"
         }
+        self._pooled = {
+            place[1:]: Records(graph.model, [rv]) for place, rv in places.items() if place.role in _POOLING
+        }
+        self._linear = [name for name in LINEAR if name in self._own]
+        self._sizes = [rv for place, rv in places.items() if place.role == "scale"]
+        self._size_prior = self._scale_priors = Records(graph.model, self._sizes)
+
+    def invite(self, graph: Graph) -> None:
+        if self._sizes and (found := with_records(graph, self._places[0].series, "variance")):
+            self.guests = Guests(graph.model, found)
+            self._scale_priors = Records(graph.model, [*self._sizes, *found.values()])
+
+    def _pool(self, point: Point, names: list[str], units: int) -> tuple[pooling.Pool, np.ndarray]:
+        """For these arguments side by side, with their values."""
+        parts = [(np.empty((units, 0)),) * 3 + (np.empty((6, 0)),)]
+        for name in names:
+            own = self._own[name](point)
+            offset, precision, value = (each.reshape(units, -1) for each in (*normal_moments(own), own.value))
+            shared = np.repeat([[0], [0], [np.inf], [1], [np.inf], [0]], value.shape[1], axis=1)
+            if read := self._pooled.get((name, "mean")):
+                (mean, prior), offset = read(point), np.zeros(value.shape)
+                shared[: pooling.VARIANCE] = mean[:, 0], prior["mean"][:, 0], prior["precision"][:, 0]
+            if read := self._pooled.get((name, "variance")):
+                variance, prior = read(point)
+                shared[pooling.VARIANCE :] = variance[:, 0], -1 - prior["power"][:, 0], prior["scale"][:, 0]
+                precision = precision * variance[:, 0]
+            parts.append((value, offset, precision, shared))
+        value, *pool = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+        return pooling.Pool(*pool), value
 
     def update(self, point: Point) -> Point:
         panel = ArmaxPanel(self._series(point)).fill_gaps(self.rng)
-        units, linear = len(panel.values), [name for name in LINEAR if name in self._priors]
-        priors = {name: normal_moments(read(point)) for name, read in self._priors.items()}
-        mean, precision = (
-            np.hstack([np.empty((units, 0)), *(priors[name][part].reshape(units, -1) for name in linear)])
-            for part in (0, 1)
+        units, given = len(panel.values), panel.given
+        linear, now = self._pool(point, self._linear, units)
+        ma, _ = self._pool(point, [name for name in self._own if name not in LINEAR], units)
+        # As changes from their present values, the coefficients leave small squares, which round well.
+        linear.offset[:] -= now
+        columns = np.concatenate([*map(panel.design, self._linear), panel.residuals()[..., None]], axis=2)
+        series = evidence.pack(panel.system, np.array(given.variance), columns)
+        partials, changes = self._move(
+            series, linear, ma, np.array(given.ma_partial, order="C"), self._scale_priors(point)[1]
         )
-        outcome = panel.residuals(tuple(name for name in LINEAR if name not in linear))
-        columns = np.concatenate([*map(panel.design, linear), outcome[..., None]], axis=2)
-        columns[..., -1] -= (columns[..., :-1] @ mean[..., None])[..., 0]
-
-        def regressions(partial: np.ndarray) -> Regressions:
-            return Regressions(panel.system._replace(ma=from_partials(partial)), columns, precision)
-
-        def target(partial: np.ndarray) -> np.ndarray:
-            centre, tightness = priors["ma_partial"]
-            return regressions(partial).log_evidence - 0.5 * (tightness * (partial - centre) ** 2).sum(axis=1)
-
-        partial = np.array(panel.given.ma_partial, order="C")
-        if "ma_partial" in priors:
-            partial = self._walk("own", target, partial)
-        if self._means:
-            point, partial, shift = self._move_together(point, partial, linear, regressions, precision)
-            mean = mean + shift
-            columns[..., -1] -= columns[..., :-1] @ shift
-        coefficients, drawn = mean + regressions(partial).coefficients(self.rng), {"ma_partial": partial}
-        for name in linear:
-            own, coefficients = np.hsplit(coefficients, [priors[name][0].size // units])
-            drawn[name] = own.reshape(priors[name][0].shape)
-        return self.write(point, *(drawn[name] for name in self._priors))
-
-    def _walk(
-        self, name: str, target: Callable[[np.ndarray], np.ndarray], position: np.ndarray
-    ) -> np.ndarray:
-        with self.adapting(name) as own:
-            return random_walk(target, position, self.moves, own, self.tune, self.rng)
-
-    def _move_together(
-        self,
-        point: Point,
-        partial: np.ndarray,
-        linear: list[str],
-        regressions: Callable[[np.ndarray], Regressions],
-        precision: np.ndarray,
-    ) -> tuple[Point, np.ndarray, np.ndarray]:
-        """Shift all units' MA terms with their pooled mean, and the other pooled means integrated out; then draw those.
-
-        Near-cancelling AR and MA roots make a ridge, along which units that are tied together cannot move one by one.
-        """
-        given = {name: read(point) for name, (read, _) in self._means.items()}
-        moments = {
-            name: (own.value.ravel(), *map(np.ravel, normal_moments(own))) for name, own in given.items()
+        drawn = {
+            ("ma_partial", "value"): partials,
+            ("break_variance", "scale"): series.scales[:, evidence.BREAK_VARIANCE],
         }
-        value, centre, tightness = (
-            np.concatenate(each) for each in zip(*(moments[name] for name in linear), strict=True)
+        shared, start = {"ma_partial": ma.shared}, 0
+        for name in self._linear:
+            part = slice(start, start := start + getattr(given, name).shape[1])
+            drawn[name, "value"], shared[name] = now[:, part] + changes[:, part], linear.shared[:, part]
+        for name, own in shared.items():
+            drawn[name, "mean"], drawn[name, "variance"] = own[pooling.MEAN], own[pooling.VARIANCE]
+        if self.guests:
+            point = self.guests.write(point, {"variance": series.scales[:, evidence.VARIANCE].copy()})
+        places = zip(self.var_names, self._places, strict=True)
+        return self.write(
+            point, *(drawn[place[1:]].reshape(point[name].shape).copy() for name, place in places)
         )
-        start, ma_centre, ma_tightness = moments["ma_partial"]
 
-        def conditional(ma_mean: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            fits = regressions(partial + (ma_mean - start))
-            information, pull = fits.about_shared_shift(precision)
-            return (
-                fits.log_evidence.sum(),
-                information + np.diag(tightness),
-                pull + tightness * (centre - value),
-            )
-
-        def target(ma_mean: np.ndarray) -> np.ndarray:
-            evidence, information, pull = conditional(ma_mean)
-            evidence += (pull @ np.linalg.solve(information, pull) - np.linalg.slogdet(information)[1]) / 2
-            return evidence - (ma_mean - ma_centre) ** 2 @ ma_tightness / 2
-
-        [ma_mean] = self._walk("together", target, start[None])
-        shift = gaussian.draw(*conditional(ma_mean)[1:], self.rng)
-        moved = np.split(value + shift, np.cumsum([given[name].value.size for name in linear])[:-1])
-        for name, own in zip([*linear, "ma_partial"], [*moved, ma_mean], strict=True):
-            point = self._means[name][1](point, own.reshape(given[name].value.shape))
-        return point, partial + (ma_mean - start), shift
+    def _move(
+        self,
+        series: evidence.Series,
+        linear: pooling.Pool,
+        ma: pooling.Pool,
+        partials: np.ndarray,
+        priors: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The MA terms and the linear coefficients. The rest changes in place."""
+        (units, q), rng, together = ma.offset.shape, self.rng, ("ma_partial", "mean") in self._pooled
+        shapes = {
+            "own": (units, q),
+            "scales": (units, priors.shape[1]),
+            "shift": (1, q * together),
+            "stretch": (1, q * together),
+            "spreads": (1, int(np.isfinite(linear.shared[pooling.SHAPE]).sum())),
+        }
+        walks = {
+            move: (walk_of(self, move, blocks, size, 0.1), _PROPOSALS[move] * size)
+            for move, (blocks, size) in shapes.items()
+            if size and move in self.moves
+        }
+        blocks, periods, rows, _ = series.cells.shape
+        work = blocks * periods * (rows + q) ** 2 * (1 + 5 * q + priors.shape[1]) // 200
+        for _ in range(int(np.clip(_PRODUCTS_A_SWEEP // (work + 2000), 1, 8)) if walks else 1):
+            if "own" in walks:
+                partials = pooling.move_own(series, linear, ma, partials, *walks["own"], rng)
+            if "scales" in walks:
+                pooling.move_scales(series, linear, partials, priors, *walks["scales"], rng)
+            for move in (move for move in ("shift", "stretch") if move in walks):
+                partials = pooling.move_together(
+                    series, linear, ma, partials, move == "stretch", *walks[move], rng
+                )
+            if q:
+                pooling.draw_variances(ma, partials, rng)
+            grams = evidence.grams(series, from_partials(partials))
+            if "spreads" in walks:
+                pooling.move_spreads(grams, linear, *walks["spreads"], rng)
+            coefficients = pooling.draw_means(grams, linear, rng)
+        return partials, coefficients
 
     def log_conditional(self, point: Point) -> float:
         total = ArmaxPanel(self._series(point)).log_likelihood().sum()
-        for read in self._priors.values():
+        for read in self._own.values():
             mean, precision = normal_moments(own := read(point))
-            total -= 0.5 * np.sum(precision * (own.value - mean) ** 2)
-        return float(total)
+            total += 0.5 * np.sum(np.log(precision) - precision * (own.value - mean) ** 2)
+        return float(
+            total
+            + sum(total_log_density(*read(point)) for read in (*self._pooled.values(), self._size_prior))
+        )

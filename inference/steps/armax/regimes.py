@@ -1,16 +1,27 @@
 """The regimes of an ARX panel by forward filtering and backward sampling."""
 
+import numpy as np
 from pytensor.graph.basic import Constant, Variable
 
 from inference.steps.armax.base import armax_argument
 from inference.steps.base import GibbsStep
+from inference.steps.compiled import Records, walk_of
+from inference.steps.guests import Guests, Host, sole_argument, with_records
 from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
-from models.kernels.armax.panel import ArmaxPanel
+from models.kernels import lanes
+from models.kernels.armax import switching
+from models.kernels.armax.panel import LINEAR, ArmaxPanel
+from models.kernels.scalar_priors import from_walk, to_walk
+from models.kernels.transitions import Transitions
+
+_CELLS_A_SWEEP = 30_000
 
 
-class ArmaxRegimes(GibbsStep):
+class ArmaxRegimes(GibbsStep, Host):
+    """Regimes that overlap pin their own parameters, so those first move with the regimes integrated out."""
+
     name = "armax_regimes"
     latent = True
 
@@ -25,14 +36,79 @@ class ArmaxRegimes(GibbsStep):
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._own, self._series = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
 
+    def invite(self, graph: Graph) -> None:
+        regimes = graph.model.values_to_rvs[self.vars[0]]
+        series, moves = graph.uses(regimes)[0].child, sole_argument(graph, regimes, "transition")
+        found = with_records(graph, series, "variance", *LINEAR)
+        if not {"variance", "intercept"} <= found.keys() or moves is None or family(moves) != "dirichlet":
+            return
+        if not graph.unconstrained(moves) or moves.ndim != 3:
+            return
+        self._records = {name: Records(graph.model, [rv]) for name, rv in found.items()}
+        self._moves, self._weights = Reader(graph.model, moves), None
+        weights = with_records(graph, series, "weight")
+        if weights and family(weights["weight"]) == "invgamma":
+            found, self._weights = found | weights, Reader(graph.model, weights["weight"])
+        self.guests = Guests(graph.model, found | {"transition": moves})
+
     def update(self, point: Point) -> Point:
-        own, panel = self._own(point), ArmaxPanel(self._series(point)).fill_gaps(self.rng)
-        errors = panel.residuals(("ar", "effect"))[..., None] - panel.given.intercept[:, None]
-        table = -0.5 * errors**2 * (panel.given.modelled / panel.variance)[..., None]
-        paths = transitions_of(own).ffbs(table.reshape(own.value.size, -1), self.rng)
-        return self.write(point, paths.reshape(own.value.shape))
+        panel = ArmaxPanel(self._series(point)).fill_gaps(self.rng)
+        if self.guests:
+            return self._update_with(self.guests, point, panel)
+        table = -0.5 * _errors(panel) ** 2 * (panel.given.modelled / panel.variance)[..., None]
+        return self.write(point, self._paths(self._own(point).transition, table))
+
+    def _paths(self, transition: np.ndarray, table: np.ndarray) -> np.ndarray:
+        units, periods, regimes = table.shape
+        return (
+            Transitions.by_unit(transition, periods)
+            .ffbs(table.reshape(-1, regimes), self.rng)
+            .reshape(units, periods)
+        )
+
+    def _update_with(self, guests: Guests, point: Point, panel: ArmaxPanel) -> Point:
+        given, (units, periods), slopes = panel.given, panel.values.shape, list(self._records)[2:]
+        precision, power = given.variance[:, None] / (2 * panel.variance), np.zeros((units, periods))
+        if self._weights:
+            weights = self._weights(point)
+            precision, power = precision * weights.value / weights.scale, power + weights.shape + 0.5
+        outcome = panel.residuals(tuple(name for name in LINEAR[1:] if name not in slopes))
+        cells = np.dstack([given.modelled, precision, power, outcome, *map(panel.design, slopes)])
+        read = zip(*(read(point) for read in self._records.values()), strict=True)
+        values, priors = (np.hstack([each.reshape(units, -1) for each in own]) for own in read)
+        moves = self._moves(point)
+        regimes, logs = moves.value.shape[-1], np.log(moves.value)
+        odds = (logs - np.einsum("ukk->uk", logs)[..., None])[:, ~np.eye(regimes, dtype=bool)]
+        position = np.hstack([to_walk(values, priors), odds])
+        packed = lanes.packed(cells.reshape(units, -1)).reshape(-1, *cells.shape[1:], lanes.WIDTH)
+        target = switching.Switching(
+            packed, bool(self._weights), priors, moves.concentration + np.zeros(logs.shape)
+        )
+        count = int(np.clip(_CELLS_A_SWEEP // (len(packed) * periods + 100), 10, 150))
+        switching.move(target, position, walk_of(self, "joint", *position.shape), count, self.rng)
+        values, drawn, start = from_walk(position[:, : values.shape[1]].copy(), priors)[0], {}, 0
+        for name in self._records:
+            part = slice(start, start := start + getattr(given, name).size // units)
+            setattr(given, name, values[:, part].reshape(getattr(given, name).shape))
+            drawn[name] = values[:, part].reshape(point[guests.key(name)].shape)
+        drawn["transition"] = switching.transitions_at(position, regimes)
+        squares = (given.modelled * precision / given.variance[:, None])[..., None] * _errors(panel) ** 2
+        paths = self._paths(
+            drawn["transition"], -power[..., None] * np.log1p(squares) if self._weights else -squares
+        )
+        if self._weights:
+            gammas = np.maximum(self.rng.standard_gamma(weights.shape + given.modelled / 2), 1e-300)
+            drawn["weight"] = (
+                weights.scale * (1 + np.take_along_axis(squares, paths[..., None], 2)[..., 0]) / gammas
+            )
+        return self.write(guests.write(point, drawn), paths)
 
     def log_conditional(self, point: Point) -> float:
         own = self._own(point)
         prior = transitions_of(own).logp(own.value.flatten())
         return float(prior + ArmaxPanel(self._series(point)).log_likelihood().sum())
+
+
+def _errors(panel: ArmaxPanel) -> np.ndarray:
+    """(unit, period, regime)"""
+    return panel.residuals(("ar", "effect"))[..., None] - panel.given.intercept[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import ArgumentMetropolis
+from inference.steps.collapsed import ArgumentMetropolis, CompiledMetropolis
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.distributions.regional_scores import (
     NATIONAL,
@@ -19,7 +19,12 @@ from models.distributions.regional_scores import (
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels import gaussian
+from models.kernels.components import kalman
 from models.kernels.components.kalman import Components, log_likelihoods, pooled_information
+from models.kernels.components.regions import move_shared
+from models.kernels.walks import Walk
+
+_FIELDS = dict(zip(REGIONAL, (kalman.EFFECT, kalman.SLOPE, kalman.SHOCK, kalman.NOISE), strict=True))
 
 
 def _argument(graph: Graph, rv: Variable) -> str | None:
@@ -71,7 +76,7 @@ class NationalPath(GibbsStep):
         return sum(gaussian.log_kernel(*each) for each in zip(*self._conditional(point), strict=True))
 
 
-class RegionalParameters(ArgumentMetropolis):
+class RegionalParameters(ArgumentMetropolis, CompiledMetropolis):
     name = "regional_parameters"
     priority = 2
     moves = 8
@@ -92,3 +97,10 @@ class RegionalParameters(ArgumentMetropolis):
             return log_likelihoods(changed, residuals, first).reshape(-1, len(given.seen)).sum(axis=1)
 
         return by_component
+
+    def compiled_walk(self, point: Point, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+        panel, fields = (
+            kalman.pack(*regional_panel(self._child(point))),
+            [_FIELDS[name] for name in self._arguments],
+        )
+        move_shared(panel, np.array(fields), position, priors, walk, 8 * len(fields), self.rng)

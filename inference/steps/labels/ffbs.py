@@ -3,12 +3,14 @@
 import numpy as np
 from pytensor.graph.basic import Variable
 
+from inference.steps.guests import FlatGuests, Host
+from inference.steps.labels import marginal
 from inference.steps.labels.sites import LabelSites
 from inference.steps.labels.terms import LabelTerms
 from models.distributions.chains import is_chain
 from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
-from models.graph.structure import Graph
+from models.graph.structure import Graph, Reader
 from models.kernels import markov
 
 _MOST_WINDOWS, _LARGEST_TABLE = 256, 5e7
@@ -20,7 +22,7 @@ def _affordable(width: int, states: int, cells: int) -> bool:
     )
 
 
-class FFBS(LabelSites):
+class FFBS(LabelSites, Host):
     """The state is as many labels as one element of a child sees."""
 
     name = "ffbs"
@@ -38,8 +40,22 @@ class FFBS(LabelSites):
             return f"Markov chain whose children see {width} consecutive periods, filtered together"
         return None
 
+    def invite(self, graph: Graph) -> None:
+        labels = graph.model.values_to_rvs[self.vars[0]]
+        if self._terms.trivial and [use.role for use in graph.uses(labels)] == [
+            ("switching_regression", "labels")
+        ]:
+            self.guests = marginal.guests_of(graph, labels, "coefficients", "variance")
+            self._child = Reader(graph.model, graph.uses(labels)[0].child)
+
     def update(self, point: Point) -> Point:
         chain = self._terms.chain(point)
+        if isinstance(self.guests, FlatGuests) and marginal.affordable(chain):
+            likelihood = marginal.Marginal(
+                self.guests, point, chain, marginal.of_regressions(self._child(point))
+            )
+            point = self.guests.write(point, likelihood.moved(self))
+            chain = self._terms.chain(point)
         transitions, width = transitions_of(chain), self._terms.width(point, chain)
         if not _affordable(width, transitions.states, chain.value.size):
             # New data have widened what the children see.

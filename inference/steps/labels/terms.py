@@ -1,6 +1,6 @@
 """The terms of a model's logp that depend on a chain's labels, and the cells that each can see."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,28 +9,13 @@ from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.math import Sum
 
-from models.distributions import error_components, switching_trend
+from inference.steps.likelihoods import BY_UNIT
 from models.distributions.chains import ChainReader
 from models.graph.expression import DataWatch, Expression, Point
 from models.graph.operations import is_copy, scalar_name
 from models.graph.reach import Reach, Span
 from models.graph.structure import FIXED_TRANSFORMS, Graph, Reader, arguments, family
-from models.kernels.armax.panel import ArmaxPanel
-from models.kernels.components.kalman import log_likelihoods
 from models.kernels.trend import kalman
-
-
-def _trend_logps(given: SimpleNamespace) -> np.ndarray:
-    panel, labels = switching_trend.panel_of(given), given.labels.astype(np.int16)
-    return kalman.unit_logps(panel, labels, switching_trend.laws_of(given, panel.periods))
-
-
-_BY_UNIT: dict[str, Callable[[SimpleNamespace], np.ndarray]] = {
-    "switching_trend": _trend_logps,
-    "armax": lambda given: ArmaxPanel(given).log_likelihood(),
-    "error_components": lambda given: log_likelihoods(*error_components.panel_of(given)),
-}
-"""Each unit's logp by a kernel, for the processes whose logp in the graph is slow."""
 
 
 def affected(graph: Graph, rv: Variable) -> list[Variable]:
@@ -60,7 +45,7 @@ class LabelTerms:
         model, children = graph.model, [child for child in affected(graph, rv) if child not in without]
         labels = model.rvs_to_values[rv]
         self.chain, self._name = ChainReader(model, rv), labels.name
-        processes = [child for child in children if family(child) in _BY_UNIT and child in model.observed_RVs]
+        processes = [child for child in children if family(child) in BY_UNIT and child in model.observed_RVs]
         regressions = [child for child in children if _is_plain_regression(graph, rv, child)]
         others = [child for child in children if child not in processes + regressions]
         terms = [
@@ -116,7 +101,7 @@ class LabelTerms:
 
     def at(self, point: Point) -> list[np.ndarray]:
         """All but the terms of `single_cells`, flattened. Where parameters are invalid they may be anything."""
-        found = [*self._terms(point), *(_BY_UNIT[read.family](read(point)) for read in self._processes)]
+        found = [*self._terms(point), *(BY_UNIT[read.family](read(point)) for read in self._processes)]
         # A term that was not traced may change its shape with the labels.
         return [
             np.fmax(each.sum(keepdims=True) if at in self._whole else each, -np.inf).ravel()

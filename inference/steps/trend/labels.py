@@ -6,14 +6,17 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
+from inference.steps.guests import FlatGuests, Host
+from inference.steps.labels import marginal
 from inference.steps.labels.terms import LabelTerms, only_children
+from inference.steps.trend.marginal import AllPaths
 from models.distributions.chains import CHAINS
 from models.distributions.markov_chain import transitions_of
 from models.distributions.switching_trend import laws_of, panel_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels.transitions import Transitions
-from models.kernels.trend import kalman, label_moves
+from models.kernels.trend import enumeration, kalman, label_moves
 
 
 def _trend(graph: Graph, rv: Variable) -> Variable | None:
@@ -25,7 +28,7 @@ def _trend(graph: Graph, rv: Variable) -> Variable | None:
     return None
 
 
-class TrendLabels(GibbsStep):
+class TrendLabels(GibbsStep, Host):
     """Further children that see one cell each are folded into the chain's probabilities."""
 
     name = "trend_labels"
@@ -43,6 +46,7 @@ class TrendLabels(GibbsStep):
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._child, self._alone = Reader(graph.model, trend := _trend(graph, rv)), len(graph.uses(rv)) == 1
         self._others = LabelTerms.of(graph, rv, (trend,))
+        self._known: tuple[list[np.ndarray], list[enumeration.Pattern] | None] | None = None
 
     def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
         chain, child = self._others.chain(point), self._child(point)
@@ -51,8 +55,32 @@ class TrendLabels(GibbsStep):
         transitions, panel = transitions_of(chain), panel_of(child)
         return (chain, transitions, panel, laws_of(child, panel.periods, transitions.states))
 
+    def invite(self, graph: Graph) -> None:
+        chain, transitions, panel, _ = self._read(graph.point)
+        guests = marginal.guests_of(graph, graph.model.values_to_rvs[self.vars[0]], *kalman.PARAMETERS)
+        if (
+            guests
+            and transitions.states > 1
+            and marginal.affordable(chain)
+            and self._patterns(panel, transitions.states)
+        ):
+            self.guests = guests
+
+    def _patterns(self, panel: kalman.Panel, clusters: int) -> list[enumeration.Pattern] | None:
+        layout = [panel.starts, panel.period, np.isnan(panel.outcome)]
+        if self._known is None or not all(map(np.array_equal, layout, self._known[0])):
+            self._known = layout, enumeration.patterns_of(panel, clusters)
+        return self._known[1]
+
     def update(self, point: Point) -> Point:
         chain, transitions, panel, laws = self._read(point)
+        if isinstance(self.guests, FlatGuests) and (patterns := self._patterns(panel, transitions.states)):
+            paths = AllPaths(patterns, self._child(point), panel, transitions.states)
+            likelihood = marginal.Marginal(self.guests, point, chain, paths)
+            values = likelihood.moved(self)
+            # No trajectory starts or ends where the sum underflows, so the guests have stayed.
+            if (drawn := paths.draw(likelihood.chain(values), values, self.rng)) is not None:
+                return self.write(self.guests.write(point, values), drawn)
         if not self._alone:
             transitions = transitions.tilted(self._others.table(point, chain, transitions.states))
         label_moves.update(

@@ -45,6 +45,12 @@ def cluster_likelihood(child: SimpleNamespace, names: list[str]) -> Callable[...
     return likelihood
 
 
+def walk_inputs(child: SimpleNamespace) -> tuple[sufficient.Groups, np.ndarray, np.ndarray]:
+    """The first arguments of `models.kernels.trend.parameters.move_parameters`."""
+    groups, clusters, periods = _STATISTICS(child)
+    return groups, packed_of(child, clusters), np.zeros((periods, 1)) + child.path[:periods]
+
+
 def mean_information(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
     """`sufficient.information` at the present means."""
     groups, clusters, periods = _STATISTICS(child)

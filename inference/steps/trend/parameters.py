@@ -5,14 +5,16 @@ from collections.abc import Callable, Hashable
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.steps.collapsed import CollapsedMetropolis
-from inference.steps.trend.likelihood import cluster_likelihood
+from inference.steps.collapsed import CompiledMetropolis
+from inference.steps.trend.likelihood import cluster_likelihood, walk_inputs
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels.trend.kalman import PARAMETERS
+from models.kernels.trend.parameters import move_parameters
+from models.kernels.walks import Walk
 
 
-class TrendParameters(CollapsedMetropolis):
+class TrendParameters(CompiledMetropolis):
     name = "trend_parameters"
     priority = -2
 
@@ -39,3 +41,9 @@ class TrendParameters(CollapsedMetropolis):
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         return cluster_likelihood(self._child(point), self._names)
+
+    def compiled_walk(self, point: Point, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+        columns = np.array([PARAMETERS.index(name) for name in self._names])
+        move_parameters(
+            *walk_inputs(self._child(point)), columns, position, priors, walk, self.moves, self.rng
+        )

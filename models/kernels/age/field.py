@@ -138,13 +138,12 @@ def _substitute(
         known[-1] = -1.0
         for age in range(ages, -1, -1):
             size, start = (count if age == ages else times), age * times
+            linked = np.dot(links[one, min(age, ages - 1)], known)
             for row in range(size - 1, -1, -1):
                 if age == ages:
                     own, total = effects[one, row], -effects[one, count, row]
                 else:
-                    own, total = upper[one, age, row], 0.0
-                    for column in range(width):
-                        total += links[one, age, row, column] * known[column]
+                    own, total = upper[one, age, row], linked[row]
                 for column in range(row + 1, size):
                     total += own[column] * state[start + column]
                 if colouring:

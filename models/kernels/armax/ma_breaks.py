@@ -93,8 +93,12 @@ def _log_evidence(
 
 
 @kernel
-def draw_breaks(system: System, series: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-    """A break falls where its log likelihood ratio passes the threshold: logistic noise less the prior log odds."""
+def draw_breaks(system: System, series: np.ndarray, thresholds: np.ndarray, urns: np.ndarray) -> np.ndarray:
+    """A break falls where its log likelihood ratio passes the threshold: logistic noise less the prior log odds.
+
+    With (unit, 2) ``urns``, the odds are instead those of a rate with this beta prior, given the unit's other breaks.
+    Periods up to a unit's first, and after its last, play no part in that.
+    """
     units, periods = series.shape
     size = system.ma.shape[1] + 1
     breaks = thresholds < 0
@@ -110,6 +114,10 @@ def draw_breaks(system: System, series: np.ndarray, thresholds: np.ndarray) -> n
         ma, first = system.ma[unit], system.first[unit]
         start(ma, system.variance[unit, first], spread)
         state[:] = 0.0
+        others, count = (
+            system.stop[unit] - first - 2,
+            system.breaks[unit, first + 1 : system.stop[unit]].sum(),
+        )
         for t in range(first, system.stop[unit]):
             for i in range(size + 1):
                 fresh_state[i] = state[i] * (i > 0)
@@ -119,7 +127,11 @@ def draw_breaks(system: System, series: np.ndarray, thresholds: np.ndarray) -> n
             if t > first:
                 ratio = _log_evidence(fresh_state, fresh, precisions[t], shifts[t], work)
                 ratio -= _log_evidence(state, spread, precisions[t], shifts[t], work)
+                count -= system.breaks[unit, t]
+                if urns.size:
+                    ratio += np.log((urns[unit, 0] + count) / (urns[unit, 1] + others - count))
                 breaks[unit, t] = ratio > thresholds[unit, t]
+                count += breaks[unit, t]
             if t == first or breaks[unit, t]:
                 state[0] = 0.0
                 renew(spread, system.break_variance[unit])

@@ -45,12 +45,6 @@ class Regressions:
         pivots = np.einsum("uii->ui", self.root)[:, :-1]
         return -0.5 * (self.log_determinant + self.squares) - np.log(pivots).sum(axis=1)
 
-    def about_shared_shift(self, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Precision and shift of the evidence in a change to all units' prior means."""
-        scaled = np.linalg.solve(self.root[:, :-1, :-1], precision[:, None] * np.eye(precision.shape[1]))
-        information = np.diag(precision.sum(axis=0)) - np.einsum("uij,uik->jk", scaled, scaled)
-        return information, np.einsum("uij,ui->j", scaled, self.root[:, -1, :-1])
-
     def coefficients(self, rng: np.random.Generator | None = None) -> np.ndarray:
         """A draw from their posterior; without a generator, its mean."""
         whitened = self.root[:, -1, :-1]
@@ -100,8 +94,8 @@ class ArmaxPanel:
             rest = rest - (self.design(argument) @ getattr(self.given, argument)[..., None])[..., 0]
         return rest
 
-    def fill_gaps(self, rng: np.random.Generator) -> "ArmaxPanel":
-        """Draw the missing values given everything else."""
+    def fill_gaps(self, rng: np.random.Generator | None) -> "ArmaxPanel":
+        """Draw the missing values given everything else; without a generator, take their means."""
         if self.gaps.any():
             regressions, (unit, period, rank) = self._gap_regressions(self.system)
             self.values[unit, period] -= regressions.coefficients(rng)[unit, rank]
@@ -129,3 +123,11 @@ class ArmaxPanel:
     def draw_errors(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """As `ma_filter.draw_errors`, after filling the gaps."""
         return ma_filter.draw_errors(self.system, self.fill_gaps(rng).residuals(), rng)
+
+    def expected_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The means of `draw_errors`. A draw is linear in the series and its noise, so the same noise cancels."""
+        series = self.fill_gaps(None).residuals()
+        up, down = (
+            ma_filter.draw_errors(self.system, sign * series, np.random.default_rng(0)) for sign in (1, -1)
+        )
+        return (up[0] - down[0]) / 2, (up[1] - down[1]) / 2

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.kernels import lanes
 from models.kernels.jit import inlined, kernel
+from models.kernels.lanes import WIDTH, filled, read
 
 
 class Components(NamedTuple):
@@ -43,45 +45,87 @@ def cell_of(values: np.ndarray, unit: int, t: int) -> float:
     return values[min(unit, values.shape[0] - 1), min(t, values.shape[1] - 1)]
 
 
+class Packed(NamedTuple):
+    """A panel in `lanes`. Spare lanes repeat the last unit."""
+
+    parameters: np.ndarray
+    """(block, row, lane), with the fields of `Components` in their `rows_of`."""
+    data: np.ndarray
+    """(block, period, 3, lane): the value, whether it is seen, and whether the state moves into this period."""
+    real: np.ndarray
+    """(block, lane): zero in spare lanes."""
+    units: int
+
+
+SLOPE, LOADING, START, EFFECT, SHOCK, NOISE, SHOCK_WEIGHT, NOISE_WEIGHT = range(len(Components._fields))
+
+
+@inlined
+def rows_of(field: int, periods: int) -> tuple[int, int]:
+    if field < SHOCK_WEIGHT:
+        return field, field + 1
+    start = SHOCK_WEIGHT + (field - SHOCK_WEIGHT) * periods
+    return start, start + periods
+
+
 @kernel
+def pack(given: Components, values: np.ndarray, first: np.ndarray) -> Packed:
+    (units, periods), blocks = values.shape, lanes.blocks_for(len(values))
+    parameters = np.empty((blocks, SHOCK_WEIGHT + 2 * periods, WIDTH))
+    data, real = np.empty((blocks, periods, 3, WIDTH)), np.empty((blocks, WIDTH))
+    for field, own in enumerate(given[:6]):
+        for at in range(blocks * WIDTH):
+            parameters[at // WIDTH, field, at % WIDTH] = own_of(own, at)
+    shock_weight, noise_weight = given.shock_weight, given.noise_weight
+    for at in range(blocks * WIDTH):
+        block, lane, unit = at // WIDTH, at % WIDTH, min(at, units - 1)
+        real[block, lane] = at < units
+        for t in range(periods):
+            seen = not np.isnan(values[unit, t])
+            data[block, t, 0, lane] = values[unit, t] if seen else 0.0
+            data[block, t, 1, lane], data[block, t, 2, lane] = seen, t > first[unit]
+            parameters[block, SHOCK_WEIGHT + t, lane] = cell_of(shock_weight, unit, t)
+            parameters[block, SHOCK_WEIGHT + periods + t, lane] = cell_of(noise_weight, unit, t)
+    return Packed(parameters, data, real, units)
+
+
+@kernel
+def filtered(panel: Packed) -> np.ndarray:
+    """Each unit's log likelihood."""
+    own, data, periods = panel.parameters, panel.data, panel.data.shape[1]
+    found = np.empty((len(own), WIDTH))
+    for block in range(len(own)):
+        var_state, loading = read(own, (block, START)), read(own, (block, LOADING))
+        covariance = loading * var_state
+        var_effect = loading * covariance + read(own, (block, EFFECT))
+        state, effect, squares = filled(0), filled(0), filled(0)
+        product, doublings = filled(1), filled(0)
+        for t in range(periods):
+            seen, moves = read(data, (block, t, 1)), read(data, (block, t, 2))
+            slope = moves * read(own, (block, SLOPE)) + (1 - moves)
+            shock = moves * read(own, (block, SHOCK)) * read(own, (block, SHOCK_WEIGHT + t))
+            state, covariance, var_state = (
+                slope * state,
+                slope * covariance,
+                slope * slope * var_state + shock,
+            )
+            with_state, with_effect = var_state + covariance, var_effect + covariance
+            noise = read(own, (block, NOISE)) * read(own, (block, SHOCK_WEIGHT + periods + t))
+            total = seen * (lanes.at_least(with_state + with_effect, 0.0) + noise) + (1 - seen)
+            error, inverse = read(data, (block, t, 0)) - state - effect, seen / total
+            state, effect = state + with_state * inverse * error, effect + with_effect * inverse * error
+            var_state = var_state - with_state * inverse * with_state
+            covariance = covariance - with_state * inverse * with_effect
+            var_effect = var_effect - with_effect * inverse * with_effect
+            squares = squares + error * inverse * error + seen * np.log(2 * np.pi)
+            doublings, product = doublings + lanes.exponent(product * total), lanes.mantissa(product * total)
+        lanes.write(found, block, -0.5 * (squares + doublings * np.log(2) + lanes.log(product)))
+    return found.reshape(-1)[: panel.units]
+
+
 def log_likelihoods(given: Components, values: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """Of each unit. All units take each period together, so that their divisions overlap in the processor."""
-    units, periods = values.shape
-    state, effect, squares, logs = np.zeros((4, units))
-    var_state, covariance, var_effect, product = np.ones((4, units))
-    for unit in range(units):
-        var_state[unit] = own_of(given.start_variance, unit)
-        covariance[unit] = own_of(given.loading, unit) * var_state[unit]
-        var_effect[unit] = own_of(given.loading, unit) * covariance[unit] + own_of(
-            given.effect_variance, unit
-        )
-    for t in range(periods):
-        for unit in range(units):
-            if t > first[unit]:
-                slope = own_of(given.slope, unit)
-                state[unit] *= slope
-                covariance[unit] *= slope
-                shock = own_of(given.shock_variance, unit) * cell_of(given.shock_weight, unit, t)
-                var_state[unit] = slope * slope * var_state[unit] + shock
-            if not np.isnan(values[unit, t]):
-                with_state, with_effect = (
-                    var_state[unit] + covariance[unit],
-                    var_effect[unit] + covariance[unit],
-                )
-                noise = own_of(given.noise_variance, unit) * cell_of(given.noise_weight, unit, t)
-                total = max(with_state + with_effect, 0.0) + noise
-                error, inverse = values[unit, t] - state[unit] - effect[unit], 1 / total
-                state[unit] += with_state * inverse * error
-                effect[unit] += with_effect * inverse * error
-                var_state[unit] -= with_state * inverse * with_state
-                covariance[unit] -= with_state * inverse * with_effect
-                var_effect[unit] -= with_effect * inverse * with_effect
-                squares[unit] += error * inverse * error
-                product[unit] *= 2 * np.pi * total
-                if not 1e-50 < product[unit] < 1e50:
-                    logs[unit] += np.log(product[unit])
-                    product[unit] = 1.0
-    return -0.5 * (squares + logs + np.log(product))
+    """Of each unit."""
+    return filtered(pack(given, values, first))
 
 
 @kernel
@@ -130,6 +174,14 @@ def draw_states(
                 variance *= shock * inverse
             states[unit, t] = mean + np.sqrt(variance) * rng.standard_normal()
     return states, effects
+
+
+def expected_states(
+    given: Components, values: np.ndarray, first: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means of `draw_states`. A draw is linear in the values and its noise, so the same noise cancels."""
+    up, down = (draw_states(given, sign * values, first, np.random.default_rng(0)) for sign in (1, -1))
+    return (up[0] - down[0]) / 2, (up[1] - down[1]) / 2
 
 
 def standardised_squares(

@@ -1,0 +1,77 @@
+"""The share of a sweep that is spent outside compiled kernels."""
+
+import cProfile
+import sys
+import time
+from copy import deepcopy
+
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+
+import data_adapters
+import inference
+from benchmarks.measuring import at_most, report
+from inference.sampling.starts import first_point, starting_values
+from models import ZOO
+
+READERS = {
+    "income_sssm": data_adapters.read_panel,
+    "earnings_m": data_adapters.read_panel,
+    "gdp_mub": data_adapters.read_macro,
+    "lorenz_fanova": data_adapters.read_curves,
+    "household_shares": data_adapters.read_positions,
+}
+TUNE, SWEEPS = 60, 100
+
+
+def shares(name: str, seed: int) -> tuple[float, float]:
+    """The seconds of a sweep, and the share. The profiler slows Python, so it times only the kernels, in a repeat."""
+    frame, options = ZOO[name].family.example()  # type: ignore[misc]
+    model, rng = ZOO[name].build(READERS[name](frame, **options)), np.random.default_rng(seed)  # type: ignore[misc, operator]
+    plan, start = inference.gibbs_steps(model), first_point(model, starting_values(model, rng))
+
+    def run(sweeps: int) -> dict:
+        point = start
+        for _ in range(sweeps):
+            for step in plan:
+                point = dict(step.update(point))
+        return point
+
+    for step, own in zip(plan, rng.spawn(len(plan)), strict=True):
+        step.rng = own
+    start = run(TUNE)
+    for step in plan:
+        step.tune = False
+    states, clock = [deepcopy(step.sampling_state) for step in plan], time.thread_time()
+    run(SWEEPS)
+    seconds = time.thread_time() - clock
+    for step, state in zip(plan, states, strict=True):
+        step.sampling_state = state
+    with cProfile.Profile(time.thread_time) as profile:
+        run(SWEEPS)
+    modules = [module for own, module in sys.modules.items() if own.startswith("models.kernels")]
+    kernels = {
+        each.py_func.__code__
+        for own in modules
+        for each in vars(own).values()
+        if isinstance(each, Dispatcher)
+    }
+    return seconds / SWEEPS, 1 - sum(
+        row.inlinetime for row in profile.getstats() if row.code in kernels
+    ) / seconds
+
+
+def main() -> None:
+    rows = []
+    for name in READERS:
+        seconds, share = np.median([shares(name, seed) for seed in range(3)], axis=0)
+        rows.append((f"`{name}`", f"{share:.2f} of {1000 * seconds:.1f} ms", at_most(share, 0.3)))
+    report(
+        "Sweeps: the share outside compiled kernels",
+        "Each family's first model on its example; the median of three seeds. NumPy and LAPACK count as outside.",
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""Each draw's predictive mean and spread of log income, given its last few incomes and no further common shock."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from models.entry import Fit, Request
+from models.forecasting.moments import Still, as_moments, judged_draws, some_of
+from models.income.households import Cells, Households
+from models.income.outlook import Outlook
+from models.income.simulation import ClusterSimulator
+from models.kernels.markov import Chain
+from models.kernels.trend.moments import last_moments
+
+_HOUSEHOLDS, _SINGLE, _PATHS = 200, 12, 64
+
+
+def moments(fit: Fit, request: Request) -> xr.Dataset:
+    """At the horizon, for a dozen households of the fit and for the distribution over a few hundred."""
+    posterior, horizon = judged_draws(fit), request.horizon
+    outlook = Outlook.of(
+        fit.data, fit.options, Request(horizon, inputs=_economy(request)), np.random.default_rng(0)
+    )
+    households = outlook.population.households
+    seen = np.flatnonzero(households.observed.any(axis=1))
+    households = households[seen[some_of(seen.size, _HOUSEHOLDS)]]
+    growth = None if outlook.growth is None else outlook.growth.mean(axis=0, keepdims=True)
+    simulator = ClusterSimulator.of(fit, posterior, households, horizon, Still(), growth)
+    cells = Cells.onwards(households.observed, households.present, horizon)
+    panel, known = simulator.panel(households, cells), Cells.spanning(households.observed).lengths
+    window = max(1, int(np.log(_PATHS + 1) / np.log(max(len(simulator.clusters), 2))))
+    chains = zip(_chains(simulator, households, cells), simulator.every_law(), strict=False)
+    mean, variance = np.moveaxis(
+        np.array([last_moments(chain, panel, laws, known, window) for chain, laws in chains]), -1, 0
+    )
+    single = some_of(len(households), _SINGLE)
+    return as_moments(
+        posterior,
+        predictive_mean=mean[:, single],
+        predictive_spread=np.sqrt(variance[:, single]),
+        distribution_mean=mean.mean(axis=1),
+        distribution_spread=np.sqrt(variance.mean(axis=1) + mean.var(axis=1)),
+    )
+
+
+def _economy(request: Request) -> dict[str, xr.Dataset]:
+    return {key: each for key, each in request.inputs.items() if key == "data.economy"}
+
+
+def _chains(simulator: ClusterSimulator, households: Households, cells: Cells) -> Iterator[Chain]:
+    """For each draw."""
+    if (moves := simulator.moves) is None:
+        labels, _ = next(
+            simulator.given_labels(households, cells, simulator.every_law(), set(), np.random.default_rng(0))
+        )
+        while True:
+            yield Chain(
+                cells.starts, labels.astype(np.int32), np.eye(len(simulator.clusters))[:, None].copy()
+            )
+    (design, row), starts = (
+        simulator.coding.design(households, cells, simulator.options.persistence),
+        cells.starts,
+    )
+    for draw, scores in enumerate(moves.scores(design)):
+        yield moves.transitions(starts, row, scores, draw).whole()

@@ -1,0 +1,182 @@
+"""The likelihood of `ma_filter`'s regressions in `lanes`, with their coefficients and pooled means integrated out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.kernels import lanes
+from models.kernels.armax.ma_filter import System
+from models.kernels.jit import kernel
+from models.kernels.lanes import WIDTH, filled, read, write
+
+_VARIANCE, _SEEN, _KEEP, _COLUMNS = range(4)
+BREAK_VARIANCE, VARIANCE = range(2)
+
+
+class Series(NamedTuple):
+    cells: np.ndarray
+    """(block, period, row, lane). Spare lanes see nothing."""
+    scales: np.ndarray
+    """(unit, 2): the variance of a new level, and the unit's factor in that of its errors."""
+
+
+class Grams(NamedTuple):
+    products: np.ndarray
+    """(block, column, column, lane): the lower triangle of ``C' inv(S) C``. The last column is the outcome."""
+    log_determinants: np.ndarray
+    """(block, lane)"""
+
+
+@kernel
+def pack(system: System, variance: np.ndarray, columns: np.ndarray) -> Series:
+    """From each unit's factor in the system's variances, and (unit, period, column) regressors and outcomes."""
+    units, periods, width = columns.shape
+    scales = np.empty((units, 2))
+    series = np.zeros((lanes.blocks_for(units), periods, _COLUMNS + width, WIDTH))
+    for at in range(len(series) * WIDTH):
+        block, lane, unit = at // WIDTH, at % WIDTH, min(at, units - 1)
+        first, stop = system.first[unit], system.stop[unit]
+        scales[unit, BREAK_VARIANCE], scales[unit, VARIANCE] = system.break_variance[unit], variance[unit]
+        for t in range(periods):
+            series[block, t, _VARIANCE, lane] = (
+                system.variance[unit, min(max(t, first), stop - 1)] / variance[unit]
+            )
+            series[block, t, _KEEP, lane] = t > first and not system.breaks[unit, t]
+            if at < units and first <= t < stop:
+                series[block, t, _SEEN, lane] = 1.0
+                for column in range(width):
+                    series[block, t, _COLUMNS + column, lane] = columns[unit, t, column]
+    return Series(series, scales)
+
+
+@kernel
+def grams(given: Series, ma_by_unit: np.ndarray) -> Grams:
+    """The recursions are those of `ma_filter`, on the lower triangle."""
+    series, ma, scales = given.cells, lanes.packed(ma_by_unit), lanes.packed(given.scales)
+    blocks, periods, rows, _ = series.shape
+    q, width = ma.shape[1], rows - _COLUMNS
+    products, log_determinants = np.zeros((blocks, width, width, WIDTH)), np.empty((blocks, WIDTH))
+    gain, innovations = np.empty((q + 1, WIDTH)), np.empty((width, WIDTH))
+    for block in range(blocks):
+        spread, state = np.zeros((q + 2, q + 2, WIDTH)), np.zeros((width, q + 2, WIDTH))
+        for i in range(q, 0, -1):
+            shock = (
+                read(scales, (block, VARIANCE))
+                * read(series, (block, 0, _VARIANCE))
+                * read(ma, (block, i - 1))
+            )
+            for j in range(1, i + 1):
+                write(spread, (i, j), read(spread, (i + 1, j + 1)) + shock * read(ma, (block, j - 1)))
+        product, doublings = filled(1), filled(0)
+        for t in range(periods):
+            variance = read(scales, (block, VARIANCE)) * read(series, (block, t, _VARIANCE))
+            seen, keep = read(series, (block, t, _SEEN)), read(series, (block, t, _KEEP))
+            level = keep * read(spread, (0, 0)) + (1 - keep) * read(scales, (block, BREAK_VARIANCE))
+            with_level = level + keep * read(spread, (1, 0))
+            total = with_level + keep * read(spread, (1, 0)) + read(spread, (1, 1)) + variance
+            inverse, product = seen / total, product * (seen * total + (1 - seen))
+            doublings, product = doublings + lanes.exponent(product), lanes.mantissa(product)
+            write(gain, 0, with_level * inverse)
+            write(spread, (0, 0), level - with_level * read(gain, 0))
+            for i in range(1, q + 1):
+                shock, tied = variance * read(ma, (block, i - 1)), keep * read(spread, (i + 1, 0))
+                learnt = tied + read(spread, (i + 1, 1)) + shock
+                write(gain, i, learnt * inverse)
+                write(spread, (i, 0), tied - learnt * read(gain, 0))
+                for j in range(1, i + 1):
+                    later = read(spread, (i + 1, j + 1)) + shock * read(ma, (block, j - 1))
+                    write(spread, (i, j), later - learnt * read(gain, j))
+            for c in range(width):
+                own = keep * read(state, (c, 0))
+                innovation = read(series, (block, t, _COLUMNS + c)) - own - read(state, (c, 1))
+                write(state, (c, 0), own + read(gain, 0) * innovation)
+                for i in range(1, q + 1):
+                    write(state, (c, i), read(state, (c, i + 1)) + read(gain, i) * innovation)
+                write(innovations, c, innovation)
+                scaled = innovation * inverse
+                for d in range(c + 1):
+                    write(
+                        products, (block, c, d), read(products, (block, c, d)) + scaled * read(innovations, d)
+                    )
+        write(log_determinants, block, doublings * np.log(2) + lanes.log(product))
+    return Grams(products, log_determinants)
+
+
+@kernel
+def eliminated(
+    given: Grams, mean: np.ndarray, precision: np.ndarray, shifted: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Integrate out coefficients with these (block, column, lane) priors. Returns the forms, and the log evidence.
+
+    A unit's form is the lower triangle of its penalised squares in the coefficients, the number one and, if ``shifted``,
+    a shift of the prior means. The coefficients' columns are left as Gaussian elimination leaves them.
+    """
+    blocks, count, _ = mean.shape
+    size = 2 * count + 1 if shifted else count + 1
+    forms, evidence = np.zeros((blocks, size, size, WIDTH)), np.empty((blocks, WIDTH))
+    for block in range(blocks):
+        squares, logs = read(given.products, (block, count, count)), read(given.log_determinants, block)
+        for i in range(count):
+            tight, pull = read(precision, (block, i)), read(precision, (block, i)) * read(mean, (block, i))
+            for j in range(i):
+                write(forms, (block, i, j), read(given.products, (block, i, j)))
+            write(forms, (block, i, i), read(given.products, (block, i, i)) + tight)
+            write(forms, (block, count, i), -read(given.products, (block, count, i)) - pull)
+            squares += pull * read(mean, (block, i))
+            if shifted:
+                write(forms, (block, count + 1 + i, i), -tight)
+                write(forms, (block, count + 1 + i, count), pull)
+                write(forms, (block, count + 1 + i, count + 1 + i), tight)
+        write(forms, (block, count, count), squares)
+        for pivot in range(count):
+            inverse = 1 / read(forms, (block, pivot, pivot))
+            logs -= lanes.log(inverse * read(precision, (block, pivot)))
+            for i in range(pivot + 1, min(size, count + 2 + pivot)):
+                ratio = read(forms, (block, i, pivot)) * inverse
+                for j in range(pivot + 1, i + 1):
+                    write(
+                        forms,
+                        (block, i, j),
+                        read(forms, (block, i, j)) - ratio * read(forms, (block, j, pivot)),
+                    )
+        write(evidence, block, -0.5 * (logs + read(forms, (block, count, count))))
+    return forms, evidence.reshape(-1)
+
+
+@kernel
+def about_shift(
+    forms: np.ndarray, units: int, away: np.ndarray, tightness: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Integrate out the shift too, whose prior is normal about ``-away``; infinite tightness holds an element at zero.
+
+    Returns the eliminated form in the shift and the number one, and the gain in log evidence.
+    """
+    count = away.size
+    form, gain = np.zeros((count + 1, count + 1)), 0.0
+    for i in range(count):
+        if tightness[i] == np.inf:
+            form[i, i] = 1.0
+            continue
+        form[i, i], form[count, i] = tightness[i], tightness[i] * away[i]
+        for unit in range(units):
+            form[count, i] += forms[unit // WIDTH, count + 1 + i, count, unit % WIDTH]
+        for j in range(i + 1):
+            for unit in range(units if tightness[j] < np.inf else 0):
+                form[i, j] += forms[unit // WIDTH, count + 1 + i, count + 1 + j, unit % WIDTH]
+    for pivot in range(count):
+        gain -= np.log(form[pivot, pivot]) / 2
+        for i in range(pivot + 1, count + 1):
+            ratio = form[i, pivot] / form[pivot, pivot]
+            for j in range(pivot + 1, i + 1):
+                form[i, j] -= ratio * form[j, pivot]
+    return form, gain - form[count, count] / 2
+
+
+@kernel
+def draw_eliminated(form: np.ndarray, values: np.ndarray, count: int, rng: np.random.Generator) -> None:
+    """The first ``count`` of ``values``, given the others."""
+    for i in range(count - 1, -1, -1):
+        pull = np.sqrt(form[i, i]) * rng.standard_normal()
+        for j in range(i + 1, values.size):
+            pull -= form[j, i] * values[j]
+        values[i] = pull / form[i, i]

@@ -1,0 +1,97 @@
+"""The factors of an ARMAX panel's error variance, given its errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.kernels.armax.volatility import Errors, move_law, move_path, trade_level
+from models.kernels.jit import kernel
+from models.kernels.walks import Walk
+
+
+class Factor(NamedTuple):
+    """Flat arrays, which are empty if it does not move. Its prior is inverse gamma."""
+
+    values: np.ndarray
+    shapes: np.ndarray
+    scales: np.ndarray
+
+
+class Volatility(NamedTuple):
+    """As in `volatility.move_law`. The path is empty if it does not move."""
+
+    path: np.ndarray
+    law: np.ndarray
+    free: np.ndarray
+    priors: np.ndarray
+
+
+@kernel
+def _totals(cells: np.ndarray, unit_step: int, period_step: int) -> np.ndarray:
+    """By element of a factor, which is ``unit * unit_step + period * period_step``."""
+    units, periods = cells.shape
+    found = np.zeros(1 + (units - 1) * unit_step + (periods - 1) * period_step)
+    for unit in range(units):
+        for t in range(periods):
+            found[unit * unit_step + t * period_step] += cells[unit, t]
+    return found
+
+
+@kernel
+def _rescale(cells: np.ndarray, ratios: np.ndarray, unit_step: int, period_step: int) -> None:
+    for unit in range(len(cells)):
+        for t in range(cells.shape[1]):
+            cells[unit, t] *= ratios[unit * unit_step + t * period_step]
+
+
+@kernel
+def _draw(
+    factor: Factor,
+    counts: np.ndarray,
+    squares: np.ndarray,
+    unit_step: int,
+    period_step: int,
+    rng: np.random.Generator,
+) -> None:
+    if not factor.values.size:
+        return
+    number, sums = _totals(counts, unit_step, period_step), _totals(squares, unit_step, period_step)
+    values, ratios = factor.values, np.empty(factor.values.size)
+    for at in range(values.size):
+        gamma = max(rng.standard_gamma(factor.shapes[at] + number[at] / 2), 1e-300)
+        drawn = (factor.scales[at] + values[at] * sums[at] / 2) / gamma
+        ratios[at], values[at] = values[at] / drawn, drawn
+    _rescale(squares, ratios, unit_step, period_step)
+
+
+@kernel
+def move_factors(
+    counts: np.ndarray,
+    squares: np.ndarray,
+    by_cell: Factor,
+    by_period: Factor,
+    by_unit: Factor,
+    volatility: Volatility,
+    walks: tuple[Walk, Walk],
+    cycles: int,
+    rng: np.random.Generator,
+) -> None:
+    """Each (unit, period) has ``counts`` errors, with this sum of ``squares`` over its variance. All change in place."""
+    path, law, free, priors = volatility
+    for _ in range(cycles):
+        _draw(by_cell, counts, squares, counts.shape[1], 1, rng)
+        _draw(by_unit, counts, squares, 1, 0, rng)
+        if path.size:
+            sums, ratios = _totals(squares, 0, 1), np.exp(path)
+            for t in range(path.size):
+                sums[t] *= ratios[t] * (by_period.values[t] if by_period.values.size else 1.0)
+            errors = Errors(_totals(counts, 0, 1), sums, by_period.shapes, by_period.scales)
+            move_path(path, errors, law, rng)
+            for carrying in range(2 if free.size else 0):
+                move_law(path, errors, law, free, priors, carrying == 1, walks[carrying], rng)
+            for t in range(path.size):
+                ratios[t] *= np.exp(-path[t])
+            _rescale(squares, ratios, 0, 1)
+        _draw(by_period, counts, squares, 0, 1, rng)
+        if path.size and by_unit.values.size:
+            trade_level(path, law, by_unit.values, by_unit.shapes, by_unit.scales, rng)

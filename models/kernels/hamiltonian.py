@@ -1,0 +1,100 @@
+"""Hamiltonian Monte Carlo for some hundred parameters of a costly likelihood, whose curvature is the metric."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from models.kernels.jit import kernel
+from models.kernels.scalar_priors import from_walk
+
+Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""From the parameters to the log likelihood and its gradient."""
+
+MEASURED = (10, 20, 35, 55, 80, 110, 150, 200, 270, 350, 500)
+"""The sweeps of tuning at which the curvature is measured."""
+_ACCEPTANCE, _DURATION, _MOST_STEPS = 0.75, 1.4, 12
+
+
+@kernel
+def _prior(position: np.ndarray, priors: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+    """The values and the log prior, each with its derivatives. Any fixed gradient keeps the moves exact."""
+    column = position.reshape((-1, 1))
+    (values, density), up, down = (
+        from_walk(column, priors),
+        from_walk(column + 1e-5, priors),
+        from_walk(column - 1e-5, priors),
+    )
+    return values[:, 0].copy(), (up[0][:, 0] - down[0][:, 0]) / 2e-5, density.sum(), (up[1] - down[1]) / 2e-5
+
+
+class Target:
+    """The posterior on the unbounded scale of these (element, 1) `scalar_priors`."""
+
+    def __init__(self, likelihood: Likelihood, priors: np.ndarray) -> None:
+        self._likelihood, self._priors = likelihood, priors
+        unbounded = np.isinf(priors["lower"][:, 0]) & np.isinf(priors["upper"][:, 0])
+        self.tightness = priors["precision"][:, 0] * unbounded
+        """The curvature of the normal priors, which may change from sweep to sweep."""
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        values, slopes, density, pull = _prior(position, self._priors)
+        found, gradient = self._likelihood(values) if np.isfinite(density) else (np.nan, pull)
+        return found + density, gradient * slopes + pull
+
+    def curvature(self, position: np.ndarray) -> np.ndarray | None:
+        """Less `tightness`. Where the density curves upwards, as much downwards."""
+        gradient = self(position)[1]
+        found = (
+            np.array([gradient - self(position + step)[1] for step in 1e-4 * np.eye(position.size)]) / 1e-4
+        )
+        if not np.isfinite(found).all():
+            return None
+        floor = np.where(self.tightness > 0, 0, 0.3)
+        sizes, axes = np.linalg.eigh((found + found.T) / 2 - np.diag(self.tightness + floor))
+        return axes * np.abs(sizes) @ axes.T + np.diag(floor)
+
+
+def move(
+    target: Target,
+    position: np.ndarray,
+    adaptation: dict[str, np.ndarray],
+    tune: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """One trajectory. There is none until tuning has measured the curvature."""
+    sweeps = adaptation["sweeps"] = adaptation.get("sweeps", np.zeros(())) + tune
+    with np.errstate(all="ignore"):
+        if tune and sweeps in MEASURED and (measured := target.curvature(position)) is not None:
+            adaptation["curvature"] = 0.6 * adaptation.get("curvature", measured) + 0.4 * measured
+            adaptation.setdefault("step", np.array(0.2))
+        if "curvature" not in adaptation:
+            return position
+        metric = adaptation["curvature"] + np.diag(target.tightness)
+        root = np.linalg.cholesky(metric + 1e-9 * np.diag(metric.diagonal()))
+        jumps = linalg.lapack.dtrtri(root, lower=1)[0]
+        step = adaptation["step"] * rng.uniform(0.7, 1.2)
+        proposal, gain = _trajectory(
+            target, position, jumps, step, min(int(_DURATION / step + rng.random()), _MOST_STEPS), rng
+        )
+    if tune:
+        chance = 0.0 if np.isnan(gain) else np.exp(min(gain, 0))
+        adaptation["step"] = np.clip(
+            adaptation["step"] * np.exp((chance - _ACCEPTANCE) / sweeps**0.5), 1e-3, 1
+        )
+    return proposal if gain > -rng.standard_exponential() else position
+
+
+def _trajectory(
+    target: Target, position: np.ndarray, jumps: np.ndarray, step: float, steps: int, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    momentum, (density, gradient) = rng.standard_normal(position.size), target(position)
+    start = density - momentum @ momentum / 2
+    for _ in range(steps):
+        if not np.isfinite(density):
+            return position, np.nan
+        momentum = momentum + step / 2 * (jumps @ gradient)
+        position = position + step * (momentum @ jumps)
+        density, gradient = target(position)
+        momentum = momentum + step / 2 * (jumps @ gradient)
+    return position, float(density - momentum @ momentum / 2 - start)

@@ -1,0 +1,289 @@
+"""A switching local trend with its labels integrated out too, by summing over every path of a short panel.
+
+Paths form a tree, whose node ``K * parent + 1 + label`` follows ``parent``. A cell's outcome in a cluster depends on
+the earlier cells in that cluster. These and the cell itself are the bits of a *mask*; mask zero explains nothing.
+Units with one pattern of periods and gaps share every regression on a mask, and go through the tree in `lanes`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.kernels import lanes
+from models.kernels.jit import inlined, kernel
+from models.kernels.lanes import WIDTH, filled, read, write
+from models.kernels.markov import Chain, choose
+from models.kernels.trend import kalman
+from models.kernels.trend.kalman import F_AA, F_AB, LOG_2PI, MEAN, NOISE, P_AA, P_AB, Panel
+
+_MOST_NODES_A_CELL = 500
+_LONGEST = 12
+
+
+class Pattern(NamedTuple):
+    periods: np.ndarray
+    firsts: np.ndarray
+    """The first cell of each unit that has it."""
+    masks: np.ndarray
+    """Those that occur, in rising order."""
+    slots: np.ndarray
+    """For each node, ``mask * K + label``."""
+    moves: np.ndarray
+    """For each node, ``(depth * K + last label) * K + label``."""
+
+
+def patterns_of(panel: Panel, clusters: int) -> list[Pattern] | None:
+    """None if there are too many paths."""
+    firsts, lengths = panel.starts[:-1], np.diff(panel.starts)
+    if lengths.max() > _LONGEST or (float(clusters) ** lengths).sum() > _MOST_NODES_A_CELL * lengths.sum():
+        return None
+    found, work = [], 0
+    for length in np.unique(lengths):
+        own = firsts[lengths == length]
+        cells = own[:, None] + np.arange(length)
+        keys, which = np.unique(
+            2 * panel.period[cells] + ~np.isnan(panel.outcome[cells]), axis=0, return_inverse=True
+        )
+        for at, key in enumerate(keys):
+            slots, moves = _tree((key % 2).astype(bool), clusters, panel.spell)
+            masks = np.setdiff1d(slots // clusters, [0])
+            found.append(Pattern((key // 2).astype(np.int64), own[which.ravel() == at], masks, slots, moves))
+            work += WIDTH * (
+                lanes.blocks_for(found[-1].firsts.size) * slots.size + clusters * 2**length * length**2 // 4
+            )
+    return found if work <= 2 * _MOST_NODES_A_CELL * lengths.sum() + 100_000 else None
+
+
+def _tree(seen: np.ndarray, clusters: int, spell: bool) -> tuple[np.ndarray, np.ndarray]:
+    slots, moves = [np.zeros(1, int)], [np.zeros(1, int)]
+    for depth in range(seen.size):
+        paths = np.indices((clusters,) * (depth + 1)).reshape(depth + 1, -1)
+        same = paths == paths[-1]
+        if spell:
+            same = np.logical_and.accumulate(same[::-1])[::-1]
+        masks = (seen[: depth + 1] * 2 ** np.arange(depth + 1)) @ same * seen[depth]
+        slots.append(masks * clusters + paths[-1])
+        moves.append((depth * clusters + (paths[-2] if depth else 0)) * clusters + paths[-1])
+    return np.concatenate(slots), np.concatenate(moves)
+
+
+@kernel
+def covariances(laws: np.ndarray) -> np.ndarray:
+    """(cluster, period, period), of one unit's outcomes."""
+    periods, clusters, _ = laws.shape
+    found = np.empty((clusters, periods, periods))
+    for k in range(clusters):
+        for t in range(periods):
+            for s in range(t + 1):
+                own = laws[t - s, k, F_AA] * laws[s, k, P_AA] + laws[t - s, k, F_AB] * laws[s, k, P_AB]
+                found[k, t, s] = found[k, s, t] = own + (laws[t, k, NOISE] if s == t else 0.0)
+    return found
+
+
+@kernel
+def moments(parameters: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cluster's means and `covariances`, for a (period, cluster) path."""
+    laws = kalman.laws(parameters, len(path))
+    return (laws[:, :, MEAN] + path).T.copy(), covariances(laws)
+
+
+@kernel
+def parameter_gradient(
+    parameters: np.ndarray, columns: np.ndarray, means: np.ndarray, spreads: np.ndarray
+) -> np.ndarray:
+    """From the gradients in the `moments`, by central differences: those are polynomials of a low degree."""
+    found, path = np.zeros(parameters.shape), np.zeros(means.shape[::-1])
+    for column in columns:
+        for sign in (-1.0, 1.0):
+            moved = parameters.copy()
+            for k in range(len(moved)):
+                moved[k, column] += sign * 1e-5
+            mean, covariance = moments(moved, path)
+            for k in range(len(moved)):
+                for t in range(mean.shape[1]):
+                    found[k, column] += sign / 2e-5 * mean[k, t] * means[k, t]
+                    for s in range(mean.shape[1]):
+                        found[k, column] += sign / 2e-5 * covariance[k, t, s] * spreads[k, t, s]
+    return found
+
+
+@inlined
+def _last_of(mask: int) -> int:
+    last = 0
+    while mask >> (last + 1):
+        last += 1
+    return last
+
+
+@kernel
+def _regressions(periods: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By mask and cluster: what gives the last cell's innovation, its variance, and the precision of all its cells."""
+    size, clusters = periods.size, len(covariance)
+    contrasts, variances = np.zeros((1 << size, clusters, size)), np.ones((1 << size, clusters))
+    precisions = np.zeros((1 << size, clusters, size, size))
+    for mask in range(1, 1 << size):
+        last = _last_of(mask)
+        rest = mask - (1 << last)
+        for k in range(clusters):
+            contrasts[mask, k, last], variance = 1.0, covariance[k, periods[last], periods[last]]
+            for i in range(last):
+                for j in range(last):
+                    contrasts[mask, k, i] -= (
+                        precisions[rest, k, i, j] * covariance[k, periods[j], periods[last]]
+                    )
+                variance += contrasts[mask, k, i] * covariance[k, periods[i], periods[last]]
+            variances[mask, k] = variance
+            for i in range(last + 1):
+                for j in range(last + 1):
+                    added = contrasts[mask, k, i] * contrasts[mask, k, j] / variance
+                    precisions[mask, k, i, j] = precisions[rest, k, i, j] + added
+    return contrasts, variances, precisions
+
+
+class Expected(NamedTuple):
+    """What `sum_paths` adds to."""
+
+    counts: np.ndarray
+    """The expected number of each move in the chain's table."""
+    means: np.ndarray
+    """The log likelihood's gradient in the means."""
+    spreads: np.ndarray
+    """That in the covariances."""
+
+
+@kernel
+def sum_paths(
+    pattern: Pattern,
+    chain: Chain,
+    outcome: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    expected: Expected,
+    labels: np.ndarray,
+    uniforms: np.ndarray,
+) -> float:
+    """The log likelihood of a pattern's units. With a uniform for each cell, draws ``labels`` and adds nothing."""
+    (periods, firsts, masks, slots, moves), (_, row, table) = pattern, chain
+    size, clusters, entry = periods.size, len(mean), table.shape[1] - 1
+    contrasts, variances, precisions = _regressions(periods, covariance)
+    halves, inner, evidence = -(np.log(variances) + LOG_2PI) / 2, (slots.size - 1) // clusters, 0.0
+    outcomes, best, real = np.empty((size, WIDTH)), np.empty((size, WIDTH)), np.empty((1, WIDTH))
+    errors, factors = np.zeros((clusters << size, WIDTH)), np.ones((clusters << size, WIDTH))
+    chances, masses = np.empty((size * clusters * clusters, WIDTH)), np.empty((clusters << size, WIDTH))
+    taken, sums = np.empty(chances.shape), np.zeros((clusters << size, size + 2, WIDTH))
+    below, reach, weights = np.empty((inner, WIDTH)), np.empty((inner, WIDTH)), np.empty(clusters)
+    for start in range(0, firsts.size, WIDTH):
+        for lane in range(WIDTH):
+            first, real[0, lane] = firsts[min(start + lane, firsts.size - 1)], start + lane < firsts.size
+            for t in range(size):
+                own, outcomes[t, lane] = (
+                    row[first + t],
+                    0.0 if np.isnan(outcome[first + t]) else outcome[first + t],
+                )
+                for j in range(clusters if t else 1):
+                    for k in range(clusters):
+                        chances[(t * clusters + j) * clusters + k, lane] = table[
+                            own, min(j, entry) if t else entry, k
+                        ]
+        best[:] = -np.inf
+        for mask in masks:
+            last = _last_of(mask)
+            for k in range(clusters):
+                error = filled(0)
+                for t in range(last + 1):
+                    error += contrasts[mask, k, t] * (read(outcomes, t) - mean[k, periods[t]])
+                log = halves[mask, k] - error * error * (0.5 / variances[mask, k])
+                write(errors, mask * clusters + k, error)
+                write(factors, mask * clusters + k, log)
+                write(best, last, lanes.at_least(read(best, last), log))
+        total = filled(0)
+        for mask in masks:
+            last = _last_of(mask)
+            if mask == 1 << last:
+                total += read(best, last)
+            for slot in range(mask * clusters, (mask + 1) * clusters):
+                write(factors, slot, lanes.exp(read(factors, slot) - read(best, last)))
+        for parent in range(inner - 1, -1, -1):
+            mass = filled(0)
+            for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
+                edge = read(chances, moves[node]) * read(factors, slots[node])
+                mass += edge * read(below, node) if node < inner else edge
+            write(below, parent, mass)
+        # Below this, the floor of `lanes.exp` could show.
+        evidence += lanes.total(read(real, 0) * (total + lanes.log(read(below, 0) - 1e-280)))
+        for lane in range(min(WIDTH, firsts.size - start) if uniforms.size else 0):
+            parent = 0
+            for cell in range(firsts[start + lane], firsts[start + lane] + size):
+                for k in range(clusters):
+                    node = clusters * parent + 1 + k
+                    weights[k] = chances[moves[node], lane] * factors[slots[node], lane]
+                    weights[k] *= below[node, lane] if node < inner else 1.0
+                labels[cell] = choose(weights, below[parent, lane] * uniforms[cell])
+                parent = clusters * parent + 1 + labels[cell]
+        if uniforms.size:
+            continue
+        masses[:], taken[:] = 0.0, 0.0
+        write(reach, 0, read(real, 0) / read(below, 0))
+        for parent in range(inner):
+            arrived = read(reach, parent)
+            for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
+                slot, move = slots[node], moves[node]
+                mass = arrived * read(chances, move) * read(factors, slot)
+                if node < inner:
+                    write(reach, node, mass)
+                    mass = mass * read(below, node)
+                write(masses, slot, read(masses, slot) + mass)
+                write(taken, move, read(taken, move) + mass)
+        for mask in masks:
+            for slot in range(mask * clusters, (mask + 1) * clusters):
+                pulled = read(masses, slot) * read(errors, slot)
+                write(sums, (slot, size), read(sums, (slot, size)) + read(masses, slot))
+                write(sums, (slot, size + 1), read(sums, (slot, size + 1)) + pulled)
+                for t in range(_last_of(mask) + 1):
+                    write(
+                        sums,
+                        (slot, t),
+                        read(sums, (slot, t))
+                        + pulled * (read(outcomes, t) - mean[slot - mask * clusters, periods[t]]),
+                    )
+        counts = expected.counts
+        for lane in range(min(WIDTH, firsts.size - start)):
+            for t in range(size):
+                own = row[firsts[start + lane] + t]
+                for j in range(clusters if t else 1):
+                    for k in range(clusters):
+                        counts[own, min(j, entry) if t else entry, k] += taken[
+                            (t * clusters + j) * clusters + k, lane
+                        ]
+    if not uniforms.size:
+        _add_gradients(pattern, sums, contrasts, variances, precisions, expected)
+    return evidence
+
+
+@kernel
+def _add_gradients(
+    pattern: Pattern,
+    sums: np.ndarray,
+    contrasts: np.ndarray,
+    variances: np.ndarray,
+    precisions: np.ndarray,
+    expected: Expected,
+) -> None:
+    """``sums`` has a slot's weighted innovation times each cell's deviation, its weight, and that innovation."""
+    periods, means, spreads = pattern.periods, expected.means, expected.spreads
+    size, clusters, products = periods.size, len(means), np.empty(periods.size + 2)
+    for mask in pattern.masks:
+        last = _last_of(mask)
+        for k in range(clusters):
+            inverse, squares = 1 / variances[mask, k], 0.0
+            for t in range(size + 2):
+                products[t] = lanes.total(read(sums, (mask * clusters + k, t)))
+            for t in range(last + 1):
+                squares += contrasts[mask, k, t] * products[t]
+            for i in range(last + 1):
+                means[k, periods[i]] += contrasts[mask, k, i] * products[size + 1] * inverse
+                tied = contrasts[mask, k, i] * (squares * inverse - products[size]) / 2
+                for j in range(last):
+                    tied += precisions[mask - (1 << last), k, i, j] * products[j]
+                for j in range(last + 1):
+                    spreads[k, periods[i], periods[j]] += tied * contrasts[mask, k, j] * inverse
