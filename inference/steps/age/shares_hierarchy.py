@@ -165,8 +165,10 @@ class SharesHierarchy(GibbsStep, Host):
         sites = Sites.draw(log_odds, successes, trials, 0 * centre if pure else centre, self.rng)
         for part in (0, 1):
             point = self._update_part(point, part, sites)
-        for move in filter(None, (self._given_surface, self._given_cohorts)):
-            point = move(self, point)
+        if self._given_surface:
+            point = self._given_surface(self, point)
+        if self._given_cohorts:
+            point = self._given_cohorts(self, point)
         if self.tune:
             sweeps = self.adaptation["sweeps"] + 1
             centre = centre + (_by_sex(self._trend(point).value) - centre) / min(sweeps + 1, _MEMORY)

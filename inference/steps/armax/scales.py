@@ -109,7 +109,7 @@ class ArmaxScales(GibbsStep):
             if name in factors
         }
         drawn |= {"log_volatility": path} | {
-            f"law {name}": each for name, each in zip(_LAW, law, strict=True)
+            f"law {name}": np.array(each) for name, each in zip(_LAW, law, strict=True)
         }
         return self.write(point, *(drawn[key] for key in self._keys))
 
