@@ -28,7 +28,7 @@ _NAMES = {
 def carrying(data: xr.Dataset, side: Mapping[str, Any]) -> xr.Dataset:
     """``data`` with these options, for the files that are read beside it."""
     flat = MainOptions.of({"side": side}, "data.").side
-    return data.assign_attrs(side=json.dumps(flat, default=list)) if flat else data
+    return data.assign_attrs(side=json.dumps(flat, default=list)) if flat or "side" in data.attrs else data
 
 
 def carried(data: xr.Dataset | None) -> dict[str, Any]:
