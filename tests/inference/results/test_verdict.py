@@ -181,13 +181,10 @@ def test_the_moments_of_incomes_are_those_of_the_forecast(memory):
     forecast, moments = frozen(
         "income_sssm", read(clustered_frame(12, 4)), clusters=2, common_shocks=False, memory=memory
     )
-    logs = np.log(forecast.draws[0, :, :, -1].values)
-    assert abs((logs.mean(axis=0) - moments["predictive_mean"]) / logs.std(axis=0)).max() < 4 / 2000**0.5
-    squares = (logs - moments["predictive_mean"].values) ** 2
-    assert (
-        abs((squares.mean(axis=0) - moments["predictive_spread"] ** 2) / squares.std(axis=0)).max()
-        < 4 / 2000**0.5
-    )
+    mean, spread = moments["predictive_mean"].values, moments["predictive_spread"].values
+    errors = (np.log(forecast.draws[0, :, :, -1].values) - mean) / spread
+    assert abs(errors.mean(axis=0)).max() < 4 / len(errors) ** 0.5
+    assert abs(((errors**2).mean(axis=0) - 1) / (errors**2).std(axis=0)).max() < 4 / len(errors) ** 0.5
 
 
 def test_the_moments_of_growth_are_those_of_the_forecast():
