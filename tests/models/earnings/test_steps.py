@@ -159,3 +159,11 @@ def test_every_model_has_steps_that_agree_with_the_graph_and_pass_geweke(graph):
 @pytest.mark.slow
 def test_gibbs_and_nuts_give_one_posterior():
     assert_same_posterior(earnings.model_m(tiny_data()), ["slope", "loading", "noise_freedom", "shock_sd"])
+
+
+@pytest.mark.filterwarnings("error:The trace leaves out")
+def test_replicates_take_their_weights_from_the_posterior():
+    run = inference.fit(
+        "earnings_m2", tiny_data(), draws=4, tune=4, chains=1, cores=1, horizon=1, progress=False
+    )
+    assert np.isfinite(run.groups["posterior_predictive"]["residual"]).all()
