@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from data_adapters import periods
+from inference.results import mixing
 from inference.results.diagnostics import judged
 from inference.results.run import Run
 from models.entry import Fit, Forecast
@@ -77,7 +78,7 @@ def traces(run: Run) -> Figures:
         islice(((str(k), v) for k, v in posterior.items() if k not in shown and v.size), _PARAMETERS)
     )
     figure, axes = panels(2 * len(shown), columns=2, height=1.5)
-    for (name, draws), trace, rank in zip(shown.items(), axes[::2], axes[1::2], strict=True):
+    for draws, trace, rank in zip(shown.values(), axes[::2], axes[1::2], strict=True):
         values, label = _most_split(draws)
         ranks = (stats.rankdata(values).reshape(values.shape) - 0.5) / values.size
         for chain, own in zip(values, ranks, strict=True):
@@ -89,7 +90,7 @@ def traces(run: Run) -> Figures:
             )
         rank.axhline(1 / _RANK_BINS, color=OBSERVED, linewidth=0.8, linestyle=":")
         rank.set_ylim(0, max(2 / _RANK_BINS, rank.get_ylim()[1]))
-        trace.set_title(literal(name + label), fontsize=9, loc="left")
+        trace.set_title(literal(label), fontsize=9, loc="left")
     axes[-2].set_xlabel("draw")
     axes[-1].set_xlabel("rank among all chains")
     yield (
@@ -99,10 +100,7 @@ def traces(run: Run) -> Figures:
 
 
 def _most_split(draws: xr.DataArray) -> tuple[np.ndarray, str]:
-    draws = draws.transpose("chain", "draw", ...)
-    values = draws.to_numpy().reshape(*draws.shape[:2], -1)
+    values = mixing.flat(draws)
     with np.errstate(all="ignore"):
-        split = np.nan_to_num(values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1)), nan=-1)
-    place = np.unravel_index(split.argmax(), draws.shape[2:])
-    labels = ", ".join(str(draws[dim].values[at]) for dim, at in zip(draws.dims[2:], place, strict=True))
-    return values[..., split.argmax()], f"[{labels}]" if labels else ""
+        at = int(np.nan_to_num(values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1)), nan=-1).argmax())
+    return values[..., at], mixing.label(draws, at)

@@ -72,9 +72,9 @@ def _stacking(log_likelihood: xr.Dataset | None, chains: list[list[int]]) -> lis
     return weights.tolist()
 
 
-def stacked(posterior: xr.Dataset, modes: Modes | None) -> xr.Dataset:
+def stacked(posterior: xr.Dataset, modes: Modes) -> xr.Dataset:
     """As many draws, evenly spaced within each chain, and from each mode in proportion to its weight."""
-    if modes is None or modes.weights is None:
+    if modes.weights is None:
         return posterior
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     shares = np.zeros(shape)

@@ -13,6 +13,7 @@ from models.earnings.profile import People, Profile
 from models.earnings.simulation import simulate
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws
+from models.forecasting.moments import some_of
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 DRAWS, _FEWEST_KEPT, _MOST_KEPT_VALUES, _VALUES_A_CHUNK = 4000, 100, 4_000_000, 20_000_000
@@ -80,7 +81,7 @@ def assemble(
     people, count = profile.people(data, horizon), data.sizes["unit"]
     kept = max(request.draws or _FEWEST_KEPT, _MOST_KEPT_VALUES // (count * horizon)) // shape[0]
     kept_draws = np.linspace(0, shape[1] - 1, min(shape[1], max(kept, 1))).round().astype(int)
-    judged = np.unique(np.linspace(0, count - 1, _JUDGED_PEOPLE).astype(int))
+    judged = some_of(count, _JUDGED_PEOPLE)
     size = max(1, _VALUES_A_CHUNK // (shape[0] * shape[1] * horizon))
     chunks = [slice(start, start + size) for start in range(0, count, size)]
     work = partial(_chunk, sampler, people, logged, kept_draws, judged)

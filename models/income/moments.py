@@ -7,6 +7,7 @@ import xarray as xr
 
 from models.entry import Fit, Request
 from models.forecasting.moments import Still, as_moments, judged_draws, some_of
+from models.income import economy
 from models.income.households import Cells, Households
 from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator
@@ -45,7 +46,7 @@ def moments(fit: Fit, request: Request) -> xr.Dataset:
 
 
 def _economy(request: Request) -> dict[str, xr.Dataset]:
-    return {key: each for key, each in request.inputs.items() if key == "data.economy"}
+    return {key: each for key, each in request.inputs.items() if key == economy.KEY}
 
 
 def _chains(simulator: ClusterSimulator, households: Households, cells: Cells) -> Iterator[Chain]:
