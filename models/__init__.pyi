@@ -11,6 +11,7 @@ from .entry import Forecast as Forecast
 from .entry import ModelOptions as ModelOptions
 from .entry import Request as Request
 from .entry import Scoring as Scoring
+from .forecasting.states import smoothed_states as smoothed_states
 from .hints import label_observations as label_observations
 from .hints import start_at as start_at
 from .hints import unstored as unstored

@@ -17,7 +17,9 @@ from models.distributions.base import (
     observation_offset,
     shape_of,
     shaped,
+    spread_over,
     terms_or_total,
+    unit_rows,
     value_of,
 )
 from models.distributions.moving_average import InverseMA, delayed, invertible_ma
@@ -107,16 +109,16 @@ class Armax(Process):
         intercept = floats(intercept)
         intercept = intercept + np.zeros(units) if intercept.ndim == 0 else intercept
         parameters = [
-            _by_unit("intercept", intercept[:, None] if intercept.ndim == 1 else intercept, units),
-            _by_unit("ar", ar, units),
-            _by_unit("effect", effect, units),
-            _by_unit("ma_partial", ma_partial, units),
-            _spread("variance", variance, 1.0, unit=units),
-            _spread("log_volatility", log_volatility, 0.0, period=periods),
-            _spread("common_weight", common_weight, 1.0, period=periods),
-            _spread("weight", weight, 1.0, unit=units, period=periods),
+            unit_rows("intercept", intercept[:, None] if intercept.ndim == 1 else intercept, units),
+            unit_rows("ar", ar, units),
+            unit_rows("effect", effect, units),
+            unit_rows("ma_partial", ma_partial, units),
+            spread_over("variance", variance, 1.0, unit=units),
+            spread_over("log_volatility", log_volatility, 0.0, period=periods),
+            spread_over("common_weight", common_weight, 1.0, period=periods),
+            spread_over("weight", weight, 1.0, unit=units, period=periods),
             _by_cell("breaks", breaks, grid),
-            _spread("break_variance", break_variance, 0.0, unit=units),
+            spread_over("break_variance", break_variance, 0.0, unit=units),
             _by_cell("regimes", regimes, grid),
         ]
         if regimes is None and (columns := parameters[0].type.shape[1]) != 1:
@@ -205,35 +207,11 @@ def layout(values: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return modelled, seen, np.where(seen, 0, np.nan_to_num(values))
 
 
-def _spread(name: str, given: Any, default: float, **axes: int) -> Tensor:
-    """Broadcast to these axes."""
-    shape = tuple(axes.values())
-    own = shape_of(tensor := floats(np.full(shape, default) if given is None else given))
-    if len(own) > len(shape) or any(
-        size not in (1, wanted) for size, wanted in zip(own[::-1], shape[::-1], strict=False)
-    ):
-        raise ValueError(
-            f"{name} has the shape {own}, and needs one that broadcasts to ({', '.join(axes)}), {shape}"
-        )
-    return tensor if own == shape else pt.specify_shape(tensor, own) + np.zeros(shape)
-
-
 def _by_cell(name: str, given: Any, grid: tuple[int, ...]) -> Tensor:
     if given is None:
         return fixed(np.zeros(grid), "int8")
     shaped(name, given, f"the axes (unit, period), {grid}", grid)
     return pt.as_tensor_variable(given)
-
-
-def _by_unit(name: str, given: Any, units: int) -> Tensor:
-    """Coefficients (unit, column) with a static shape, as the number of lags shapes the graph."""
-    tensor = floats(np.empty((units, 0)) if given is None else given)
-    if len(shape := shape_of(tensor)) != 2 or shape[0] not in (1, units):
-        raise ValueError(
-            f"{name} has the shape {shape}, and needs a row for each of {units} units and a column for each lag or term"
-        )
-    tensor = pt.specify_shape(tensor, shape)
-    return tensor if shape[0] == units else tensor + np.zeros((units, 1))
 
 
 def _grid_offset(offset: Variable, cell: np.ndarray, grid: tuple[int, ...]) -> Tensor:
@@ -242,4 +220,4 @@ def _grid_offset(offset: Variable, cell: np.ndarray, grid: tuple[int, ...]) -> T
         return pt.set_subtensor(pt.zeros(grid)[tuple(map(pt.constant, np.unravel_index(cell, grid)))], offset)
     if isinstance(offset, Constant):
         return floats(offset.data + np.zeros(grid))
-    return _spread("offset", offset, 0.0, unit=grid[0], period=grid[1])
+    return spread_over("offset", offset, 0.0, unit=grid[0], period=grid[1])

@@ -96,6 +96,30 @@ def shaped(name: str, given: Any, meaning: str, *shapes: tuple[int | None, ...])
     return tensor
 
 
+def spread_over(name: str, given: Any, default: float, **axes: int) -> Variable:
+    """Broadcast to these axes."""
+    shape = tuple(axes.values())
+    own = shape_of(tensor := floats(np.full(shape, default) if given is None else given))
+    if len(own) > len(shape) or any(
+        size not in (1, wanted) for size, wanted in zip(own[::-1], shape[::-1], strict=False)
+    ):
+        raise ValueError(
+            f"{name} has the shape {own}, and needs one that broadcasts to ({', '.join(axes)}), {shape}"
+        )
+    return tensor if own == shape else pt.specify_shape(tensor, own) + np.zeros(shape)
+
+
+def unit_rows(name: str, given: Any, units: int) -> Variable:
+    """Coefficients (unit, column) with a static shape, as the number of lags shapes the graph."""
+    tensor = floats(np.empty((units, 0)) if given is None else given)
+    if len(shape := shape_of(tensor)) != 2 or shape[0] not in (1, units):
+        raise ValueError(
+            f"{name} has the shape {shape}, and needs a row for each of {units} units and a column for each lag or term"
+        )
+    tensor = pt.specify_shape(tensor, shape)
+    return tensor if shape[0] == units else tensor + np.zeros((units, 1))
+
+
 def observation_offset(
     offset: Any, count: int, cell: Any = None, grid: tuple[int, ...] | None = None
 ) -> Variable:

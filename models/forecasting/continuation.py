@@ -5,6 +5,7 @@ Arrays have the posterior's draws on a first axis, of length one where all draws
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +14,9 @@ from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
 from pytensor.graph.basic import Variable
 
 from models.distributions import error_components, switching_trend
+from models.distributions.latent_growth import FILTERS
 from models.distributions.markov_chain import transitions_of
+from models.distributions.state_space import simulated
 from models.distributions.switching_regression import SwitchingRegressionRV
 from models.graph.laws import Law, plain_parameters
 from models.graph.structure import arguments, family
@@ -120,10 +123,11 @@ class Continuation:
 
     def _volatility(self) -> bool:
         persistence, variance = (
-            self.parameter(arguments(self.rv)[name], 0) for name in ("persistence", "variance")
+            self.parameter(arguments(self.rv)[name], 0).reshape(-1, *(1,) * (self.rv.ndim - 1))
+            for name in ("persistence", "variance")
         )
         for t in self._later():
-            self.values[:, t] = self.rng.normal(persistence * self.values[:, t - 1], np.sqrt(variance))
+            self.values[..., t] = self.rng.normal(persistence * self.values[..., t - 1], np.sqrt(variance))
         return True
 
     def _regimes(self) -> bool:
@@ -178,7 +182,15 @@ def _armax(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: n
     values[~known] = (panel.fill_gaps(rng).values + given.offset)[given.seen][~known]
 
 
-_PANELS = {
+def _filtered(
+    name: str, values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator
+) -> None:
+    own = FILTERS[name](SimpleNamespace(**vars(given), value=np.where(known, values, np.nan)))
+    values[~known] = simulated(own, given, rng)[~known]
+
+
+_PANELS: dict[str, Callable[..., None]] = {
+    **{name: partial(_filtered, name) for name in FILTERS},
     **dict.fromkeys(("markov_chain", "varying_markov_chain", "logit_markov_chain"), _chain),
     "switching_regression": _regression,
     "switching_trend": _trend,

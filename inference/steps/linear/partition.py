@@ -6,13 +6,19 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.linear.factors import Factor, Normals
 from inference.steps.linear.logits import Categories, logit_factor
-from inference.steps.linear.processes import Armax, Components
+from inference.steps.linear.processes import Armax, Components, Regional, StateSpace
 from inference.steps.linear.switching import Regression, Trend
 from models.graph.affine import Affine, Jacobian
 from models.graph.forms import normal_parts
 from models.graph.structure import Graph, arguments, family
 
-_PROCESSES = {"switching_trend": Trend, "error_components": Components, "armax": Armax}
+_PROCESSES = {
+    "switching_trend": Trend,
+    "error_components": Components,
+    "armax": Armax,
+    "state_space": StateSpace,
+    "regional_scores": Regional,
+}
 
 
 def factor_of(graph: Graph, rv: Variable) -> Factor | None:

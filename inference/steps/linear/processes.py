@@ -9,6 +9,8 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.linear.factors import Factor, Rows
 from models.distributions import error_components
+from models.distributions.regional_scores import regional_panel
+from models.distributions.state_space import filter_of
 from models.graph.affine import Slopes
 from models.graph.expression import Point
 from models.graph.structure import Reader, arguments
@@ -50,6 +52,32 @@ class Components(ProcessFactor):
             slopes[0].spread(given.value.shape), given.value - given.offset, starts
         )
         components.whiten(*error_components.panel_of(given), columns)
+        return [whitened_rows(elements, columns)]
+
+
+class Regional(ProcessFactor):
+    linear = ("offset",)
+
+    def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
+        parameters, values, first = regional_panel(given := self._read(point))
+        seen = ~np.isnan(values)
+        by_unit, counts = slopes[0].spread((given.components, given.regions)).flat(), seen.sum(axis=1)
+        by_cell = by_unit.each(lambda array: array.repeat(counts, axis=0))
+        elements, columns = unit_columns(by_cell, values[seen], np.append(0, counts.cumsum()))
+        components.whiten(parameters, values, first, columns)
+        return [whitened_rows(elements, columns)]
+
+
+class StateSpace(ProcessFactor):
+    linear = ("offset",)
+
+    def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
+        own, seen = filter_of(given := self._read(point)), given.seen
+        starts, change = np.append(0, seen.sum(axis=(1, 2)).cumsum()), np.zeros(seen.shape)
+        elements, columns = unit_columns(slopes[0].spread(given.value.shape), own.whitened()[seen], starts)
+        for column in columns.T[:-1]:
+            change[seen] = column
+            column[:] = own.whitened(change)[seen]
         return [whitened_rows(elements, columns)]
 
 
