@@ -13,6 +13,7 @@ from inference import checks
 from models import ZOO
 from tests.models.earnings.test_steps import tiny_data as tiny_earnings
 from tests.models.gdp.test_steps import tiny_data as tiny_growth
+from tests.models.gdp.test_world import tiny_world
 from tests.models.households.tiny import tiny_shares
 from tests.support.commands import ROOT, survey_frame
 from tests.support.panels import tiny_panel
@@ -26,7 +27,7 @@ def tiny_model(name):
     return {
         "income": lambda: entry.build(tiny_panel(), clusters=2),
         "earnings": lambda: entry.build(tiny_earnings()),
-        "gdp": lambda: entry.build(tiny_growth()),
+        "gdp": lambda: tiny_world() if name == "gdp_world" else entry.build(tiny_growth()),
         "lorenz": lambda: entry.build(
             read_curves(survey_frame((30, 60), (2000, 2001, 2003))), grid=9, components=2
         ),

@@ -3,6 +3,8 @@ from .armax import Armax as Armax
 from .error_components import ErrorComponents as ErrorComponents
 from .excess import excess_over_cap as excess_over_cap
 from .inverse_chi_squared import InverseChiSquared as InverseChiSquared
+from .latent_growth import LatentGrowth as LatentGrowth
+from .log_volatility import LogVolatilities as LogVolatilities
 from .log_volatility import LogVolatility as LogVolatility
 from .markov_chain import LogitMarkovChain as LogitMarkovChain
 from .markov_chain import MarkovChain as MarkovChain
@@ -10,5 +12,6 @@ from .nested_binomial import NestedBinomial as NestedBinomial
 from .normal import VarianceNormal as VarianceNormal
 from .regime_paths import RegimePaths as RegimePaths
 from .regional_scores import RegionalScores as RegionalScores
+from .state_space import StateSpace as StateSpace
 from .switching_regression import SwitchingRegression as SwitchingRegression
 from .switching_trend import SwitchingTrend as SwitchingTrend

@@ -21,8 +21,8 @@ class LogVolatilityRV(NamedRV):
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
-        shocks = rng.normal(0, np.sqrt(given.variance), given.period.size)
-        shocks[0] /= np.sqrt(1 - given.persistence**2)
+        shocks = rng.normal(0, np.sqrt(given.variance), given.period.shape)
+        shocks[..., 0] /= np.sqrt(1 - given.persistence**2)
         return lfilter([1.0], [1.0, -float(given.persistence)], shocks)
 
 
@@ -44,6 +44,26 @@ class LogVolatility(pm.Continuous):
 
     def logp(value: Tensor, persistence: Tensor, variance: Tensor, period: Tensor) -> Tensor:
         kept = 1 - persistence**2
-        squares = kept * value[0] ** 2 + ((value[1:] - persistence * value[:-1]) ** 2).sum()
-        density = 0.5 * (pt.log(kept) - squares / variance - period.shape[0] * pt.log(2 * np.pi * variance))
-        return check_parameters(density, kept > 0, variance > 0, msg="|persistence| < 1 and variance > 0")
+        squares = kept * value[..., 0] ** 2 + ((value[..., 1:] - persistence * value[..., :-1]) ** 2).sum(
+            axis=-1
+        )
+        density = 0.5 * (pt.log(kept) - squares / variance - period.shape[-1] * pt.log(2 * np.pi * variance))
+        return check_parameters(
+            density.sum(), kept > 0, variance > 0, msg="|persistence| < 1 and variance > 0"
+        )
+
+
+class LogVolatilitiesRV(LogVolatilityRV):
+    signature = "(),(),(n,t)->(n,t)"
+
+
+class LogVolatilities(pm.Continuous):
+    """An independent `LogVolatility` for each unit, as (unit, period)."""
+
+    rv_op = LogVolatilitiesRV()
+    support_point, logp = LogVolatility.support_point, LogVolatility.logp
+
+    @classmethod
+    def dist(cls, persistence: Any, variance: Any, units: int, periods: int, **kwargs: Any) -> Tensor:
+        period = fixed(np.tile(np.arange(periods), (units, 1)), "int32")
+        return super().dist([floats(persistence), floats(variance), period], **kwargs)

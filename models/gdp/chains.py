@@ -43,6 +43,9 @@ def warm_start(last: Mapping[str, np.ndarray], model: pm.Model) -> Mapping[str, 
             continue
         dims = model.named_vars_to_dims.get(name, ())
         lacking = [len(model.coords[dim]) - size for dim, size in zip(dims, values.shape, strict=True)]
-        if all(count == 0 or (dim == "time" and count > 0) for dim, count in zip(dims, lacking, strict=True)):
+        if all(
+            count == 0 or (dim in ("time", "period") and count > 0)
+            for dim, count in zip(dims, lacking, strict=True)
+        ):
             start[name] = np.pad(values, [(0, count) for count in lacking], "edge") if dims else values
     return start

@@ -10,6 +10,7 @@ from models.gdp.options import (
     ArmaxOptions,
     SwitchingLikelihoodOptions,
     SwitchingOptions,
+    WorldOptions,
 )
 
 _own = Deferred.within("models.gdp")
@@ -26,6 +27,16 @@ FAMILY = Family(
             "A scenario for the indicators",
             Deferred("data_adapters.datasets.macro:read_future"),
         ),
+        SideInput(
+            "data.given",
+            "gdp_world: later growth of some countries, on which the forecast is conditional",
+            Deferred("data_adapters.datasets.countries:read_given"),
+        ),
+        SideInput(
+            "data.weights",
+            "gdp_world: each country's weight in the aggregate",
+            Deferred("data_adapters.datasets.countries:read_weights"),
+        ),
     ),
     scoring=Scoring(by="unit", eligible=_own("series:eligible")),
     tables=_own("tables:tables"),
@@ -33,6 +44,34 @@ FAMILY = Family(
     check=_own("series:check"),
 )
 _SAMPLER = {"tune": 500, "backtest_draws": 40, "backtest_tune": 80, "backtest_chains": 1, "warm_tune": 10}
+
+
+_WORLD_PRIORS = {
+    "world_ar": "Normal(0, 0.5 / lag)",
+    "world_effect": "Normal(0, 0.5 s), where s is the spread of latent growth",
+    "world_variance": "InverseGamma(2, 2 (0.3 s)^2)",
+    "world_volatility_persistence": "Beta(18, 2)",
+    "world_volatility_variance": "InverseGamma(4, 0.15)",
+    "world_volatility": "LogVolatility(world_volatility_persistence, world_volatility_variance)",
+    "world_weight": "InverseGamma(2, 2)",
+    "world": "LatentGrowth(world_ar, world_effect, and the three factors of its variance)",
+    "loading_variance": "InverseGamma(2, 2 (0.2)^2)",
+    "loading": "VarianceNormal(1 for this period and 0 for the last, loading_variance)",
+    "ar_mean": "Normal(0, 0.3)",
+    "ar_variance": "InverseGamma(1, 0.05^2)",
+    "ar": "VarianceNormal(ar_mean, ar_variance)",
+    "effect_mean": "Normal(0, 0.5 s)",
+    "effect_variance": "InverseGamma(1, (0.05 s)^2)",
+    "effect": "VarianceNormal(effect_mean, effect_variance)",
+    "variance": "InverseGamma(1, (0.5 s)^2)",
+    "volatility_persistence": "Beta(18, 2)",
+    "volatility_variance": "InverseGamma(4, 0.15)",
+    "log_volatility": "LogVolatility(volatility_persistence, volatility_variance) for each country",
+    "common_weight": "InverseGamma(5, 5)",
+    "weight": "InverseGamma(5, 5)",
+    "drift_variance": "InverseGamma(2, 2 (0.15 s / periods a year)^2)",
+    "noise_variance": "InverseGamma(1, (0.02 s)^2), unless model.observed=period",
+}
 
 
 def _priors(model: str) -> dict[str, str]:
@@ -105,6 +144,22 @@ ENTRIES = (
         relabel=FromGraph(_own("chains:order_regimes")),
     ),
     _bayesian("gdp_armax", "Each country's ARMAX", "armax"),
+    Entry(
+        "gdp_world",
+        "Latent growth with a drifting mean, a world factor and stochastic volatility",
+        FAMILY,
+        FromGraph(
+            _own("world.forecast:world_forecast"),
+            _own("world.forecast:rehearse"),
+            moments=_own("world.forecast:moments"),
+        ),
+        _own("world.graph:world_factor"),
+        WorldOptions,
+        _SAMPLER | {"draws": 2000},
+        warm_start=_own("chains:warm_start"),
+        settle=_own("world.measurement:settle"),
+        priors=_WORLD_PRIORS,
+    ),
     _likelihood("gdp_armax_mle", "ARMAX by maximum likelihood, with orders by AIC", ArmaxLikelihoodOptions),
     _likelihood(
         "gdp_ms_mle", "Markov switching by maximum likelihood, with orders by AIC", SwitchingLikelihoodOptions

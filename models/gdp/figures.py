@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from data_adapters import periods
 from models.entry import Fit, Forecast
 from models.gdp.tables import state_chances
+from models.gdp.world.outputs import world_figures
 from models.kernels.armax.ma_filter import from_partials
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, log_scale, panels
 from models.summaries import summarise
@@ -25,17 +26,25 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     )
     negative = (forecast.draws[shown] < 0).mean(_DRAWS)
     yield f"The chance of negative growth.{part}", _heat(negative, "chance", 1)
+    if forecast.details is not None and "weight" in forecast.details:
+        yield from world_figures(fit, forecast, _COUNTRIES)
     if (chances := state_chances(fit, forecast)) is not None:
         event = "a break in the intercept" if chances.name == "break" else "the regime of lowest growth"
         yield f"The probability of {event}.{part}", _heat(chances[shown], "probability", None)
-    if fit.posterior is not None and {"log_volatility", "common_weight"} <= set(fit.posterior):
+    if (
+        fit.posterior is not None
+        and {"log_volatility", "common_weight"} <= set(fit.posterior)
+        and fit.posterior["log_volatility"].ndim == 3
+    ):
         figure, [ax] = panels()
         factor = np.sqrt(np.exp(fit.posterior["log_volatility"]) * fit.posterior["common_weight"])
         fan(ax, periods.as_years(fit.data["time"].values), summarise(factor / factor.median("time")))
         ax.set_ylabel("times the usual")
         log_scale(ax)
         yield "The size of errors, common to all countries.", figure
-    if fit.posterior is not None and {"intercept", "intercept_mean"} <= set(fit.posterior):
+    if fit.posterior is not None and any(
+        {name, f"{name}_mean"} <= set(fit.posterior) for name in ("intercept", "ar")
+    ):
         yield (
             "Each country's median coefficient (dots) beside the pooled mean with its 90% interval.",
             _pooling(fit.posterior),

@@ -36,6 +36,22 @@ class SwitchingOptions(BayesianOptions):
     regimes: int = Field(2, ge=2, le=10, description="Number of regimes")
 
 
+class WorldOptions(ModelOptions):
+    p: int | None = Field(
+        None, ge=0, le=24, description="Lags of latent growth; by default 3, or 1 for years"
+    )
+    r: int | None = Field(
+        None,
+        ge=0,
+        le=24,
+        description="Terms of each indicator, its level and last changes; by default 3, or 1 for years",
+    )
+    observed: Literal["auto", "yoy", "period", "years"] = Field(
+        "auto",
+        description="Values are growth on a year before, on the period before, or years of latent quarters",
+    )
+
+
 class LikelihoodOptions(ModelOptions):
     p: int | None = Field(
         None, ge=0, le=24, description="Lags of growth; by default chosen by AIC from 0 to 4"

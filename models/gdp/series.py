@@ -12,9 +12,10 @@ from data_adapters import InputError, periods
 from data_adapters.datasets.doubts import like_levels
 from data_adapters.errors import listing
 from models.entry import Request
+from models.gdp.options import WorldOptions
 from models.kernels.armax.panel import lagged
 
-FUTURE = "data.future"
+FUTURE, GIVEN, WEIGHTS = "data.future", "data.given", "data.weights"
 FEWEST_VALUES = 4
 """Beyond those that a series needs for its lags."""
 
@@ -34,13 +35,12 @@ def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
 
 
 def _unusable(data: xr.Dataset, options: Any) -> Iterator[tuple[int, str]]:
-    values, p = data["value"].values, orders(data, options)[0]
+    # The world model's lags are latent, and so take no values.
+    values, p = data["value"].values, 0 if isinstance(options, WorldOptions) else orders(data, options)[0]
     for unit, (own, first) in enumerate(zip(values, first_modelled(values, p), strict=True)):
         if np.isfinite(own[first:]).sum() < FEWEST_VALUES:
-            yield (
-                unit,
-                f"too short: {p} lag(s) need {p} values in a row and {FEWEST_VALUES} more; lower model.p",
-            )
+            lags = f"{p} lag(s) need {p} values in a row and {FEWEST_VALUES} more; lower model.p"
+            yield unit, f"too short: {lags if p else f'it needs {FEWEST_VALUES} values; add some'}"
         elif np.nanmin(own) == np.nanmax(own):
             yield unit, "constant, so there is nothing to model; check data.value"
 
@@ -50,6 +50,9 @@ def eligible(data: xr.Dataset, options: Any) -> np.ndarray:
 
 
 def check(data: xr.Dataset, options: Any, request: Request | None = None) -> None:
+    joint = [key for key in (GIVEN, WEIGHTS) if request and key in request.inputs]
+    if joint and not isinstance(options, WorldOptions):
+        raise InputError(f"{joint[0]} needs countries that move together, which only model=gdp_world has")
     if found := list(_unusable(data, options)):
         names = listing(data["unit"].values[unit] for unit, problem in found if problem == found[0][1])
         raise InputError(f"the series of {names} is {found[0][1]}, or choose other units with data.where")
@@ -60,15 +63,24 @@ def check(data: xr.Dataset, options: Any, request: Request | None = None) -> Non
         )
 
 
+def robust_sd(values: np.ndarray) -> float:
+    """A standard deviation that one deep recession does not move."""
+    return float(np.ptp(np.nanquantile(values, [0.25, 0.75])) / 1.349 or np.nanstd(values))
+
+
+def early_ends(data: xr.Dataset) -> list[str]:
+    """A note, if there are any."""
+    names = data["unit"].values[np.isnan(data["value"].values[:, -1])]
+    return [f"{listing(names)} end early; their forecasts run on from their last values."] * bool(names.size)
+
+
 class Series:
     def __init__(self, data: xr.Dataset, options: Any) -> None:
         check(data, options)
         self.data, self.values = data, data["value"].to_numpy()
         self.p, self.q, self.r = orders(data, options)
         self.first = first_modelled(self.values, self.p)
-        quartiles = np.nanquantile(self.values, [0.25, 0.75])
-        self.scale = float(np.ptp(quartiles) / 1.349 or np.nanstd(self.values))
-        """A standard deviation of growth that one deep recession does not move."""
+        self.scale = robust_sd(self.values)
         self.covariates = data_adapters.covariates(data)
         self.terms = [f"{each.name} lag {lag}" for each in self.covariates for lag in range(1, self.r + 1)]
 
@@ -120,9 +132,7 @@ class Series:
         notes, known = [], np.isfinite(self.values)
         if skipped := int((known & (np.arange(known.shape[1]) < self.first[:, None] - self.p)).sum()):
             notes.append(f"{skipped} value(s) before a series' first {self.p} in a row are not used.")
-        if not known[:, -1].all():
-            names = listing(self.data["unit"].values[~known[:, -1]])
-            notes.append(f"{names} end early; their forecasts run on from their last values.")
+        notes += early_ends(self.data)
         if self.terms:
             beyond = "Beyond data.future" if FUTURE in request.inputs else "Without data.future"
             notes.append(f"{beyond}, indicators stay at their last values.")

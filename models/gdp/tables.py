@@ -4,6 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from models.entry import Fit, Forecast
+from models.gdp.world.outputs import joint_tables
 from models.summaries import summarise, summary_table
 
 _DRAWS = ["chain", "draw"]
@@ -17,6 +18,8 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         found["probabilities"] = chances.to_dataframe().dropna().reset_index()
     if forecast.details is not None and "estimates" in forecast.details:
         found["estimates"] = summary_table(forecast.details["estimates"]).astype(dict.fromkeys("pqr", int))
+    if forecast.details is not None and "weight" in forecast.details:
+        found |= joint_tables(fit, forecast)
     return found
 
 

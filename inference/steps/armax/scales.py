@@ -11,6 +11,7 @@ from inference.steps.base import GibbsStep
 from inference.steps.collapsed import ArgumentMetropolis
 from inference.steps.compiled import Records, has_record, walk_of
 from inference.steps.conjugate_gamma import gamma_in
+from inference.steps.likelihoods import TERMS
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels.armax import volatility
@@ -23,18 +24,25 @@ _LAW = ("persistence", "variance")
 
 @gamma_in("log_volatility", "variance", -1)
 def _volatility_variance(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return np.array(child.value.size / 2), np.sum(
-        volatility.innovations(np.array(child.value), float(child.persistence)) ** 2
-    ) / 2
+    shocks = [
+        volatility.innovations(path, float(child.persistence)) for path in np.array(child.value, ndmin=2)
+    ]
+    return np.array(child.value.size / 2), np.square(shocks).sum() / 2
 
 
-def _series_of(graph: Graph, rv: Variable) -> Variable | None:
-    """The `Armax` whose variance this is a factor of, or a parameter of such a factor's law."""
+def _log_density(paths: np.ndarray, persistence: np.ndarray, variance: np.ndarray) -> float:
+    return sum(
+        volatility.log_density(path, np.array([persistence, variance])) for path in np.array(paths, ndmin=2)
+    )
+
+
+def _series_of(graph: Graph, rv: Variable, process: str) -> Variable | None:
+    """The process whose variance this is a factor of, or a parameter of such a factor's law."""
     if rv not in graph.model.free_RVs or not (use := graph.only_use(rv)):
         return None
     if family(use.child) == "log_volatility":
-        return _series_of(graph, use.child) if has_record(graph, rv) else None
-    argument = armax_argument(graph, rv) if graph.unconstrained(rv) else None
+        return _series_of(graph, use.child, process) if has_record(graph, rv) else None
+    argument = armax_argument(graph, rv, process) if graph.unconstrained(rv) else None
     fits = (family(rv) == "invgamma" and argument in SCALES) or family(rv) == argument == "log_volatility"
     return use.child if fits else None
 
@@ -50,12 +58,13 @@ def _factor(prior: SimpleNamespace | None) -> Factor:
 class ArmaxScales(GibbsStep):
     name = "armax_scales"
     priority = 2
+    process = "armax"
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if _series_of(graph, rv) is None:
+        if _series_of(graph, rv, cls.process) is None:
             return None
-        if not armax_argument(graph, rv):
+        if not armax_argument(graph, rv, cls.process):
             return "Metropolis given the volatility's path, and given its shocks"
         if family(rv) == "log_volatility":
             return "Metropolis on stretches of every length"
@@ -63,12 +72,12 @@ class ArmaxScales(GibbsStep):
 
     @classmethod
     def block(cls, graph: Graph, rv: Variable) -> Hashable:
-        return _series_of(graph, rv)
+        return _series_of(graph, rv, cls.process)
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         self._series, law = (
-            Reader(graph.model, _series_of(graph, rvs[0])),
-            [rv for rv in rvs if not armax_argument(graph, rv)],
+            Reader(graph.model, _series_of(graph, rvs[0], self.process)),
+            [rv for rv in rvs if not armax_argument(graph, rv, self.process)],
         )
         self._priors = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs if rv not in law}
         if law and "log_volatility" not in self._priors:
@@ -80,18 +89,18 @@ class ArmaxScales(GibbsStep):
         self._keys = [("law " if rv in law else "") + graph.uses(rv)[0].argument for rv in rvs]
 
     def update(self, point: Point) -> Point:
-        counts, squares = self._standardised(ArmaxPanel(self._series(point)))
+        counts, squares = self._standardised(given := self._series(point))
         priors = {name: read(point) for name, read in self._priors.items()}
         factors = {name: _factor(priors.get(name)) for name in ("weight", "common_weight", "variance")}
-        path, law = np.empty(0), np.zeros(2)
+        paths, law = np.empty((0, 0)), np.zeros(2)
         if own := priors.get("log_volatility"):
-            path, law = np.array(own.value), np.array([own.persistence, own.variance])
+            paths, law = np.array(own.value, ndmin=2, order="C"), np.array([own.persistence, own.variance])
         walks = (
             walk_of(self, "given path", 1, self._free.size),
             walk_of(self, "given shocks", 1, self._free.size),
         )
-        cycles = 1 if len(priors) == 1 and not path.size else 6
-        moving = Volatility(path, law, self._free, self._law(point)[1])
+        cycles = 1 if len(priors) == 1 and not paths.size else max(1, 6 // max(len(paths), 1))
+        moving = Volatility(paths, law, self._free, self._law(point)[1], given.log_volatility.ndim == 2)
         move_factors(
             counts,
             squares,
@@ -104,18 +113,15 @@ class ArmaxScales(GibbsStep):
             self.rng,
         )
         drawn = {
-            name: factors[name].values.reshape(own.value.shape)
+            name: (factors[name].values if name in factors else paths).reshape(own.value.shape)
             for name, own in priors.items()
-            if name in factors
         }
-        drawn |= {"log_volatility": path} | {
-            f"law {name}": np.array(each) for name, each in zip(_LAW, law, strict=True)
-        }
+        drawn |= {f"law {name}": np.array(each) for name, each in zip(_LAW, law, strict=True)}
         return self.write(point, *(drawn[key] for key in self._keys))
 
-    def _standardised(self, panel: ArmaxPanel) -> tuple[np.ndarray, np.ndarray]:
+    def _standardised(self, given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
         """The number of errors that have each cell's variance, and the sum of their squares over it."""
-        errors, _ = panel.draw_errors(self.rng)
+        errors, _ = (panel := ArmaxPanel(given)).draw_errors(self.rng)
         first, q = panel.system.first, panel.system.ma.shape[1]
         rows, counts = np.arange(len(errors)), panel.given.modelled.astype(float)
         squares = errors[:, q:] ** 2 * counts
@@ -124,13 +130,11 @@ class ArmaxScales(GibbsStep):
         return counts, squares / panel.variance
 
     def log_conditional(self, point: Point) -> float:
-        total = ArmaxPanel(self._series(point)).log_likelihood().sum() + total_log_density(*self._law(point))
+        total = TERMS[self.process](self._series(point)).sum() + total_log_density(*self._law(point))
         for name, read in self._priors.items():
             own = read(point)
             if name == "log_volatility":
-                total += volatility.log_density(
-                    np.array(own.value), np.array([own.persistence, own.variance])
-                )
+                total += _log_density(own.value, own.persistence, own.variance)
             else:
                 total -= np.sum((own.shape + 1.0) * np.log(own.value) + own.scale / own.value)
         return float(total)
@@ -149,6 +153,4 @@ class VolatilityPersistence(ArgumentMetropolis):
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         path = self._child(point)
-        return lambda kept: np.array(
-            volatility.log_density(np.array(path.value), np.array([kept, path.variance]))
-        )
+        return lambda kept: np.array(_log_density(path.value, kept, path.variance))

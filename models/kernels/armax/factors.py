@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.kernels.armax.volatility import Errors, move_law, move_path, trade_level
+from models.kernels.armax.volatility import Errors, move_law, move_path, of_row, trade_level
 from models.kernels.jit import kernel
 from models.kernels.walks import Walk
 
@@ -18,12 +18,14 @@ class Factor(NamedTuple):
 
 
 class Volatility(NamedTuple):
-    """As in `volatility.move_law`. The path is empty if it does not move."""
+    """As in `volatility.move_law`. There are no paths if they do not move."""
 
-    path: np.ndarray
+    paths: np.ndarray
     law: np.ndarray
     free: np.ndarray
     priors: np.ndarray
+    by_unit: bool = False
+    """Each unit has a path, rather than all sharing one."""
 
 
 @kernel
@@ -77,21 +79,28 @@ def move_factors(
     rng: np.random.Generator,
 ) -> None:
     """Each (unit, period) has ``counts`` errors, with this sum of ``squares`` over its variance. All change in place."""
-    path, law, free, priors = volatility
+    paths, law, free, priors, own = volatility
+    path, periods = paths.reshape(-1), counts.shape[1]
+    # The weight of the path's own shape is integrated out while it moves, and drawn straight after.
+    like, other, step = (by_cell, by_period, periods) if own else (by_period, by_cell, 0)
     for _ in range(cycles):
-        _draw(by_cell, counts, squares, counts.shape[1], 1, rng)
+        _draw(other, counts, squares, periods - step, 1, rng)
         _draw(by_unit, counts, squares, 1, 0, rng)
         if path.size:
-            sums, ratios = _totals(squares, 0, 1), np.exp(path)
+            sums, ratios = _totals(squares, step, 1), np.exp(path)
             for t in range(path.size):
-                sums[t] *= ratios[t] * (by_period.values[t] if by_period.values.size else 1.0)
-            errors = Errors(_totals(counts, 0, 1), sums, by_period.shapes, by_period.scales)
-            move_path(path, errors, law, rng)
+                sums[t] *= ratios[t] * (like.values[t] if like.values.size else 1.0)
+            errors = Errors(_totals(counts, step, 1), sums, like.shapes, like.scales)
+            for row in range(len(paths)):
+                move_path(paths[row], of_row(errors, row, periods), law, rng)
             for carrying in range(2 if free.size else 0):
-                move_law(path, errors, law, free, priors, carrying == 1, walks[carrying], rng)
+                move_law(paths, errors, law, free, priors, carrying == 1, walks[carrying], rng)
             for t in range(path.size):
                 ratios[t] *= np.exp(-path[t])
-            _rescale(squares, ratios, 0, 1)
-        _draw(by_period, counts, squares, 0, 1, rng)
-        if path.size and by_unit.values.size:
-            trade_level(path, law, by_unit.values, by_unit.shapes, by_unit.scales, rng)
+            _rescale(squares, ratios, step, 1)
+        _draw(like, counts, squares, step, 1, rng)
+        for row in range(len(paths) if by_unit.values.size else 0):
+            part = slice(row, row + 1) if own else slice(0, by_unit.values.size)
+            trade_level(
+                paths[row], law, by_unit.values[part], by_unit.shapes[part], by_unit.scales[part], rng
+            )

@@ -87,8 +87,15 @@ def log_density(path: np.ndarray, law: np.ndarray) -> float:
 
 
 @kernel
+def of_row(errors: Errors, row: int, periods: int) -> Errors:
+    """Of several paths' errors, laid end to end."""
+    own = slice(row * periods, (row + 1) * periods)
+    return Errors(errors.counts[own], errors.squares[own], errors.shapes[own], errors.scales[own])
+
+
+@kernel
 def _law_density(
-    path: np.ndarray,
+    paths: np.ndarray,
     errors: Errors,
     law: np.ndarray,
     free: np.ndarray,
@@ -96,26 +103,27 @@ def _law_density(
     position: np.ndarray,
     shocks: np.ndarray,
 ) -> np.ndarray:
-    """Set the law and, if there are standardised ``shocks``, the path that they give."""
+    """Set the law and, if there are standardised ``shocks``, the paths that they give."""
     values, density = from_walk(position, priors)
     for at in range(free.size):
         law[free[at]] = values[0, at]
-    if not shocks.size:
-        density[0] += log_density(path, law)
-    sd = np.sqrt(law[VARIANCE])
-    for t in range(shocks.size):
-        path[t] = (
-            sd * shocks[t] + law[PERSISTENCE] * path[t - 1]
-            if t
-            else sd * shocks[0] / np.sqrt(1 - law[PERSISTENCE] ** 2)
-        )
-        density[0] += _term(errors, t, path[t])
+    sd, periods = np.sqrt(law[VARIANCE]), paths.shape[1]
+    for row, path in enumerate(paths):
+        if not shocks.size:
+            density[0] += log_density(path, law)
+        for t in range(shocks.shape[1]):
+            path[t] = (
+                sd * shocks[row, t] + law[PERSISTENCE] * path[t - 1]
+                if t
+                else sd * shocks[row, 0] / np.sqrt(1 - law[PERSISTENCE] ** 2)
+            )
+            density[0] += _term(errors, row * periods + t, path[t])
     return density
 
 
 @kernel
 def move_law(
-    path: np.ndarray,
+    paths: np.ndarray,
     errors: Errors,
     law: np.ndarray,
     free: np.ndarray,
@@ -124,10 +132,13 @@ def move_law(
     walk: Walk,
     rng: np.random.Generator,
 ) -> None:
-    """Its ``free`` elements, given the path or else ``carrying`` it along with its shocks."""
-    shocks = innovations(path, law[PERSISTENCE]) / np.sqrt(law[VARIANCE]) if carrying else np.empty(0)
+    """Its ``free`` elements, given the (row, period) paths or else ``carrying`` them along with their shocks."""
+    shocks = np.empty((len(paths), paths.shape[1] * carrying))
+    for row in range(len(paths) * carrying):
+        for t, shock in enumerate(innovations(paths[row], law[PERSISTENCE])):
+            shocks[row, t] = shock / np.sqrt(law[VARIANCE])
     position = to_walk(law[free].reshape((1, -1)), priors)
-    density = _law_density(path, errors, law, free, priors, position, shocks)
+    density = _law_density(paths, errors, law, free, priors, position, shocks)
     for _ in range(6):
         proposal = propose(walk, position, rng)
         settle(
@@ -135,10 +146,10 @@ def move_law(
             position,
             density,
             proposal,
-            _law_density(path, errors, law, free, priors, proposal, shocks),
+            _law_density(paths, errors, law, free, priors, proposal, shocks),
             rng,
         )
-    _law_density(path, errors, law, free, priors, position, shocks)
+    _law_density(paths, errors, law, free, priors, position, shocks)
 
 
 @kernel

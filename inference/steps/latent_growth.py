@@ -1,0 +1,99 @@
+"""The steps of a `LatentGrowth`. Each starts with a draw of the rates and intercepts, which it then drops."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from pytensor.graph.basic import Variable
+
+from inference.steps.armax.base import armax_argument
+from inference.steps.armax.scales import ArmaxScales
+from inference.steps.base import GibbsStep
+from inference.steps.compiled import walk_of
+from inference.steps.pooled import PooledCoefficients
+from models.distributions.base import value_of
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, arguments, family
+from models.kernels.armax import pooling
+from models.kernels.latent_growth import LINEAR, GrowthPanel, draw_factor
+
+
+class GrowthCoefficients(PooledCoefficients):
+    name = "growth_coefficients"
+    priority = 2
+    process, coefficients = "latent_growth", LINEAR
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        if not (place := cls.place(graph, rv)):
+            return None
+        if place.role == "variance":
+            return "Metropolis with the coefficients integrated out"
+        return "one normal block given the latent rates, with the drifting intercepts integrated out"
+
+    def update(self, point: Point) -> Point:
+        panel, names = GrowthPanel(self._series(point)), list(self._own)
+        pool, now = self._pool(point, names, len(panel.first))
+        pool.offset[:] -= now
+        grams = panel.grams(names, panel.filter().states(self.rng))
+        if spreads := int(np.isfinite(pool.shared[pooling.SHAPE]).sum()):
+            pooling.move_spreads(grams, pool, walk_of(self, "spreads", 1, spreads), 2 * spreads, self.rng)
+        changes = pooling.draw_means(grams, pool, self.rng)
+        return self._written(point, self._by_place(panel.given, names, now + changes, pool))
+
+
+class GrowthScales(ArmaxScales):
+    name = "growth_scales"
+    process = "latent_growth"
+
+    def _standardised(self, given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+        panel = GrowthPanel(given)
+        return panel.modelled.astype(float), panel.errors(
+            panel.filter().states(self.rng)
+        ) ** 2 / panel.variance
+
+
+class CommonFactor(GibbsStep):
+    """Given the intercepts, and then given their sum with its effect: either alone would pin its slow swings."""
+
+    name = "common_factor"
+    priority = 2
+    latent = True
+
+    @classmethod
+    def claim(cls, graph: Graph, rv: Variable) -> str | None:
+        if family(rv) != "latent_growth" or armax_argument(graph, rv, "latent_growth") != "factor":
+            return None
+        own = arguments(rv)
+        if graph.model.rvs_to_transforms[rv] or graph.sources(own["noise_variance"]):
+            return None
+        seen, window, noise = (value_of(own[name]) for name in ("seen", "window", "noise_variance"))
+        plain = len(seen) == 1 and seen.all() and window.tolist() == [1] and not noise.any()
+        return "simulation smoother, given the units' latent rates" if plain else None
+
+    def prepare(self, graph: Graph, rv: Variable) -> None:
+        self._own, self._units = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
+
+    def update(self, point: Point) -> Point:
+        own, panel = GrowthPanel(self._own(point)), GrowthPanel(given := self._units(point))
+        states, outside = panel.filter().states(self.rng), np.where(panel.modelled, 0, np.nan)
+        loadings = np.broadcast_to(given.loading[:, None], (*outside.shape, given.loading.shape[1]))
+        values = panel.errors(states) + panel.from_factor + outside
+        factor = draw_factor(own, loadings, values, panel.variance, self.rng)
+        if given.drift_variance.all() and given.intercept_variance:
+            total = (
+                states[:, :-1, -1]
+                + GrowthPanel(SimpleNamespace(**vars(given) | {"factor": factor})).from_factor
+            )
+            later = np.arange(outside.shape[1]) > panel.first[:, None]
+            changes = total - np.where(later, np.roll(total, 1, axis=1), given.intercept) + outside
+            now = np.dstack([loadings, 0 * later])
+            variance = np.where(later, given.drift_variance[:, None], given.intercept_variance)
+            factor = draw_factor(
+                own, now - later[..., None] * np.roll(now, 1, axis=2), changes, variance, self.rng
+            )
+        return self.write(point, factor)
+
+    def log_conditional(self, point: Point) -> float:
+        return sum(
+            GrowthPanel(read(point)).filter().log_likelihoods().sum() for read in (self._own, self._units)
+        )

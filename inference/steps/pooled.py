@@ -1,0 +1,113 @@
+"""What steps share that draw a panel's coefficients together with the means and variances that pool them."""
+
+from collections.abc import Hashable, Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from pytensor.graph.basic import Variable
+
+from inference.steps.base import GibbsStep
+from inference.steps.compiled import Records
+from inference.steps.likelihoods import BY_UNIT
+from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, arguments, family
+from models.kernels.armax import pooling
+from models.kernels.scalar_priors import total_log_density
+
+_POOLING = {"mean": NORMAL_PRIORS, "variance": ("invgamma",)}
+Drawn = dict[tuple[str, str], np.ndarray]
+"""By argument and role."""
+
+
+class Place(NamedTuple):
+    series: Variable
+    argument: str
+    role: str
+    """``value`` for the units' own coefficients, one of `_POOLING`, or a subclass' own."""
+
+
+class PooledCoefficients(GibbsStep):
+    process: ClassVar[str]
+    coefficients: ClassVar[tuple[str, ...]]
+    """The process' arguments that have a row of them for each unit."""
+
+    @classmethod
+    def place(cls, graph: Graph, rv: Variable) -> Place | None:
+        if rv not in graph.model.free_RVs or not (use := graph.only_use(rv)) or not graph.unconstrained(rv):
+            return None
+        if family(rv) in _POOLING.get(use.argument, ()) and family(use.child) in NORMAL_PRIORS:
+            if not (own := cls.place(graph, use.child)) or own.role != "value":
+                return None
+            by_column = (
+                graph.shape(rv) == graph.shape(use.child)[1:]
+                and graph.shape(use.child)[0] == arguments(own.series)[own.argument].type.shape[0]
+                and arguments(use.child)[use.argument].type.shape[0] == 1
+            )
+            return own._replace(role=use.argument) if by_column else None
+        if (
+            family(rv) in NORMAL_PRIORS
+            and family(use.child) == cls.process
+            and use.argument in cls.coefficients
+        ):
+            return Place(use.child, use.argument, "value")
+        return None
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        place = cls.place(graph, rv)
+        return place and place.series
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        places = {place: rv for rv in rvs if (place := self.place(graph, rv))}
+        if any(place._replace(role="value") not in places for place in places if place.role in _POOLING):
+            raise ValueError(
+                f"{self.var_names} can only be updated together with the coefficients that they pool"
+            )
+        self._series, self._places = Reader(graph.model, next(iter(places)).series), list(places)
+        self._own = {
+            place.argument: Reader(graph.model, rv) for place, rv in places.items() if place.role == "value"
+        }
+        self._pooled = {
+            place[1:]: Records(graph.model, [rv]) for place, rv in places.items() if place.role in _POOLING
+        }
+
+    def _pool(self, point: Point, names: list[str], units: int) -> tuple[pooling.Pool, np.ndarray]:
+        """For these arguments side by side, with their values."""
+        parts = [(np.empty((units, 0)),) * 3 + (np.empty((6, 0)),)]
+        for name in names:
+            own = self._own[name](point)
+            offset, precision, value = (each.reshape(units, -1) for each in (*normal_moments(own), own.value))
+            shared = np.repeat([[0], [0], [np.inf], [1], [np.inf], [0]], value.shape[1], axis=1)
+            if read := self._pooled.get((name, "mean")):
+                (mean, prior), offset = read(point), np.zeros(value.shape)
+                shared[: pooling.VARIANCE] = mean[:, 0], prior["mean"][:, 0], prior["precision"][:, 0]
+            if read := self._pooled.get((name, "variance")):
+                variance, prior = read(point)
+                shared[pooling.VARIANCE :] = variance[:, 0], -1 - prior["power"][:, 0], prior["scale"][:, 0]
+                precision = precision * variance[:, 0]
+            parts.append((value, offset, precision, shared))
+        value, *pool = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+        return pooling.Pool(*pool), value
+
+    def _by_place(self, given: object, names: list[str], values: np.ndarray, pool: pooling.Pool) -> Drawn:
+        """Undo `_pool`. ``given`` has the process' arguments."""
+        drawn, start = Drawn(), 0
+        for name in names:
+            part = slice(start, start := start + getattr(given, name).shape[1])
+            drawn[name, "value"] = values[:, part]
+            drawn[name, "mean"], drawn[name, "variance"] = pool.shared[[pooling.MEAN, pooling.VARIANCE], part]
+        return drawn
+
+    def _written(self, point: Point, drawn: Mapping[tuple[str, str], np.ndarray]) -> Point:
+        places = zip(self.var_names, self._places, strict=True)
+        return self.write(
+            point, *(drawn[place[1:]].reshape(point[name].shape).copy() for name, place in places)
+        )
+
+    def log_conditional(self, point: Point) -> float:
+        total = BY_UNIT[self.process](self._series(point)).sum()
+        for read in self._own.values():
+            mean, precision = normal_moments(own := read(point))
+            total += 0.5 * np.sum(np.log(precision) - precision * (own.value - mean) ** 2)
+        return float(total + sum(total_log_density(*read(point)) for read in self._pooled.values()))
