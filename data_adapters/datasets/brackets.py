@@ -60,7 +60,16 @@ def from_brackets(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
                 f"and rows that sum several brackets can be left out with {condition(lower)}",
             )
         if means[-1] > 0:
-            yield cell, (*lorenz_knots(people[rows], incomes[rows]), sizes[rows[0]])
+            everyone = people[rows].sum()
+            yield (
+                cell,
+                (
+                    *lorenz_knots(people[rows], incomes[rows]),
+                    sizes[rows[0]],
+                    everyone,
+                    incomes[rows].sum() / everyone,
+                ),
+            )
 
 
 def _bounds(table: Table, name: str, totals: np.ndarray) -> np.ndarray:

@@ -15,11 +15,12 @@ from data_adapters.datasets.knots import MOST_SEGMENTS as MOST_SEGMENTS
 from data_adapters.datasets.knots import Knots, lorenz_knots, not_negative, rows_by_cell
 from data_adapters.datasets.timing import doubt_interviews, read_periods, time_column
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.table import Coded, Table
+from data_adapters.formats.table import Coded, Table, key_of
 from data_adapters.layouts.opening import one_measure, open_table, prefer
 from data_adapters.options import CurveOptions
 
 _UNIT_NAMES = ("region", "area", "state", "province", "country", "group")
+TOTALS = ("people", "mean")
 _LARGEST_LOG = 100
 _EUROSTAT_SHARES = {
     "indic_il": "SHARE|Share of national equivalised income",
@@ -31,24 +32,36 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
     """A row for each household, bracket, decile or point of a curve, or a column for each decile.
 
     Gives the corners of each curve as ``population`` and ``income`` by (unit, time, knot), padded with ones and
-    NaN for a missing wave, and the effective sample ``size``. The options are the ``data.*`` options of the
-    lorenz models.
+    NaN for a missing wave, and the effective sample ``size``; where they are known, also the ``people`` and their
+    ``mean`` income. With groups, a unit is a region's group, and has the coordinates ``region`` and ``group``.
+    The options are the ``data.*`` options of the lorenz models.
     """
     chosen = CurveOptions.of(options, "data.")
     table = open_table(source, chosen)
     table.need_rows()
     bracketed = has_brackets(table, chosen)
-    time, unit = time_column(table), table.role("unit", _UNIT_NAMES)
-    keys, groups = [time, *filter(None, [unit])], None
+    tidy_group = "group" if table.frame.columns[:4] == ["unit", "group", "time", "p"] else None
+    second = table.column(named) if (named := chosen.group or tidy_group) else None
+    time, unit = (
+        time_column(table),
+        table.role("unit", [each for each in _UNIT_NAMES if each != key_of(second or "")]),
+    )
+    if second and second == unit:
+        raise InputError(
+            f"data.unit and data.group are both {unit}; name two columns, or leave data.group out"
+        )
+    totals = _total_columns(table, chosen)
+    keys, groups = [time, *filter(None, [unit, second])], None
     if not bracketed:
         shares.number_uneven_groups(table, chosen, keys)
         groups = None if "p" in table.roles else shares.group_column(table, chosen, keys)
     if groups:
         prefer(table, _EUROSTAT_SHARES)
-    one_measure(table, groups)
+    one_measure(table, groups, second)
     when = read_periods(table)
     timeline = Timeline.of(when)
     units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), ["all"])
+    units, ways = _crossed(units, table.keys(second)) if second else (units, {})
     if len(units.labels) > 5 * limits.LEVELS:
         raise InputError(f"{table.name}, column {unit} has {len(units.labels):,} regions; check data.unit")
     coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
@@ -71,19 +84,56 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
             f"{table.name} gives no curve: each region and wave needs two records and some income"
         )
     knots = np.full((2, grid.present.size, max(each[0].size for each in found.values())), np.nan)
-    size = np.full(grid.present.size, np.nan)
-    for cell, (population, income, size[cell]) in found.items():
+    numbers = np.full((3, grid.present.size), np.nan)
+    for cell, (population, income, *own) in found.items():
+        numbers[: len(own), cell] = own
         knots[:, cell] = 1
         knots[:, cell, : population.size] = population, income
     knots, dims = knots.reshape(2, *grid.shape, -1), ("unit", "time", "knot")
     variables = {
         "population": (dims, knots[0]),
         "income": (dims, knots[1]),
-        "size": (dims[:2], size.reshape(grid.shape)),
+        "size": (dims[:2], numbers[0].reshape(grid.shape)),
     }
+    for name, found_in_rows in zip(TOTALS, numbers[1:], strict=True):
+        laid = _by_curve(table, grid, totals[name]) if totals else found_in_rows.reshape(grid.shape)
+        variables |= {name: (dims[:2], laid)} if np.isfinite(laid).any() else {}
     variables["present"] = (dims[:2], np.isfinite(knots[0, ..., 0]))
-    data = xr.Dataset(variables, coords, attributes(table, timeline))
+    data = xr.Dataset(variables, coords | ways, attributes(table, timeline))
     return data.isel(unit=data["present"].any("time").values)
+
+
+def _crossed(regions: Coded, groups: Coded) -> tuple[Coded, dict[str, Any]]:
+    """The pairs that occur, and the coordinates that tell their parts."""
+    pairs, codes = np.unique(
+        regions.codes.astype(np.int64) * len(groups.labels) + groups.codes, return_inverse=True
+    )
+    parts = zip((regions, groups), np.divmod(pairs, len(groups.labels)), strict=True)
+    region, group = (np.array(each.labels, object)[at] for each, at in parts)
+    return Coded(codes, list(region + " / " + group)), {"region": ("unit", region), "group": ("unit", group)}
+
+
+def _total_columns(table: Table, options: CurveOptions) -> dict[str, str]:
+    given = {name: getattr(options, name) for name in TOTALS}
+    if not any(given.values()):
+        return (
+            {name: table.column(name) for name in TOTALS} if table.frame.columns[-2:] == list(TOTALS) else {}
+        )
+    if not all(given.values()):
+        raise InputError("a national curve needs both data.mean and data.people; give the other too")
+    return {name: table.column(own) for name, own in given.items()}
+
+
+def _by_curve(table: Table, grid: Grid, name: str) -> np.ndarray:
+    """A figure that all rows of a curve share."""
+    values = table.numbers(name)
+    table.refuse(name, values <= 0, "is not positive; correct it")
+    laid = np.full(grid.present.size, np.nan)
+    np.fmax.at(laid, grid.cell, values)
+    table.refuse(
+        name, values < laid[grid.cell], "differs within its region and wave; give that of the whole region"
+    )
+    return laid.reshape(grid.shape)
 
 
 def _from_records(table: Table, grid: Grid, options: CurveOptions) -> Iterator[tuple[int, Knots]]:
@@ -111,7 +161,16 @@ def _from_records(table: Table, grid: Grid, options: CurveOptions) -> Iterator[t
         order = own.argsort()
         own, people = own[order], weights[rows][order]
         if own[-1] > 0:
-            yield cell, (*lorenz_knots(people, people * own), people.sum() ** 2 / (people @ people))
+            total = people.sum()
+            yield (
+                cell,
+                (
+                    *lorenz_knots(people, people * own),
+                    total**2 / (people @ people),
+                    total,
+                    people @ own / total,
+                ),
+            )
 
 
 def describe(data: xr.Dataset) -> list[str]:
@@ -129,12 +188,12 @@ def describe(data: xr.Dataset) -> list[str]:
 def tidy(data: xr.Dataset) -> pl.DataFrame:
     population = data["population"].values
     unit, period, knot = np.nonzero(np.diff(population, prepend=-1) > 0)
+    keys = {"unit": "region", "group": "group"} if "group" in data.coords else {"unit": "unit"}
     columns = {
-        "unit": pl.Series(data["unit"].values.tolist()).gather(unit),
+        **{name: pl.Series(data[own].values.tolist()).gather(unit) for name, own in keys.items()},
         "time": pl.Series(data["time"].values.tolist()).gather(period),
         "p": population[unit, period, knot],
         "share": data["income"].values[unit, period, knot],
     }
-    return pl.DataFrame(
-        columns | ({"size": data["size"].values[unit, period]} if data["size"].notnull().any() else {})
-    )
+    further = [name for name in ("size", *TOTALS) if name in data and data[name].notnull().any()]
+    return pl.DataFrame(columns | {name: data[name].values[unit, period] for name in further})

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from data_adapters import limits
-from data_adapters.cells.dates import Periods
+from data_adapters.cells.dates import Periods, is_period
 from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Table, condition
 from data_adapters.periods import labels_of
@@ -82,7 +82,11 @@ def remedy_for_repeat(table: Table, one: int, other: int) -> str:
         if column.n_unique() <= most and not column.name.startswith("(column "):
             values = [label.partition(" 00:00:00")[0] for label in table.labels(column.name).labels]
             shown = listing(values) if len(values) <= 8 else f"{listing(values[:3])}, ..., {values[-1]}"
-            return f"keep one, or choose among {shown} with {condition(column.name)}"
+            dated = hasattr(table.options, "vintage") and all(map(is_period, values))
+            real_time = (
+                f"; if these are dates of publication, data.vintage={column.name} reads them all" * dated
+            )
+            return f"keep one, or choose among {shown} with {condition(column.name)}{real_time}"
     return "keep one"
 
 

@@ -1,6 +1,7 @@
 """What the three sources of Lorenz curves share: a curve's corners, and the rows of each region and wave."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from data_adapters.formats.table import Table
 
 MOST_SEGMENTS = 1000
 """A curve with more records than this is kept at evenly spaced points, which include every per cent."""
-Knots = tuple[np.ndarray, np.ndarray, float]
-"""Population shares, income shares, and the effective sample size or NaN."""
+Knots = tuple[Any, ...]
+"""Population shares, income shares, and the effective sample size or NaN; then, if known, the people and their mean."""
 
 
 def lorenz_knots(people: np.ndarray, incomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -79,9 +79,8 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
             _one_country(table, found)
         if options.growth:
             levels = _completed(found["value"])
-            levels = levels.copy(data=np.exp(levels.values)) if options.logged else levels
-            found = found.drop_vars("value").sel(unit=levels["unit"])
-            found["value"] = as_growth(levels, found, "yoy", table)
+            found = levels.to_dataset(name="value").assign_attrs(found.attrs)
+            found = as_growth(found, options.model_copy(update={"growth": "yoy"}), table)
         else:
             doubts.growth_rates(table, found)
         rates = _completed(

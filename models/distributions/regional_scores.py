@@ -9,12 +9,13 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.distributions.base import NamedRV, fixed, floats, value_of
+from models.distributions.base import NamedRV, fixed, floats, spread_over, value_of
 from models.distributions.error_components import ErrorComponents
 from models.kernels.components.kalman import Components, draw_states
 
 NATIONAL = ("grand", "drift", "national_shock")
 REGIONAL = ("region_variance", "persistence", "shock_variance", "noise_variance")
+WEIGHTS = ("variance", "log_volatility", "weight")
 
 
 def path_design(periods: int) -> np.ndarray:
@@ -28,34 +29,43 @@ def national_path(given: SimpleNamespace) -> np.ndarray:
     return np.column_stack([getattr(given, name) for name in NATIONAL]) @ path_design(given.seen.shape[1]).T
 
 
-def regional_arguments(given: Any, repeat: Any = np.repeat) -> dict[str, Any]:
-    """Those of `ErrorComponents`, with a unit for each component and region."""
-    effect, slope, shock, noise = (repeat(getattr(given, name), given.regions) for name in REGIONAL)
+def regional_arguments(given: Any, tools: Any = np) -> dict[str, Any]:
+    """Those of `ErrorComponents`, with a unit for each component and region. ``tools`` is NumPy or PyTensor."""
+    effect, slope, shock, noise = (tools.repeat(getattr(given, name), given.regions) for name in REGIONAL)
+    factor = given.variance[:, None] * tools.exp(given.log_volatility) * given.weight
+    shock_weight, noise_weight = (
+        tools.tile(each, (given.components, 1)) for each in (factor, factor * given.noise_weight)
+    )
     variances = {"effect_variance": effect, "shock_variance": shock, "noise_variance": noise}
     return {
         "slope": slope,
-        "start_variance": shock / (1 - slope**2),
+        "start_variance": shock * shock_weight[:, 0] / (1 - slope**2),
         "loading": 0.0,
-        "shock_weight": 1.0,
+        "shock_weight": shock_weight,
+        "noise_weight": noise_weight,
         **variances,
     }
 
 
+def centres(given: SimpleNamespace) -> np.ndarray:
+    """(component, region, period): the national path with each region's offset."""
+    return national_path(given)[:, None] + given.offset[..., None]
+
+
 def regional_panel(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
-    """An evaluated variable, less its national path, as the first arguments of `models.kernels.components.kalman`."""
-    components, given.regions = given.grand.size, len(given.seen)
-    values = np.full((components, *given.seen.shape), np.nan)
+    """An evaluated variable, less its `centres`, as the first arguments of `models.kernels.components.kalman`."""
+    given.components, given.regions = given.grand.size, len(given.seen)
+    values = np.full((given.components, *given.seen.shape), np.nan)
     values[:, given.seen] = getattr(given, "value", np.nan)
-    values = (values - national_path(given)[:, None]).reshape(-1, values.shape[-1])
-    parameters = regional_arguments(given) | {"noise_weight": np.tile(given.noise_weight, (components, 1))}
-    return Components.of(parameters), values, np.zeros(len(values), np.int64)
+    values = (values - centres(given)).reshape(-1, values.shape[-1])
+    return Components.of(regional_arguments(given)), values, np.zeros(len(values), np.int64)
 
 
 class RegionalScoresRV(NamedRV):
     name = "regional_scores"
-    signature = "(k),(k),(k,s),(k),(k),(k),(k),(n,t),(n,t),(o)->(k,o)"
+    signature = "(k),(k),(k,s),(k),(k),(k),(k),(n),(n,t),(n,t),(j,n),(n,t),(n,t),(o)->(k,o)"
     dtype = "float64"
-    arguments = (*NATIONAL, *REGIONAL, "noise_weight", "seen", "cell")
+    arguments = (*NATIONAL, *REGIONAL, *WEIGHTS, "offset", "noise_weight", "seen", "cell")
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
@@ -64,14 +74,15 @@ class RegionalScoresRV(NamedRV):
         own = rng.normal(
             states + effects[:, None], np.sqrt(parameters.noise_variance[:, None] * parameters.noise_weight)
         )
-        return (own.reshape(-1, *given.seen.shape) + national_path(given)[:, None])[:, given.seen]
+        return (own.reshape(-1, *given.seen.shape) + centres(given))[:, given.seen]
 
 
 class RegionalScores(pm.Continuous):
-    """For each component, ``score[r, t] = national[t] + region[r] + own[r, t] + noise``.
+    """For each component, ``score[r, t] = national[t] + offset[r] + region[r] + own[r, t] + noise``.
 
     The national path has the mean ``grand`` and moves by ``drift`` plus ``national_shock``. A region's effect
     and its own stationary AR(1) part are integrated out. The noise has ``noise_variance * noise_weight[r, t]``.
+    Its variance and that of the part's shock are both times ``variance[r] * exp(log_volatility[r, t]) * weight[r, t]``.
     The variable is (component, curve), for the (region, period) cells ``seen``.
     """
 
@@ -80,6 +91,15 @@ class RegionalScores(pm.Continuous):
     @classmethod
     def dist(cls, seen: ArrayLike, noise_weight: ArrayLike, **kwargs: Any) -> Tensor:
         parameters = [floats(kwargs.pop(name)) for name in (*NATIONAL, *REGIONAL)]
+        regions, periods = np.shape(seen)
+        parameters += [
+            spread_over("variance", kwargs.pop("variance", None), 1.0, region=regions),
+            spread_over(
+                "log_volatility", kwargs.pop("log_volatility", None), 0.0, region=regions, period=periods
+            ),
+            spread_over("weight", kwargs.pop("weight", None), 1.0, region=regions, period=periods),
+            floats(kwargs.pop("offset", np.zeros(regions)), 2),
+        ]
         layout = [floats(noise_weight), fixed(seen, "bool"), fixed(np.flatnonzero(seen), "int64")]
         return super().dist([*parameters, *layout], **kwargs)
 
@@ -89,11 +109,10 @@ class RegionalScores(pm.Continuous):
     def logp(value: Tensor, *arguments: Tensor) -> Tensor:
         given = SimpleNamespace(**dict(zip(RegionalScoresRV.arguments, arguments, strict=True)))
         seen, components = value_of(given.seen), value.type.shape[0]
-        given.regions = len(seen)
+        given.components, given.regions = components, len(seen)
         path = pt.concatenate([given.grand[:, None], given.drift[:, None], given.national_shock], axis=1)
-        regional = ErrorComponents.dist(
-            np.tile(seen, (components, 1)),
-            noise_weight=np.tile(value_of(given.noise_weight), (components, 1)),
-            **regional_arguments(given, pt.repeat),
+        regional = ErrorComponents.dist(np.tile(seen, (components, 1)), **regional_arguments(given, pt))
+        region, period = seen.nonzero()
+        return pm.logp(
+            regional, (value - path @ path_design(seen.shape[1])[period].T - given.offset[:, region]).ravel()
         )
-        return pm.logp(regional, (value - path @ path_design(seen.shape[1])[seen.nonzero()[1]].T).ravel())

@@ -9,7 +9,7 @@ from models.entry import Fit, Forecast, Request
 from models.lorenz.arima import auto_arima
 from models.lorenz.assembly import assemble
 from models.lorenz.curves import Waves, convex_hull, grid_of
-from models.lorenz.polish import median_polish
+from models.lorenz.polish import median_polish, two_way_polish
 
 _DRAWS, _FEWEST_WAVES = 1000, 5
 Bootstrap = Callable[[np.ndarray], np.ndarray]
@@ -67,7 +67,10 @@ def _functional(
 ) -> Forecast:
     waves, count = _waves(fit, _FEWEST_WAVES), request.draws or _DRAWS
     logits, steps = waves.filled(), _steps(waves, request.horizon)
-    grand, region, residual = median_polish(logits)
+    if "group" in fit.data.coords:
+        *parts, residual = two_way_polish(logits, fit.data["region"].values, fit.data["group"].values)
+    else:
+        *parts, residual = median_polish(logits)
     # Taking the residual curves' mean out again would undo the polish.
     centred = residual if polish else logits - logits.mean(axis=1, keepdims=True)
 
@@ -83,7 +86,7 @@ def _functional(
             errors = (own - fitted)[rng.integers(len(own), size=future.shape[:2])]
             yield _repaired(special.expit(level + future + errors))[None]
 
-    return assemble(waves, request, regions(), (grand, region) if polish else None)
+    return assemble(waves, request, regions(), parts if polish else None)
 
 
 def fts_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:

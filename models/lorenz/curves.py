@@ -55,6 +55,14 @@ def income_share(curves: np.ndarray, low: float, high: float) -> np.ndarray:
     return whole @ (upto - below)
 
 
+def inequality(curves: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "gini": gini(curves),
+        "bottom50_share": income_share(curves, 0, 0.5),
+        "top10_share": income_share(curves, 0.9, 1),
+    }
+
+
 def as_lorenz(logits: np.ndarray) -> np.ndarray:
     """Increasing, convex and under the diagonal, whatever the logits.
 

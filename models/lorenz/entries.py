@@ -31,15 +31,20 @@ _CLASSICAL = {
 }
 _PRIORS = {
     "grand": "Normal(0, 1 + three times the scores' sd), where a score's typical change is 1",
-    "drift_variance": "InverseGamma(1, 0.01)",
+    "drift_variance": "InverseGamma(2, 0.002), or (1, 0.01) with model.robust=false",
     "drift": "VarianceNormal(0, drift_variance)",
     "national_variance": "InverseGamma(1, 0.01)",
     "turbulence": "InverseGamma(2, 2)",
     "national_shock": "VarianceNormal(0, national_variance * turbulence)",
     "region_variance": "LogNormal(log of the variance between regions, 2)",
-    "persistence": "Beta(4, 1)",
+    "persistence": "Beta(20, 1), or (4, 1) with model.robust=false",
     "shock_variance": "LogNormal(log 0.02, 2)",
     "noise_variance": "LogNormal(log 0.3 for a survey and log 0.02 otherwise, 2)",
+    "region_scale": "InverseGamma(2, 2), unless model.robust=false",
+    "break_weight": "InverseGamma(5, 5), likewise",
+    "volatility_persistence": "Beta(18, 2), likewise",
+    "volatility_variance": "InverseGamma(4, 0.3), likewise",
+    "log_volatility": "LogVolatility(volatility_persistence, volatility_variance) for each region, likewise",
 }
 
 ENTRIES = (

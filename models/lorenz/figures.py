@@ -71,9 +71,13 @@ def _over_time(curves: xr.DataArray) -> Figure:
 
 def _decomposition(waves: Waves, parts: xr.Dataset) -> Figure:
     grand, region = parts["grand"].values, parts["region"].values
-    residual = (waves.logits - grand - region[:, None])[waves.seen]
-    figure, axes = panels(3)
-    shown = {"grand": grand[None], "region": region, "residual": residual[:: -(-len(residual) // 100)]}
+    shown, level = {"grand": grand[None], "region": region}, grand + region
+    if "group_curve" in parts:
+        shown["group"] = parts["group_curve"].values
+        level = level + parts["group_curve"].sel(of_group=waves.data["group"].values).values
+    residual = (waves.logits - level[:, None])[waves.seen]
+    shown["residual"] = residual[:: -(-len(residual) // 100)]
+    figure, axes = panels(len(shown), columns=4)
     for ax, (title, curves) in zip(axes, shown.items(), strict=True):
         ax.plot(parts["p"], curves.T, color=FORECAST, linewidth=1, alpha=max(0.25, len(curves) ** -0.25))
         ax.set_title(title, fontsize=10)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import xarray as xr
 
-from models.distributions.regional_scores import NATIONAL, REGIONAL, national_path, regional_panel
+from models.distributions.regional_scores import NATIONAL, REGIONAL, WEIGHTS, national_path, regional_panel
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
@@ -24,9 +24,13 @@ def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
 
 
 def read_scores(draws: Draws, horizon: int, basis: Basis) -> tuple[list[SimpleNamespace], np.ndarray]:
-    """The graph's `RegionalScores` at each draw, and the national shocks (draw, component, period ahead)."""
+    """The graph's `RegionalScores` at each draw, with its later weights, and the later national shocks."""
     scores = the_process(draws.model, ["regional_scores"])
-    given = {name: draws.argument(scores, name) for name in (*NATIONAL, *REGIONAL)}
+    given = {name: draws.argument(scores, name) for name in (*NATIONAL, *REGIONAL, *WEIGHTS, "offset")}
+    logs, weights = (
+        draws.argument(scores, name, (0, horizon))[..., basis.seen.shape[1] :] for name in WEIGHTS[1:]
+    )
+    given["later_factor"] = given["variance"][..., None] * np.exp(logs) * weights
     layout = {"seen": basis.seen, "noise_weight": basis.noise_weight, "value": basis.scores[basis.seen].T}
     for name, expected in layout.items():
         must_match(
@@ -64,9 +68,16 @@ def moments(fit: Fit, request: Request) -> xr.Dataset:
         states, effects = expected_states(*regional_panel(given))
         national = national_path(given)[:, -1] + horizon * given.drift + later.sum(axis=1)
         own = given.persistence[:, None] ** horizon * states[:, -1].reshape(-1, regions)
-        means.append(national[:, None] + effects.reshape(-1, regions) + own)
+        means.append(national[:, None] + given.offset + effects.reshape(-1, regions) + own)
         kept = (given.persistence[:, None] ** (2 * np.arange(horizon))).sum(axis=1)
-        spreads.append(np.sqrt(kept * given.shock_variance + given.noise_variance))
+        spreads.append(
+            np.sqrt(
+                np.outer(
+                    kept * given.shock_variance + given.noise_variance,
+                    given.variance * np.exp(given.log_volatility[:, -1]),
+                )
+            )
+        )
     return as_moments(posterior, predictive_mean=np.array(means), predictive_spread=np.array(spreads))
 
 
@@ -82,13 +93,16 @@ def anova_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
     scores, effects = np.empty((*shape, horizon, len(basis.curves), regions)), 0.0
     for at, given, later in zip(np.ndindex(shape), draws, shocks, strict=True):
         states, effect = draw_states(*regional_panel(given), rng)
-        effect, own = effect.reshape(-1, regions), states[:, -1].reshape(-1, regions)
+        effect, own = given.offset + effect.reshape(-1, regions), states[:, -1].reshape(-1, regions)
         national, effects = national_path(given)[:, -1], effects + effect / np.prod(shape)
         for ahead in range(horizon):
             national = national + given.drift + later[:, ahead]
-            own = rng.normal(given.persistence[:, None] * own, np.sqrt(given.shock_variance)[:, None])
+            factor = given.later_factor[:, ahead]
+            own = rng.normal(
+                given.persistence[:, None] * own, np.sqrt(np.outer(given.shock_variance, factor))
+            )
             scores[at][ahead] = rng.normal(
-                national[:, None] + effect + own, np.sqrt(np.outer(given.noise_variance, noise))
+                national[:, None] + effect + own, np.sqrt(np.outer(given.noise_variance, factor * noise))
             )
     leftovers = _leftovers(basis, latest, noise, (*shape, horizon), rng)
     curves = (
@@ -96,7 +110,17 @@ def anova_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
     )
     grand = basis.centre + np.mean([given.grand for given in draws], axis=0) @ basis.curves
     region = np.transpose(effects) @ basis.curves + np.nanmean(basis.leftover, axis=1)
-    return assemble(basis, request, curves, (grand, region))
+    if "group" not in fit.data.coords:
+        return assemble(basis, request, curves, (grand, region))
+    # The contrast between groups, in all that is lasting about a unit.
+    (_, of_region), (_, of_group) = (
+        np.unique(fit.data[way].values, return_inverse=True) for way in ("region", "group")
+    )
+    dummies = np.eye(of_group.max() + 1)[of_group]
+    design = np.hstack([dummies, np.eye(of_region.max() + 1)[of_region]])
+    contrasts = np.linalg.lstsq(design, region)[0][: dummies.shape[1]]
+    group = (contrasts - contrasts.mean(axis=0))[of_group]
+    return assemble(basis, request, curves, (grand, region - group, group))
 
 
 def _leftovers(

@@ -1,5 +1,8 @@
 """The ``model.*`` options of the lorenz family."""
 
+from collections.abc import Container
+from typing import Self
+
 from pydantic import Field
 
 from models.entry import ModelOptions
@@ -15,8 +18,19 @@ class AnovaOptions(GridOptions):
     components: int = Field(
         6, ge=1, le=30, description="Basis curves whose scores have dynamics of their own"
     )
+    robust: bool = Field(
+        True, description="Regions have their own moving volatility and breaks, and stay nearer to no change"
+    )
     sampling_noise: bool = Field(
         True, description="Forecast the next survey's curve, with its noise, rather than the population's"
     )
 
     forecast_only = frozenset({"sampling_noise"})
+
+    def _for_variables(self, names: Container[str]) -> Self:
+        earlier = (
+            "robust" not in self.model_fields_set
+            and "shock_variance" in names
+            and "region_scale" not in names
+        )
+        return self.model_copy(update={"robust": False}) if earlier else self

@@ -28,3 +28,22 @@ def median_polish(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
         if not medians.any():
             break
     return grand, region, residual
+
+
+def two_way_polish(curves: np.ndarray, region: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, ...]:
+    """(unit, wave, p) as a grand curve, each unit's region curve, its group curve, and residual curves."""
+    grand, effects, residual = np.zeros(curves.shape[2]), np.zeros((2, *curves.shape[::2])), curves.copy()
+    for _ in range(_MOST_ROUNDS):
+        moved = False
+        for effect, labels in zip(effects, (region, group), strict=True):
+            names, first = np.unique(labels, return_index=True)
+            for name in names:
+                median = deepest(residual[labels == name].reshape(-1, curves.shape[2]))
+                residual[labels == name] -= median
+                effect[labels == name] += median
+                moved |= bool(median.any())
+            middle = deepest(effect[first]).copy()
+            grand, effect[:] = grand + middle, effect - middle
+        if not moved:
+            break
+    return grand, *effects, residual

@@ -27,7 +27,7 @@ from models.kernels.walks import Walk
 _FIELDS = dict(zip(REGIONAL, (kalman.EFFECT, kalman.SLOPE, kalman.SHOCK, kalman.NOISE), strict=True))
 
 
-def _argument(graph: Graph, rv: Variable) -> str | None:
+def regional_argument(graph: Graph, rv: Variable) -> str | None:
     use = graph.only_use(rv)
     return use.argument if use and family(use.child) == "regional_scores" else None
 
@@ -38,7 +38,11 @@ class NationalPath(GibbsStep):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if family(rv) in NORMAL_PRIORS and graph.unconstrained(rv) and _argument(graph, rv) in NATIONAL:
+        if (
+            family(rv) in NORMAL_PRIORS
+            and graph.unconstrained(rv)
+            and regional_argument(graph, rv) in NATIONAL
+        ):
             return "one normal block, with the regions' states integrated out"
         return None
 
@@ -83,17 +87,17 @@ class RegionalParameters(ArgumentMetropolis, CompiledMetropolis):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if _argument(graph, rv) in REGIONAL and cls.can_walk(graph, rv):
+        if regional_argument(graph, rv) in REGIONAL and cls.can_walk(graph, rv):
             return "Metropolis with the regions' states integrated out"
         return None
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         given = self._child(point)
-        parameters, residuals, first = regional_panel(given)
+        _, residuals, first = regional_panel(given)
 
         def by_component(*moved: np.ndarray) -> np.ndarray:
             now = SimpleNamespace(**vars(given) | self.by_argument(moved))
-            changed = Components.of(regional_arguments(now) | {"noise_weight": parameters.noise_weight})
+            changed = Components.of(regional_arguments(now))
             return log_likelihoods(changed, residuals, first).reshape(-1, len(given.seen)).sum(axis=1)
 
         return by_component

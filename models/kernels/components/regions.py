@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.kernels.components.kalman import SHOCK, SLOPE, START, Packed, filtered
+from models.kernels.components.kalman import SHOCK, SHOCK_WEIGHT, SLOPE, START, Packed, filtered
 from models.kernels.jit import kernel
 from models.kernels.lanes import WIDTH
 from models.kernels.scalar_priors import from_walk
@@ -16,7 +16,8 @@ def _log_density(panel: Packed, fields: np.ndarray, position: np.ndarray, priors
         block, lane = unit // WIDTH, unit % WIDTH
         for at in range(fields.size):
             own[block, fields[at], lane] = values[unit // size, at]
-        own[block, START, lane] = own[block, SHOCK, lane] / (1 - own[block, SLOPE, lane] ** 2)
+        shock = own[block, SHOCK, lane] * own[block, SHOCK_WEIGHT, lane]
+        own[block, START, lane] = shock / (1 - own[block, SLOPE, lane] ** 2)
     for unit, term in enumerate(filtered(panel)):
         density[unit // size] += term if abs(own[unit // WIDTH, SLOPE, unit % WIDTH]) < 1 else -np.inf
     return density

@@ -12,7 +12,13 @@ from models import ZOO, lorenz
 from models.distributions import RegionalScores
 from models.graph.expression import Expression
 from tests.support.commands import survey_frame
-from tests.support.monte_carlo import assert_mean, assert_same_posterior, draws_of, quadrature
+from tests.support.monte_carlo import (
+    assert_mean,
+    assert_same_posterior,
+    draws_of,
+    importance_mean,
+    quadrature,
+)
 
 SEEN = np.array([[1, 1, 0, 1], [0, 1, 0, 1]], bool)
 WEIGHT, SCORES = np.array([[1, 2, 1, 0.5], [1, 3, 1, 1]]), np.array([0.3, 0.9, 2.0, -0.4, 1.1])
@@ -66,9 +72,59 @@ def test_a_regional_variance_matches_quadrature():
     assert_mean(draws_of(model)["shock"], exact)
 
 
+def scaled_covariance(factor, shock=0.2, noise=0.1):
+    """With a (region, period) factor on the variances of shocks and noise."""
+    response = np.tril(0.6 ** abs(np.arange(4)[:, None] - np.arange(4))) * [1 / 0.8, 1, 1, 1]
+    loads = response[PERIOD] * np.sqrt(shock * factor[REGION])
+    return (0.5 + loads @ loads.T) * (REGION[:, None] == REGION) + np.diag(noise * (factor * WEIGHT)[SEEN])
+
+
+def test_logp_with_scales_and_an_offset_is_the_dense_gaussian():
+    logs = np.sin(np.arange(8.0)).reshape(2, 4)
+    with pm.Model() as model:
+        scores(variance=[2, 0.5], log_volatility=logs, weight=WEIGHT[::-1], offset=[[0.4, -1]])
+    spread = scaled_covariance(np.array([[2], [0.5]]) * np.exp(logs) * WEIGHT[::-1])
+    expected = stats.multivariate_normal.logpdf(SCORES, mean() + np.array([0.4, -1])[REGION], spread)
+    assert Expression([model.logp()])({})[0] == pytest.approx(expected)
+
+
+def test_regions_scales_and_their_trade_with_the_variances_match_importance_sampling():
+    rng = np.random.default_rng(0)
+    scale, weight, own = (
+        4 / rng.gamma(4, size=(4000, 2)),
+        4 / rng.gamma(4, size=(4000, 2, 4)),
+        rng.gamma(2, 0.1, (2, 4000)),
+    )
+    logs = [
+        stats.multivariate_normal.logpdf(SCORES, mean(), scaled_covariance(*each))
+        for each in zip(scale[..., None] * weight, *own, strict=True)
+    ]
+    with pm.Model() as model:
+        scores(
+            variance=pm.InverseGamma("scale", 4, 4, shape=2),
+            weight=pm.InverseGamma("weight", 4, 4, shape=(2, 4)),
+            **{f"{name}_variance": pm.Gamma(name, 2, 10, shape=1) for name in ("shock", "noise")},
+        )
+    assert "also moves in RegionalScales" in repr(inference.gibbs_steps(model))
+    posterior = draws_of(model, 1500)
+    for name, draws in {"scale": scale, "weight": weight, "shock": own[0], "noise": own[1]}.items():
+        assert_mean(posterior[name], *importance_mean(draws, logs))
+
+
+def test_an_offset_is_the_dense_gaussian():
+    with pm.Model() as model:
+        scores(offset=pm.Normal("contrast") * np.array([1, -1]))
+    column = np.array([1, -1])[REGION]
+    pull = np.linalg.solve(covariance(), column)
+    centre, draws = pull @ (SCORES - mean()) / (1 + pull @ column), draws_of(model, 1000)["contrast"]
+    assert_mean(draws, centre)
+    assert_mean((draws - centre) ** 2, 1 / (1 + pull @ column))
+
+
 def tiny_model():
     frame = survey_frame((30, 60), (2000, 2001, 2003)).query("region != 'r000' or year > 2000")
-    return lorenz.functional_anova(read_curves(frame), grid=9, components=2)
+    frame = frame.assign(sex=frame.index % 2)
+    return lorenz.functional_anova(read_curves(frame, group="sex"), grid=9, components=2)
 
 
 def test_steps_agree_with_the_graph_and_pass_geweke():
