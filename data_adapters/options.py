@@ -49,7 +49,7 @@ def _dotted(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return flat
 
 
-SIDES = ("indicator", "future", "population", "mapping", "anchor", "economy", "prices")
+SIDES = ("indicator", "future", "population", "mapping", "anchor", "economy", "prices", "given", "weights")
 Joined = Annotated[str | None, BeforeValidator(_joined)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Conditions = dict[str, str | tuple[str, ...]]
@@ -114,6 +114,7 @@ class MacroOptions(MainOptions):
     indicator_where: Conditions = Field({}, description="As data.where, for the indicator's file")
     logged: bool = Field(False, description="The levels that data.growth converts are logs")
     projections: bool = Field(False, description="Keep the figures that the publisher marks as projections")
+    vintage: str | None = Field(None, description="The column of dates of publication, in a real-time table")
 
 
 class PositionOptions(MainOptions):
@@ -145,6 +146,11 @@ class CurveOptions(TableOptions):
         None, description="Ready curves: whether the shares are cumulative, if unclear"
     )
     size: str | None = Field(None, description="Brackets or ready curves: the column of sample sizes")
+    group: str | None = Field(None, description="A column, such as sex, that splits each region")
+    mean: str | None = Field(
+        None, description="Ready curves: the column of mean incomes, for a national curve"
+    )
+    people: str | None = Field(None, description="Ready curves: the column of populations, likewise")
 
 
 def _kind(name: str, options: type[Options], *more: str) -> DataKind:

@@ -24,23 +24,19 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
     """A table of countries and periods, long or wide, or a publisher's export.
 
     Gives ``value`` and ``present`` by (unit, time), and the indicators as `covariates`. The options are the
-    ``data.*`` options of the gdp models.
+    ``data.*`` options of the gdp models. A real-time table also gives `vintages`.
     """
     chosen = MacroOptions.of(options, "data.")
     if chosen.logged and not chosen.growth:
         raise InputError("data.logged says that levels are logs, and needs data.growth= to convert them")
     table = open_series(source, chosen)
-    data = read_series(table, chosen, _MONTHS.get(chosen.frequency or ""))
-    if chosen.growth:
-        data["value"] = as_growth(
-            np.exp(data["value"]) if chosen.logged else data["value"], data, chosen.growth, table
-        )
+    data = as_growth(read_series(table, chosen, _MONTHS.get(chosen.frequency or "")), chosen, table)
     if chosen.indicator is not None:
         data = _with_indicator(data, chosen, table)
     wanted = within_limits(table, periods.parsed(data["time"].values))
     if not wanted.all():
         table.notes.append(f"Set aside {int((~wanted).sum())} period(s) outside data.since and data.until.")
-    data = data.isel(time=wanted)
+    data = data.isel({"time": wanted, "reference": wanted}, missing_dims="ignore")
     known = data["value"].notnull().values
     if not known.any():
         raise InputError(f"{table.name} has no values to use; check data.value, data.since and data.until")
@@ -120,10 +116,7 @@ def _as_indicator(table: Table, options: MacroOptions, data: xr.Dataset) -> xr.D
     found = read_series(table, options, periods.parsed(data["time"].values[:1]).months)
     if found.sizes["unit"] == 1 and not (found.attrs["unit_column"] and data.attrs["unit_column"]):
         found = _for_all(found, data)
-    if options.growth:
-        found["value"] = as_growth(
-            np.exp(found["value"]) if options.logged else found["value"], found, options.growth, table
-        )
+    found = as_growth(found, options, table)
     wanted = within_limits(table, periods.parsed(found["time"].values))
     return found["value"].isel(time=wanted).rename(found.attrs["value_column"])
 

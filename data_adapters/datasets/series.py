@@ -9,14 +9,14 @@ import xarray as xr
 from data_adapters import periods
 from data_adapters.cells.dates import Periods, is_period
 from data_adapters.cells.numbers import is_gap, is_number
-from data_adapters.datasets import doubts, features, missing_codes
+from data_adapters.datasets import doubts, features, missing_codes, vintages
 from data_adapters.datasets.features import Covariate
 from data_adapters.datasets.grid import Grid, Timeline, attributes
 from data_adapters.datasets.timing import periods_in, time_column
 from data_adapters.errors import InputError
 from data_adapters.formats.table import Coded, Table
 from data_adapters.layouts.opening import one_measure, open_table
-from data_adapters.layouts.vintages import latest_vintage
+from data_adapters.layouts.vintages import vintage_columns, vintage_rows
 from data_adapters.layouts.wide import doubt_lost_waves, stack_columns
 from data_adapters.options import MacroOptions
 
@@ -28,16 +28,19 @@ _ADJECTIVES = {12: "yearly", 3: "quarterly", 1: "monthly", 0: "daily"}
 def open_series(source: Any, options: MacroOptions) -> Table:
     table = open_table(source, options, numbered=True, projections=options.projections)
     table.need_rows()
-    one_measure(table)
+    one_measure(table, options.vintage)
     return table
 
 
 def read_series(table: Table, options: MacroOptions, months: int | None) -> xr.Dataset:
     time = time_column(table)
     columns = features.covariate_columns(table, options.covariates)
-    unit, value = _unit_and_value(table, time, list(columns.values()))
+    vintage = table.column(options.vintage) if options.vintage else None
+    unit, value, wide = _unit_and_value(table, time, vintage, list(columns.values()))
+    name = wide[-1] if wide else value
+    editions = vintage_rows(table, column, wide) if (column := "vintage" if wide else vintage) else None
     given = periods_in(table, time, months=months, value=value)
-    units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), [value])
+    units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), [name])
     months = months or given.months or 1
     if months < given.months:
         raise InputError(
@@ -46,17 +49,21 @@ def read_series(table: Table, options: MacroOptions, months: int | None) -> xr.D
     when = Periods(given.start - given.start % months, months)
     timeline = Timeline.of(when)
     coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
-    grid = Grid(table, coords, units.codes, timeline.places(when))
+    dated, places = (
+        ({"vintage": np.array(editions.labels, object)}, [editions.codes]) if editions else ({}, [])
+    )
+    grid = Grid(table, dated | coords, *places, units.codes, timeline.places(when))
     if months == given.months:
         grid.refuse_repeats()
     else:
         fine = table.keys(time)
         Grid(
-            table, coords | {"time": np.array(fine.labels, object)}, units.codes, fine.codes
+            table, dated | coords | {"time": np.array(fine.labels, object)}, *places, units.codes, fine.codes
         ).refuse_repeats()
     figures = {name: table.numbers(name) for name in (value, *columns.values())}
     missing_codes.doubt(table, {name: (numbers, "signed") for name, numbers in figures.items()})
-    doubt_lost_waves(table, value)
+    if not wide:
+        doubt_lost_waves(table, value)
 
     def averaged(name: str) -> np.ndarray:
         counts = np.bincount(grid.cell, np.isfinite(figures[name]), grid.present.size)
@@ -69,18 +76,30 @@ def read_series(table: Table, options: MacroOptions, months: int | None) -> xr.D
         sums = np.bincount(grid.cell, np.nan_to_num(figures[name]), grid.present.size)
         return (sums / np.where(counts > 0, counts, np.nan)).reshape(grid.shape)
 
-    variables = {"value": (("unit", "time"), averaged(value))}
+    laid = np.stack([averaged(each) for each in (value, *columns.values())], axis=-3)
+    latest = (laid := vintages.standing(laid))[-1] if editions else laid
+    variables: dict[str, tuple] = {"value": (("unit", "time"), latest[0])}
     variables |= features.as_variables(
-        [Covariate(name, averaged(own), None) for name, own in columns.items()]
+        [Covariate(*each, None) for each in zip(columns, latest[1:], strict=True)]
     )
+    if editions and len(laid) > 1:
+        coords |= dated | {"series": np.array(list(variables), object), "reference": coords["time"]}
+        variables["vintages"] = vintages.DIMS, laid
+        table.notes.append(
+            f"Read {len(laid)} vintages from {editions.labels[0]}; the values are those of {editions.labels[-1]}"
+            + ("; data.value= picks a single one." if wide else ".")
+        )
     return xr.Dataset(
-        variables, coords, attributes(table, timeline, unit_column=unit or "", value_column=value)
+        variables, coords, attributes(table, timeline, unit_column=unit or "", value_column=name)
     )
 
 
-def _unit_and_value(table: Table, time: str, indicators: list[str]) -> tuple[str | None, str]:
+def _unit_and_value(
+    table: Table, time: str, vintage: str | None, indicators: list[str]
+) -> tuple[str | None, str, list[str]]:
+    """And the columns of vintages, if the values were stacked from such."""
     unit, value = table.role("unit", UNIT_NAMES), table.role("value", VALUE_NAMES)
-    taken = (unit, value, time, table.roles.get("year"), table.roles.get("part"), *indicators)
+    taken = (unit, value, time, vintage, table.roles.get("year"), table.roles.get("part"), *indicators)
     rest = [name for name in table.frame.columns if name not in taken]
     rest = [name for name in rest if not name.startswith("(column ") or not table.is_numeric(name)]
     numeric = [name for name in rest if table.is_numeric(name)]
@@ -89,15 +108,19 @@ def _unit_and_value(table: Table, time: str, indicators: list[str]) -> tuple[str
     texts = [name for name in texts if not all(map(is_period, table.frame[name].head(20).cast(pl.String)))]
     if not unit and len(texts) == 1 and table.frame[time].n_unique() < len(table):
         unit = table.guess("unit", texts[0])
-    if not value and (single := numeric[0] if len(numeric) == 1 else latest_vintage(table, numeric)):
-        value = table.guess("value", single)
+    if not value and len(numeric) == 1:
+        value = table.guess("value", numeric[0])
+    if not (value or vintage) and (wide := vintage_columns(table, numeric)):
+        stack_columns(table, wide, "vintage", "value")
+        table.used.add("vintage")
+        return unit, table.column("value"), wide
     # The columns of FRED and the ONS are different measures.
     if not (unit or value or indicators or table.publisher) and numeric:
         _doubt_lost_countries(table, [name for name in rest if name not in numeric])
         stack_columns(table, numeric, "unit", "value")
         table.notes.append("Read as wide, with a column for each country; data.value= picks a single one.")
-        return table.column("unit"), table.column("value")
-    return unit, value or table.required("value", ())
+        return table.column("unit"), table.column("value"), []
+    return unit, value or table.required("value", ()), []
 
 
 def _doubt_lost_countries(table: Table, names: list[str]) -> None:
@@ -112,19 +135,29 @@ def _doubt_lost_countries(table: Table, names: list[str]) -> None:
             )
 
 
-def as_growth(levels: Any, data: xr.Dataset, kind: str, table: Table) -> xr.DataArray:
-    lag = periods.periods_per_year(data) if kind == "yoy" else 1
+def as_growth(data: xr.Dataset, options: MacroOptions, table: Table) -> xr.Dataset:
+    """With levels turned into growth, if the options say so. That is done within each vintage."""
+    if not options.growth:
+        return data
+    lag = periods.periods_per_year(data) if options.growth == "yoy" else 1
     if lag % 1:
         raise InputError(
             f"data.growth=yoy needs figures a year apart, which {table.name} lacks; use data.growth=period"
         )
-    if (wrong := np.argwhere(levels.values <= 0)).size:
-        unit, period = wrong[0]
+    data = data.copy(deep=True)
+    given = data["vintages"].values[:, 0] if "vintages" in data else data["value"].values[None]
+    levels = np.exp(given) if options.logged else given.copy()
+    if (wrong := np.argwhere(levels <= 0)).size:
+        vintage, unit, period = wrong[0]
+        edition = f" of the vintage {data['vintage'].values[vintage]}" if "vintages" in data else ""
         raise InputError(
-            f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels.values[unit, period]:g} "
-            f"in {data['time'].values[period]}; if these are growth rates already, leave it out, "
+            f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels[*wrong[0]]:g} "
+            f"in {data['time'].values[period]}{edition}; if these are growth rates already, leave it out, "
             "and if that marks a gap, name it in data.missing="
         )
-    doubts.levels(table, data, levels.values)
+    doubts.levels(table, data, levels[-1])
     table.notes.append(f"Levels are turned into per cent growth on {int(lag)} period(s) before.")
-    return 100 * (levels / levels.shift(time=int(lag)) - 1)
+    given[:] = np.nan
+    given[..., int(lag) :] = 100 * (levels[..., int(lag) :] / levels[..., : -int(lag)] - 1)
+    data["value"].values[:] = given[-1]
+    return data.assign_attrs(growth=options.growth)

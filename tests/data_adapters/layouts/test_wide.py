@@ -75,7 +75,7 @@ def test_the_summary_names_what_was_not_used():
 def test_columns_of_vintages_are_no_countries(names, time):
     frame = pd.DataFrame({time: ["2018Q1", "2018Q2"], names[0]: [1.0, 2.0], names[1]: [3.0, 4.0]})
     assert series_of(data := read_macro(frame)) == {"2018Q1": 1, "2018Q2": 2} and data.sizes["unit"] == 1
-    assert f"data.value={names[0]}" in warnings_of(data)
+    assert data["vintage"].values.tolist() == [names[1], names[0]] and not warnings_of(data)
     assert not warnings_of(read_macro(frame, value=names[1]))
 
 
