@@ -53,17 +53,26 @@ def fit(
 
 
 def forecast(
-    run: Run,
+    run: Run | Sequence[Run],
     data: Any = None,
     *,
     inputs: Mapping[str, Any] | None = None,
     horizon: int | None = None,
     forecast_draws: int | None = None,
     seed: int | None = None,
+    weights: Backtest | None = None,
 ) -> Run:
-    """Forecast again without a refit: further ahead, with other ``inputs``, or for the units in ``data``."""
-    keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws})
-    return jobs.forecast(forecast_settings(run, {"seed": seed, **keys}), run, data, _warn)
+    """Forecast again without a refit: further ahead, with other ``inputs``, or for the units in ``data``.
+
+    With a backtest that had ``combine=True`` as ``weights``, ``run`` is a list of fits, which are mixed.
+    """
+    keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws}) | {"seed": seed}
+    if weights is not None:
+        runs = list(run) if isinstance(run, Sequence) else [run]
+        return jobs.combine(settings_to_combine(runs, keys), runs, weights, data, _warn)
+    if isinstance(run, Sequence):
+        raise InputError("several fits need weights=, a backtest that was run with combine=True")
+    return jobs.forecast(forecast_settings(run, keys), run, data, _warn)
 
 
 def backtest(
@@ -78,6 +87,8 @@ def backtest(
     holdout: float = 0,
     warm: bool = True,
     covariates: str = "given",
+    actual: str = "latest",
+    combine: bool = False,
     horizon: int | None = None,
     forecast_draws: int | None = None,
     seed: int = 0,
@@ -100,6 +111,8 @@ def backtest(
             "holdout": holdout,
             "warm": warm,
             "covariates": covariates,
+            "actual": actual,
+            "combine": combine,
         },
     )
     general = {"model": models, "task": "backtest", "seed": seed, "overwrite": overwrite}
@@ -170,6 +183,12 @@ def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
             f"{refits[0]} would change the fit, which task=forecast does not repeat; leave it out"
         )
     return replace(settings, choices=(replace(choice, options=settings.choice.options),))
+
+
+def settings_to_combine(runs: Sequence[Run], keys: Mapping[str, Any]) -> list[Settings]:
+    """Each run's, with one horizon: the given one, or else the longest."""
+    horizon = max(forecast_settings(run, keys).horizon for run in runs)
+    return [forecast_settings(run, {**keys, "forecast.horizon": horizon}) for run in runs]
 
 
 def _keys(**groups: Mapping[str, Any] | None) -> dict[str, Any]:

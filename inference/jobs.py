@@ -12,6 +12,7 @@ from data_adapters.datasets import sides
 from data_adapters.options import MainOptions
 from inference.backtesting.schedule import run_backtest
 from inference.config.settings import Settings
+from inference.fitting.combination import combined, weights_for
 from inference.fitting.passes import run_fit, run_forecast
 from inference.results.backtest import Backtest
 from inference.results.doubts import doubts
@@ -50,6 +51,16 @@ def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
     warn(found := doubts(settings.family.data, run.data, beside))
     result = run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
     return replace(result, record=result.record | {"warnings": found})
+
+
+def combine(
+    settings: Sequence[Settings], runs: Sequence[Run], backtest: Any, history: Any, warn: Warn
+) -> Run:
+    """Each run forecasts again with its settings, and the results are mixed."""
+    weights = weights_for(runs, backtest)
+    made = [forecast(own, run, history, lambda _: None) for own, run in zip(settings, runs, strict=True)]
+    warn((result := combined(made, weights)).record["warnings"])
+    return result
 
 
 def resume(folder: Path, keys: Mapping[str, Any], progress: bool, warn: Warn) -> Any:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from inference.backtesting.windows import Outcome
 from inference.sampling.archives import read_archive, write_archive
@@ -33,9 +34,18 @@ def keep(folder: Path | None, outcome: Outcome) -> None:
         return
     tables = {name: _packed(getattr(outcome, name)) for name in _TABLES}
     further = {stem: _packed(table) for stem, table in outcome.further.items()}
+    draws = {
+        segment: {
+            "data": own.values,
+            "dims": own.dims,
+            "coords": {dim: own[dim].values.tolist() for dim in own.indexes},
+        }
+        for segment, own in outcome.draws.items()
+    }
     try:
         write_archive(
-            _path(folder, outcome.model, outcome.origin), vars(outcome) | tables | {"further": further}
+            _path(folder, outcome.model, outcome.origin),
+            vars(outcome) | tables | {"further": further, "draws": draws},
         )
     except OSError as error:
         LOG.warning("A finished window could not be written (%s). The backtest goes on.", error)
@@ -46,4 +56,5 @@ def kept(folder: Path | None, model: str, origin: str) -> Outcome | None:
         return None
     tables = {name: _unpacked(content[name]) for name in _TABLES}
     further = {stem: _unpacked(each) for stem, each in content.get("further", {}).items()}
-    return replace(Outcome(**content | tables), notes=tuple(content["notes"]), further=further)
+    draws = {segment: xr.DataArray(**own) for segment, own in content.get("draws", {}).items()}
+    return replace(Outcome(**content | tables), notes=tuple(content["notes"]), further=further, draws=draws)

@@ -14,21 +14,26 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from data_adapters import InputError, periods
+from data_adapters.datasets import vintages
+from data_adapters.errors import listing
 from data_adapters.kind import suggestion
 from inference.backtesting.outcomes import keep, kept
+from inference.backtesting.stacking import stacked_outcomes
 from inference.backtesting.windows import Outcome, Window, held_out, run_window, usable_past
 from inference.config.catalogue import Choice
-from inference.config.settings import Settings
+from inference.config.settings import STACKED, Settings
 from inference.results.backtest import FURTHER_TABLES, Backtest
 from inference.sampling.executors import Task, pool_for
 
 _DEFAULT_WINDOWS = 3
 # Warm starts run in stretches of a fixed length, so that results do not depend on the number of workers.
 _STRETCH = 10
+_EARLIER_WINDOWS = 4
+"""They are not scored, but give stacking some outcomes to start from."""
 
 
-def plan_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
-    scoring, asked, times = settings.family.scoring, settings.backtest, data["time"].values
+def _possible_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
+    scoring = settings.family.scoring
     actual = scoring.actual(data, settings.choice.options).notnull()
     waves = np.flatnonzero(actual.any([dim for dim in actual.dims if dim != "time"]).values).tolist()
     windows = []
@@ -42,11 +47,32 @@ def plan_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
             f"no period has outcomes within forecast.horizon={settings.horizon} after it, so there is "
             "nothing to score; give a longer horizon or more periods"
         )
+    if "vintages" not in data:
+        if settings.backtest.actual == "first":
+            raise InputError(
+                "backtest.actual=first needs a table of vintages; name its column with data.vintage="
+            )
+        return windows
+    first = periods.steps_from_start(data, [origin := vintages.first_origin(data)])[0]
+    if first > windows[-1].origin:
+        raise InputError(
+            f"the earliest vintage already ends in {origin}, so no later period is left to score"
+        )
+    return [window for window in windows if window.origin >= first]
+
+
+def plan_windows(settings: Settings, data: xr.Dataset) -> list[Window]:
+    windows, asked, times = _possible_windows(settings, data), settings.backtest, data["time"].values
     if asked.start is None:
         if asked.windows and asked.windows > len(windows):
             raise InputError(f"backtest.windows={asked.windows}, but the data have {len(windows)} origins")
         return windows[-(asked.windows or min(_DEFAULT_WINDOWS, max(1, len(windows) // 2))) :]
     first = periods.steps_from_start(data, [asked.start])[0]
+    if "vintages" in data and first < windows[0].origin:
+        raise InputError(
+            f"backtest.start={asked.start} is before {times[windows[0].origin]}, where the earliest vintage ends; "
+            "start there, or read a single vintage"
+        )
     if not 0 <= first <= windows[-1].origin:
         raise InputError(
             f"backtest.start={asked.start} lies outside the origins that have outcomes within "
@@ -63,8 +89,12 @@ def run_backtest(
     progress: bool,
 ) -> Backtest:
     windows = plan_windows(settings, data)
-    if settings.inputs.keys() & {"data.future"}:
-        raise InputError("data.future does not apply to a backtest, whose future lies in the data")
+    for key in sorted(settings.inputs.keys() & {"data.future", "data.given"}):
+        raise InputError(f"{key} does not apply to a backtest, whose future lies in the data")
+    if "data.weights" in settings.inputs:
+        raise InputError("data.weights does not apply to a backtest, which scores no aggregate")
+    earlier = [each for each in _possible_windows(settings, data) if each.origin < windows[0].origin]
+    earlier = earlier[-_EARLIER_WINDOWS:] if settings.backtest.combine else []
     if settings.backtest.holdout:
         if not settings.family.scoring.holdout:
             raise InputError(
@@ -81,11 +111,12 @@ def run_backtest(
         console=Console(file=sys.stderr),
         disable=not progress,
     )
-    counter = bar.add_task("Windows", total=len(windows) * len(settings.choices))
+    counter = bar.add_task("Windows", total=len([*earlier, *windows]) * len(settings.choices))
     stretches = [
         (choice, own)
         for choice in _settled(settings, data, windows, outcomes)
-        for own in _stretches(settings, choice, windows)
+        for part in (earlier, windows)
+        for own in _stretches(settings, choice, part)
     ]
     cores = settings.cores if len(stretches) == 1 and not settings.on_dask else 1
 
@@ -112,6 +143,9 @@ def run_backtest(
         pool.drive(in_turn(*each) for each in stretches)
     labels, origins = [choice.label for choice in settings.choices], [str(time) for time in times]
     outcomes.sort(key=lambda outcome: (labels.index(outcome.model), origins.index(outcome.origin)))
+    if settings.backtest.combine:
+        outcomes += stacked_outcomes(settings, data, earlier, windows, outcomes)
+    outcomes = [outcome for outcome in outcomes if origins.index(outcome.origin) >= windows[0].origin]
     scored = {(outcome.model, outcome.origin) for outcome in outcomes if len(outcome.scores)}
     left_out = [
         unit
@@ -160,6 +194,17 @@ def _stretches(settings: Settings, choice: Choice, windows: list[Window]) -> lis
     return [windows[at : at + length] for at in range(0, len(windows), length)]
 
 
+def _real_time(settings: Settings, data: xr.Dataset) -> Iterator[str]:
+    if "vintages" not in data:
+        return
+    yield f"Each origin has the first vintage that reaches it, and outcomes are the {settings.backtest.actual} figures."
+    dated = data["series"].values
+    if undated := [
+        each.attrs["column"] for name, each in data.items() if "column" in each.attrs and name not in dated
+    ]:
+        yield f"WARNING: {listing(undated)} has no vintages, so its later revisions reach the fits."
+
+
 def _collected(
     settings: Settings, data: xr.Dataset, outcomes: list[Outcome], left_out: list[str]
 ) -> Backtest:
@@ -172,9 +217,8 @@ def _collected(
             else "no outcome was forecast"
         )
         raise InputError(f"no window could be scored; {reason}")
-    seconds = {
-        c.label: round(sum(o.seconds for o in scored if o.model == c.label), 2) for c in settings.choices
-    }
+    labels = [choice.label for choice in settings.choices] + [STACKED] * settings.backtest.combine
+    seconds = {label: round(sum(o.seconds for o in scored if o.model == label), 2) for label in labels}
     latest = {outcome.model: outcome.notes for outcome in scored}
     too_young = [f"{unit} is left out where its past is too short." for unit in left_out]
     earlier = ["Windows that an earlier release finished lack the scores of the distribution."]
@@ -185,7 +229,16 @@ def _collected(
     record = {
         "seconds": seconds,
         "failures": failures,
-        "notes": list(dict.fromkeys([*sum(latest.values(), ()), *too_young, *earlier * partial_scores])),
+        "notes": list(
+            dict.fromkeys(
+                [
+                    *sum(latest.values(), ()),
+                    *too_young,
+                    *earlier * partial_scores,
+                    *_real_time(settings, data),
+                ]
+            )
+        ),
     }
     windows = pd.concat([outcome.scores for outcome in scored], ignore_index=True)
     further = {

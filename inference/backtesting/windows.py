@@ -10,14 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from data_adapters.datasets import vintages
 from inference.backtesting import statistics
 from inference.backtesting.losses import score_segment
 from inference.config.catalogue import Choice
 from inference.config.settings import Settings
 from inference.fitting.passes import FORECASTING, SAMPLING, parallelism, stream
 from inference.results.mixing import worst_r_hat
+from inference.results.mixtures import in_one_chain
 from inference.results.tables import forecast_table
 from models.entry import Case, Fit, Forecast, Request
+
+_FEWEST_KEPT, _MOST_KEPT, _MOST_KEPT_VALUES = 200, 2000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Outcome:
     failure: str | None = None
     further: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Other tables, by the stem of their file."""
+    draws: dict[str, xr.DataArray] = field(default_factory=dict)
+    """For stacking: some of each segment's draws, and of the statistics'."""
 
 
 def usable_past(choice: Choice, data: xr.Dataset, window: Window) -> tuple[xr.Dataset, list[str]]:
@@ -52,8 +58,11 @@ def usable_past(choice: Choice, data: xr.Dataset, window: Window) -> tuple[xr.Da
 
 
 def past_of(data: xr.Dataset, window: Window) -> xr.Dataset:
-    """Not even the names of units that come later."""
-    past = data.isel(time=slice(window.origin + 1))
+    """Not even the names of units that come later, nor later revisions."""
+    if "vintages" in data:
+        past = vintages.as_published(data, data["time"].values[window.origin])
+    else:
+        past = data.isel(time=slice(window.origin + 1))
     if "present" in past and set(past["present"].dims) == {"unit", "time"}:
         past = past.isel(unit=past["present"].any("time").values)
     return past
@@ -96,37 +105,78 @@ def _run_window(
     before: Outcome | None,
     cores: int,
 ) -> Outcome:
-    scoring, origin = settings.family.scoring, data["time"].values[window.origin]
-    end = max(window.targets.values())
-    request = Request(end - window.origin, inputs=inputs, draws=settings.forecast.draws)
+    scoring = settings.family.scoring
+    request = Request(
+        max(window.targets.values()) - window.origin, inputs=inputs, draws=settings.forecast.draws
+    )
     training = past = usable_past(choice, data, window)[0]
     if settings.backtest.holdout:
-        left_out = held_out(settings, data)
-        training, data = past_of(data.isel(unit=~left_out), window), data.isel(unit=left_out)
-        past = past_of(data, window)
+        training = past_of(data.isel(unit=~held_out(settings, data)), window)
+        past = past_of(scored_units(settings, data), window)
         request = replace(request, history=past)
     fit, last_draw = _fit(settings, choice, training, window, before, cores)
-    later = data.isel(time=slice(window.origin + 1, end + 1))
     arrange = (
         scoring.carried if settings.backtest.covariates == "carried" and scoring.carried else scoring.cases
     )
-    cases = arrange(past, later, request) if arrange else {"all": Case(request)}
-    actual = scoring.actual(later, choice.options)
+    cases = arrange(past, _later(settings, data, window), request) if arrange else {"all": Case(request)}
     made: dict[int, Forecast] = {}
-    rows = []
+    draws = {}
     for segment, case in cases.items():
         if id(case.request) not in made:
-            rng = stream(settings, FORECASTING, window.origin, len(made))
+            rng = stream(settings, FORECASTING, past.sizes["time"] - 1, len(made))
             made[id(case.request)] = choice.entry.forecast(fit, case.request, rng)
-        draws = made[id(case.request)].draws
-        draws = draws if case.units is None else draws.sel(unit=case.units)
+        own = made[id(case.request)].draws
+        draws[segment] = own if case.units is None else own.sel(unit=case.units)
+    overall = made[id(cases["all"].request)]
+    outcome = scored(settings, choice, data, window, draws, overall)
+    if fit.posterior is not None and (worst := worst_r_hat(fit.posterior)):
+        row = (choice.label, data["time"].values[window.origin], *worst)
+        outcome.further["convergence"] = pd.DataFrame(
+            [row], columns=["model", "origin", "r_hat", "parameter"]
+        )
+    if settings.backtest.combine:
+        if "distribution_backtest" in outcome.further and overall.derived is not None:
+            names = outcome.further["distribution_backtest"]["statistic"].unique().tolist()
+            draws[statistics.SEGMENT] = overall.derived[names].to_dataarray("statistic")
+        outcome.draws.update({segment: _some(own) for segment, own in draws.items()})
+    return replace(outcome, last_draw=last_draw)
+
+
+def _some(draws: xr.DataArray) -> xr.DataArray:
+    affordable = _MOST_KEPT_VALUES * draws.sizes["chain"] * draws.sizes["draw"] // max(draws.size, 1)
+    return in_one_chain(draws, int(np.clip(affordable, _FEWEST_KEPT, _MOST_KEPT)))
+
+
+def scored_units(settings: Settings, data: xr.Dataset) -> xr.Dataset:
+    return data.isel(unit=held_out(settings, data)) if settings.backtest.holdout else data
+
+
+def _later(settings: Settings, data: xr.Dataset, window: Window) -> xr.Dataset:
+    later = scored_units(settings, data).isel(time=slice(window.origin + 1, max(window.targets.values()) + 1))
+    return (
+        later.assign(value=vintages.first_releases(later)) if settings.backtest.actual == "first" else later
+    )
+
+
+def scored(
+    settings: Settings,
+    choice: Choice,
+    data: xr.Dataset,
+    window: Window,
+    segments: Mapping[str, xr.DataArray],
+    overall: Forecast,
+) -> Outcome:
+    """From each segment's draws, and the forecast of all."""
+    scoring, origin = settings.family.scoring, data["time"].values[window.origin]
+    actual, rows = scoring.actual(later := _later(settings, data, window), choice.options), []
+    data = scored_units(settings, data)
+    for segment, draws in segments.items():
         draws = scoring.recorded(draws, later) if scoring.recorded else draws
         for horizon, target in window.targets.items():
             period = draws.isel(time=target - window.origin - 1, drop=True)
             outcomes = actual.isel(time=target - window.origin - 1, drop=True).reindex_like(period)
             found = score_segment(period, outcomes, scoring, data, segment)
             rows += [{"model": choice.label, "origin": origin, "horizon": horizon, **row} for row in found]
-    overall = made[id(cases["all"].request)]
     tables = {"backtest": _beside_actual(overall, actual, window)}
     horizons = {data["time"].values[target]: horizon for horizon, target in window.targets.items()}
     if scoring.statistics and overall.derived is not None:
@@ -135,13 +185,11 @@ def _run_window(
         tables["distribution_backtest"] = statistics.beside_actual(*compared)
     if scoring.ecdf and overall.details is not None:
         tables["ecdf_backtest"] = scoring.ecdf(overall, later.sel(time=list(horizons)))
-    if fit.posterior is not None and (worst := worst_r_hat(fit.posterior)):
-        tables["convergence"] = pd.DataFrame([worst], columns=["r_hat", "parameter"])
     for table in tables.values():
         table.insert(0, "origin", origin)
         table.insert(0, "model", choice.label)
     forecasts, notes = tables.pop("backtest"), tuple(overall.notes)
-    return Outcome(choice.label, str(origin), pd.DataFrame(rows), forecasts, last_draw, notes, further=tables)
+    return Outcome(choice.label, str(origin), pd.DataFrame(rows), forecasts, notes=notes, further=tables)
 
 
 def _fit(
@@ -163,7 +211,7 @@ def _fit(
     if start is None:
         resources.check_room(model, sampler, None)
         posterior.rehearse(choice, past, model, Request(max(window.targets.values()) - window.origin))
-    rng = stream(settings, SAMPLING, window.origin)
+    rng = stream(settings, SAMPLING, past.sizes["time"] - 1)
     groups = posterior.draw_posterior(choice, past, model, rng, initvals=start, progressbar=False, **sampler)
     last_draw = {str(name): np.array(draws.values[0, -1]) for name, draws in groups["posterior"].items()}
     return choice.fit(past, groups["posterior"], model), last_draw if entry.warm_start else None

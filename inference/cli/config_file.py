@@ -22,6 +22,9 @@ def keys_in(file: str, typed: Mapping[str, Any]) -> dict[str, Any]:
             f"Note: ignored {', '.join(ignored)} in {file}, which lies in a run folder; use the command line.",
             file=sys.stderr,
         )
+    if "weights" in kept:
+        # A mixture's models are those of its fits.
+        kept.pop("model", None)
     if "model" in kept and "model" not in typed:
         listed = kept["model"] if isinstance(kept["model"], list) else [kept["model"]]
         stored = {"model": ",".join(map(str, listed)), "task": typed.get("task", kept.get("task"))}

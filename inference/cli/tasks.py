@@ -10,10 +10,11 @@ import xarray as xr
 
 from data_adapters import InputError
 from inference import jobs
-from inference.api import forecast_settings
+from inference.api import forecast_settings, settings_to_combine
 from inference.cli import printing
-from inference.config.model_names import parse_models
+from inference.config.model_names import Named, parse_models
 from inference.config.settings import Settings
+from inference.config.stored import stored_models
 from inference.results.backtest import Backtest
 from inference.results.doubts import MARK, doubts, notes_of
 from inference.results.run import Run
@@ -75,6 +76,12 @@ def resume(keys: Mapping[str, Any]) -> None:
 
 def forecast(keys: Mapping[str, Any]) -> None:
     files = [each for each in parse_models(keys["model"]) if each.file] if keys.get("model") else []
+    if "weights" in keys:
+        return _combine(keys, files)
+    if "," in keys["run"] and not Path(keys["run"]).expanduser().exists():
+        raise InputError(
+            "several fits in run= need weights=, a backtest that was run with backtest.combine=true"
+        )
     fitted = store.load(keys["run"], model=files)
     settings = forecast_settings(fitted, keys)
     folder = _destination(settings)
@@ -84,6 +91,20 @@ def forecast(keys: Mapping[str, Any]) -> None:
     if settings.general.data and run.request.history is not None:
         print("\n".join(settings.family.data.describe(run.request.history)))
     _show(run, store.save(run, folder, overwrite=settings.general.overwrite))
+
+
+def _combine(keys: Mapping[str, Any], files: Sequence[Named]) -> None:
+    def load(folder: Path) -> Any:
+        own = [each.name for each in stored_models(folders.read_record(folder)["config"])]
+        return store.load(folder, model=[each for each in files if each.name in own])
+
+    names = [Path(each.strip()).expanduser().resolve() for each in keys["run"].split(",")]
+    runs, backtest = list(map(load, names)), load(Path(keys["weights"]).expanduser())
+    settings = settings_to_combine(runs, {**keys, "run": ",".join(map(str, names))})
+    folder = _destination(settings[0])
+    with redirect_stdout(sys.stderr):
+        run = jobs.combine(settings, runs, backtest, settings[0].general.data, _warn)
+    _show(run, store.save(run, folder, overwrite=settings[0].general.overwrite))
 
 
 @contextmanager

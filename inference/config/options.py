@@ -14,6 +14,10 @@ class RunOptions(Options):
     )
     data: str | None = Field(None, description="The data file; without it, the family's example")
     run: str | None = Field(None, description="For task=forecast, the folder of a fit")
+    weights: str | None = Field(
+        None,
+        description="For task=forecast, a backtest with backtest.combine, by which run=A,B,... are mixed",
+    )
     seed: int = Field(0, ge=0, description="Fixes draws and forecasts")
     out: str | None = Field(None, description="The run folder; by default a new one under runs/")
     resume: str | None = Field(
@@ -60,6 +64,12 @@ class BacktestOptions(Options):
     covariates: Literal["given", "carried"] = Field(
         "given",
         description="Incomes: later covariates and growth are known, or withheld as in a real forecast",
+    )
+    actual: Literal["latest", "first"] = Field(
+        "latest", description="With vintages: score against the latest figures, or those first published"
+    )
+    combine: bool = Field(
+        False, description="Add the model stacked, a mixture that is weighted by past scores"
     )
 
 

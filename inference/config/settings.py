@@ -22,6 +22,7 @@ from inference.config.options import (
 from models.entry import Entry, Family
 
 _SAMPLER_DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4}
+STACKED = "stacked"
 JOINED_FILES = ("data.indicator", "data.prices")
 """Those that a reader merges into the data."""
 
@@ -69,6 +70,12 @@ class Settings:
         }
         if groups["backtest"].model_fields_set and general.task not in ("backtest", "check"):
             raise InputError("the backtest.* options need task=backtest")
+        if groups["backtest"].combine and (len(choices) < 2 or STACKED in [each.label for each in choices]):
+            raise InputError(f"backtest.combine needs two or more models, none of them called {STACKED}")
+        if general.weights and general.task != "forecast":
+            raise InputError(
+                "weights= combines fits, and needs task=forecast; for an aggregate, write data.weights="
+            )
         return cls(choices, general, reading, inputs, **groups)
 
     @property
@@ -134,7 +141,7 @@ class Settings:
         flat = {
             key: value for key, value in _flatten(keys) if isinstance(value, str | int | float | list | Path)
         }
-        for key in {"data", "run", *JOINED_FILES, *self.inputs} & flat.keys():
+        for key in {"data", "run", "weights", *JOINED_FILES, *self.inputs} & flat.keys():
             path = os.path.expanduser(str(flat[key]))
             flat[key] = os.path.realpath(path) if os.path.exists(path) else str(flat[key])
         return flat

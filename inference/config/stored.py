@@ -11,7 +11,7 @@ from inference.config.model_files import was_named
 from inference.config.model_names import Models, Named, parse_model, parse_models
 
 _CALLERS_KEYS = ("executor", "out", "overwrite", "resume", "config", "sampler.cores", "sampler.threads")
-_ADDED = {"model.common_shocks": (3, False)}
+_ADDED = {"model.common_shocks": (3, False), "model.robust": (5, False)}
 
 
 def without_callers_keys(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,6 +39,8 @@ def stored_models(config: Mapping[str, Any]) -> list[Named]:
 
 def models_to_run(config: Mapping[str, Any], folder: Path, given: Models | None) -> list[Named]:
     """The stored models with those ``given`` in their places, or an `InputError` that says how to name one."""
+    if config.get("weights"):
+        raise InputError(f"{folder} is a mixture of fits; forecast from those again")
     stored = stored_models(config)
     named = _in_places(stored, parse_models(given) if given else [])
     if named is None:

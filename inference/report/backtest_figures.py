@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from data_adapters import periods
 from inference.report import distribution_figures
 from inference.results import scores
 from inference.results.backtest import Backtest
@@ -33,6 +34,8 @@ def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
             "The same scores for the distribution's statistics, relative to their outcomes.",
             _errors(backtest, "distribution"),
         )
+    if "weights" in backtest.further:
+        yield "The weights of the model stacked, from the outcomes known at each origin.", _weights(backtest)
     best = backtest.ranking.groupby("model")["rank"].mean().sort_values().index.tolist()
     yield from distribution_figures.figures(backtest.further, best)
 
@@ -59,4 +62,13 @@ def _errors(backtest: Backtest, segment: str) -> Figure:
     (axes[-1].axvline if single else axes[-1].axhline)(0.8, color=OBSERVED, linestyle=":")
     if not single:
         figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
+    return figure
+
+
+def _weights(backtest: Backtest) -> Figure:
+    table = backtest.further["weights"].pivot_table("weight", "origin", "model", fill_value=0, sort=False)
+    figure, [ax] = panels()
+    ax.stackplot(periods.as_years(table.index), table.T, labels=list(map(literal, table.columns)), alpha=0.85)
+    ax.set(ylim=(0, 1), xmargin=0, xlabel="origin")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
     return figure

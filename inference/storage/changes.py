@@ -14,6 +14,7 @@ from inference.config.stored import models_to_run, stored_models
 from inference.storage import folders
 from inference.storage.reading import read_data, read_inputs, with_inputs
 from inference.storage.store import data_hash
+from inference.storage.upgrades import as_stored
 
 _MAY_CHANGE = ("executor", "sampler.cores", "sampler.threads", "sampler.checkpoint")
 _MAY_CHANGE_IN_A_FIT = ("sampler.draws", "forecast.")
@@ -92,7 +93,7 @@ def refuse_changed_files(
     files |= {key: file for key in JOINED_FILES if (file := settings.reading.get(key.removeprefix("data.")))}
     readable = files["data"] and all(at_hand(*each) for each in files.items())
     if (readable or files.keys() & keys.keys()) and data_hash(
-        with_inputs(settings, read_data(settings), state)
+        as_stored(with_inputs(settings, read_data(settings), state), state["data"])
     ) != data_hash(state["data"]):
         refuse({key: source for key, source in files.items() if source})
     sources = {key: source for key, source in settings.inputs.items() if at_hand(key, source)}

@@ -12,3 +12,9 @@ def upgraded(record: Mapping[str, Any], state: dict[str, xr.Dataset]) -> dict[st
     if record["format"] < 2 and "weight" in state["data"]:
         return state | {"data": state["data"].assign_attrs(unweighted_profile=1)}
     return state
+
+
+def as_stored(read: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
+    """Data that were read again, without what readers did not keep before format 5."""
+    added = ("people", "mean", "vintages", "vintage", "series", "reference")
+    return read.drop_vars([name for name in added if name not in stored.variables], errors="ignore")

@@ -8,12 +8,14 @@ import pandas as pd
 import pymc as pm
 import pytest
 
+import data_adapters
 import inference
 from inference import compat
 from inference.format_version import FORMAT
 from inference.sampling import plan
+from inference.storage.upgrades import as_stored
 from models.graph.structure import family
-from tests.support.commands import growth_frame, succeeds
+from tests.support.commands import growth_frame, succeeds, survey_frame
 
 FAMILIES = ["income", "earnings", "gdp", "lorenz", "households"]
 
@@ -111,3 +113,37 @@ def test_a_checkpoint_goes_on_under_another_plan(tmp_path, monkeypatch):
     ]
     assert after["own"].values[:, :6] == pytest.approx(before["own"].values)
     assert np.unique(after["mean"][:, 5:]).size == 4
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_regions_have_their_own_volatility_from_format_5_on(version, tmp_path):
+    run = inference.load(unpacked(version, "lorenz", tmp_path))
+    again = inference.load(inference.save(run, tmp_path / "again"))
+    assert ("region_scale" in again.fit.model.named_vars) == (version >= 5) == run.fit.options.robust
+
+
+def test_an_earlier_run_knows_its_file_though_readers_keep_more_of_it(tmp_path):
+    folder, frame = unpacked(4, "lorenz", tmp_path), survey_frame((40, 50))
+    stored, read = inference.load(folder).data, data_adapters.read_curves(frame)
+    assert "mean" in read and "mean" not in stored
+    assert set(as_stored(read, stored).variables) == set(stored.variables)
+
+
+def test_a_world_run_a_real_time_backtest_and_a_mixture_open(tmp_path):
+    world, scores, mixed = (
+        inference.load(unpacked(5, name, tmp_path)) for name in ("world", "real_time", "mixture")
+    )
+    for name, result, stems in (
+        ("world", world, ("aggregate", "recession", "nowcast")),
+        ("real_time", scores, ("weights", "scores")),
+        ("mixture", mixed, ("weights", "forecast")),
+    ):
+        for stem in stems:
+            written = pd.read_csv(tmp_path / name / f"{stem}.csv").iloc[:, -1]
+            assert result.tables[stem].iloc[:, -1].tolist() == pytest.approx(written.tolist(), rel=1e-5)
+    assert inference.forecast(world, horizon=3).forecast.draws.values[..., 0, 0] == pytest.approx(-1)
+    assert scores.data.sizes["vintage"] == 4
+    resumed = inference.resume(unpacked(5, "real_time_unfinished", tmp_path), cores=1, progress=False)
+    assert resumed.tables["weights"]["weight"].tolist() == pytest.approx(
+        scores.tables["weights"]["weight"].tolist()
+    )
