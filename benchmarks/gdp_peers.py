@@ -1,6 +1,7 @@
-"""gdp_mub against refitting statsmodels' SARIMAX, and against NUTS."""
+"""Growth models against refitting statsmodels' SARIMAX, and against NUTS."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -30,6 +31,12 @@ def refit_sarimax(data: xr.Dataset) -> None:
             SARIMAX(series, order=(4, 0, 4), trend="c").fit(disp=False, cov_type="none").forecast(4)
 
 
+def backtest_seconds(name: str, data: xr.Dataset, options: dict[str, str]) -> float:
+    backtest = partial(inference.backtest, name, data, options=options, start=FIRST_ORIGIN, cores=1, progress=False)
+    backtest(windows=1)
+    return cpu_seconds(backtest)[0]
+
+
 def forecast_rate(data: xr.Dataset, sampling) -> float:
     """For the predictive mean of each draw, as a forecast's own noise would make any sampler look perfect."""
     seconds, fitted = cpu_seconds(sampling)
@@ -43,12 +50,7 @@ def forecast_rate(data: xr.Dataset, sampling) -> float:
 def main() -> None:
     data, quiet = thesis_data(), {"chains": 1, "random_seed": 0, "progressbar": False}
     model = gdp.multi_country(data, **THESIS)
-    inference.sample(model, 2, tune=2, **quiet)
-    ours, _ = cpu_seconds(
-        lambda: inference.backtest(
-            "gdp_mub", data, options=THESIS, start=FIRST_ORIGIN, cores=1, progress=False
-        )
-    )
+    ours, world = backtest_seconds("gdp_mub", data, THESIS), backtest_seconds("gdp_world", data, {})
     theirs, _ = cpu_seconds(lambda: refit_sarimax(data))
     gibbs = forecast_rate(data, lambda: inference.sample(model, 2000, tune=600, **quiet))
     with model:
@@ -66,6 +68,7 @@ def main() -> None:
                 f"{ours / theirs:.2f} ({ours:.0f} s)",
                 at_most(ours / theirs, 0.2),
             ),
+            ("The same for `gdp_world`", f"{world / theirs:.2f} ({world:.0f} s)", at_most(world / theirs, 0.5)),
             (
                 "Effective draws a second, times those of NUTS",
                 f"{gibbs / nuts:.0f}",
