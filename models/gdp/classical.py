@@ -4,13 +4,14 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from data_adapters import InputError
 from data_adapters.errors import listing
 from models.entry import Fit, Forecast, Request
 from models.gdp.likelihood import Estimate, OptimiserError, fit_armax, fit_switching, system_of
-from models.gdp.options import LagOptions, LikelihoodOptions
+from models.gdp.options import ArmaxLikelihoodOptions, CountryOptions, LagOptions, LikelihoodOptions
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, as_forecast, autocorrelations
 from models.kernels.armax import ma_filter
@@ -93,11 +94,18 @@ def select_orders(data: xr.Dataset, options: LikelihoodOptions) -> LikelihoodOpt
     return options.model_copy(update={"orders": found | options.orders})
 
 
+def select_lags(data: xr.Dataset, options: CountryOptions) -> CountryOptions:
+    if not getattr(options, "aic", False):
+        return options
+    search = ArmaxLikelihoodOptions(p=options.p, q=options.q, r=options.r, orders=options.lags)
+    return options.model_copy(update={"lags": select_orders(data, search).orders})
+
+
 def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     """Normal errors about the estimates, whose own uncertainty is left out as in the thesis."""
     series, countries = _countries(fit.data, fit.options, request)
     count, known = request.draws or _DRAWS, fit.data.sizes["time"]
-    draws, rows = np.empty((1, count, len(countries), request.horizon)), []
+    draws, rows, coefficients = np.empty((1, count, len(countries), request.horizon)), [], []
     residuals, low = np.full(series.values.shape, np.nan), np.full(series.values.shape, np.nan)
     for unit, country in enumerate(countries):
         p, q, r = fit.options.orders.get(country.name) or country.select()
@@ -129,19 +137,36 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
         paths = Paths(*[*(each[:, None] for each in arrays), np.array([p])])
         draws[0, :, unit] = paths.completed()[:, 0, -request.horizon :]
         rows.append((p, q, r, estimate.log_likelihood, estimate.aic, np.sqrt(estimate.variance)))
+        coefficients.append(_named(estimate, p, [each.name for each in series.covariates], r))
+    terms = pd.DataFrame(coefficients)
     details = xr.Dataset(
         {
+            "coefficient": (("unit", "term"), terms.to_numpy()),
             "estimates": (("unit", "summary"), rows),
             "autocorrelation": (("unit", "lag"), autocorrelations(residuals)),
         },
         {"unit": fit.data["unit"].values, "summary": ["p", "q", "r", "log_likelihood", "aic", "error_sd"]},
     )
+    details.coords["term"] = terms.columns.to_numpy(object)
     if hasattr(fit.options, "regimes"):
         details["low_regime"] = ("unit", "time"), low
     notes = series.notes(request)
     if gapped := [country.name for country in countries if country.gapped]:
         notes.append(f"Maximum likelihood uses only the values after the last gap of {listing(gapped)}.")
     return as_forecast(fit.data, draws, notes, details)
+
+
+def _named(estimate: Estimate, p: int, indicators: list[str], r: int) -> dict[str, float]:
+    slopes = [f"ar[{lag + 1}]" for lag in range(p)]
+    slopes += [f"effect[{name} lag {lag + 1}]" for name in indicators for lag in range(r)]
+    found = dict(zip(slopes, estimate.slopes, strict=True))
+    found |= {f"ma[{lag}]": each for lag, each in enumerate(estimate.ma, 1)}
+    if estimate.intercept.size == 1:
+        return {"intercept": estimate.intercept[0], **found}
+    found = {f"intercept[{regime}]": each for regime, each in enumerate(estimate.intercept, 1)} | found
+    return found | {
+        f"transition[{i + 1},{j + 1}]": each for (i, j), each in np.ndenumerate(estimate.transition)
+    }
 
 
 def _regimes(estimate: Estimate, count: int, ahead: int, rng: np.random.Generator) -> np.ndarray:

@@ -8,6 +8,7 @@ from models.entry import Entry, Family, FromGraph, Scoring, SideInput
 from models.gdp.options import (
     ArmaxLikelihoodOptions,
     ArmaxOptions,
+    CountryOptions,
     SwitchingLikelihoodOptions,
     SwitchingOptions,
     WorldOptions,
@@ -135,7 +136,14 @@ ENTRIES = (
         "gdp_mubs", "Pooled ARMAX with breaks in each intercept (Mahosenaho, 2020)", "multi_country_breaks"
     ),
     _bayesian("gdp_mub", "ARMAX with coefficients pooled over countries", "multi_country"),
-    _bayesian("gdp_bs", "Each country's ARMAX, with breaks in its intercept", "random_breaks", draws=4000),
+    _bayesian(
+        "gdp_bs",
+        "Each country's ARMAX, with breaks in its intercept",
+        "random_breaks",
+        CountryOptions,
+        draws=4000,
+        settle=_own("classical:select_lags"),
+    ),
     _bayesian(
         "gdp_ms",
         "Each country's autoregression, with a Markov switching intercept",
@@ -143,7 +151,9 @@ ENTRIES = (
         SwitchingOptions,
         relabel=FromGraph(_own("chains:order_regimes")),
     ),
-    _bayesian("gdp_armax", "Each country's ARMAX", "armax"),
+    _bayesian(
+        "gdp_armax", "Each country's ARMAX", "armax", CountryOptions, settle=_own("classical:select_lags")
+    ),
     Entry(
         "gdp_world",
         "Latent growth with a drifting mean, a world factor and stochastic volatility",

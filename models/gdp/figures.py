@@ -31,6 +31,11 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     if (chances := state_chances(fit, forecast)) is not None:
         event = "a break in the intercept" if chances.name == "break" else "the regime of lowest growth"
         yield f"The probability of {event}.{part}", _heat(chances[shown], "probability", None)
+    if forecast.details is not None and "intercept" in forecast.details:
+        yield (
+            f"Growth, and the mean that the intercept of each period implies, with its bands.{part}",
+            _local_means(fit.data[shown], forecast.details["intercept"].sel(quantity="local_mean")[shown]),
+        )
     if (
         fit.posterior is not None
         and {"log_volatility", "common_weight"} <= set(fit.posterior)
@@ -65,6 +70,18 @@ def _fans(data: xr.Dataset, draws: xr.DataArray) -> Figure:
         ax.plot(periods.as_years(past["time"].values), past[at], color=OBSERVED, linewidth=1)
         fan(ax, periods.as_years(draws["time"].values), summary[at])
         ax.set_title(literal(data["unit"].values[at]), fontsize=9)
+    return figure
+
+
+def _local_means(data: xr.Dataset, means: xr.DataArray) -> Figure:
+    figure, axes = panels(len(means), height=1.7 if len(means) > 3 else 3, sharex=True)
+    years = periods.as_years(data["time"].values)
+    for ax, values, own in zip(axes, data["value"], means, strict=True):
+        ax.plot(years, values, color=OBSERVED, linewidth=0.6)
+        # A draw whose lags add up to about one implies any mean.
+        ax.set_ylim(ax.get_ylim())
+        fan(ax, years, own)
+        ax.set_title(literal(own["unit"].item()), fontsize=9)
     return figure
 
 

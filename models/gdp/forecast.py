@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,9 +17,9 @@ from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, as_forecast, autocorrelations
 from models.graph.structure import arguments
 from models.kernels.armax.panel import ArmaxPanel
-from models.summaries import thin
+from models.summaries import SUMMARIES, summarise_samples, thin
 
-_DRAWS, _CELLS_A_CHUNK = 2000, 200_000
+_DRAWS, _PATHS, _CELLS_A_CHUNK = 2000, 400, 200_000
 _BY_UNIT = ("intercept", "ar", "effect", "ma_partial", "variance", "break_variance")
 _BY_PERIOD, _BY_CELL = ("log_volatility", "common_weight"), ("weight", "breaks", "regimes")
 
@@ -31,13 +32,19 @@ def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> F
     chains, kept = posterior.sizes["chain"], posterior.sizes["draw"]
     repeats = -(-(request.draws or _DRAWS) // (chains * kept))
     indicators = series.indicators(request.horizon, request.inputs.get(FUTURE))
-    found, correlations = [], []
+    found, correlations, intercepts = [], [], []
     for chunk in _chunks(posterior, max(1, _CELLS_A_CHUNK // series.values.size)):
         state = _State(series, Draws(fit.model, chunk, rng), indicators)
         found.append(np.stack([state.simulate(request.horizon, rng) for _ in range(repeats)], axis=1))
         correlations.append(autocorrelations(state.standardised[::10]))
+        intercepts += [each] if (each := state.intercepts(chains * kept // _PATHS + 1)) is not None else []
     paths = np.concatenate(found).reshape(chains, kept * repeats, *found[0].shape[2:])
     details = xr.Dataset({"autocorrelation": (("unit", "lag"), np.concatenate(correlations).mean(axis=0))})
+    if intercepts:
+        summary = summarise_samples(np.moveaxis(np.concatenate(intercepts), 0, -1))
+        coords: dict[str, Any] = {"quantity": ["intercept", "local_mean"], "unit": fit.data["unit"].values}
+        coords |= {"past": fit.data["time"].values, "summary": list(SUMMARIES)}
+        details["intercept"] = xr.DataArray(summary, coords, list(coords))
     forecast = as_forecast(fit.data, paths, series.notes(request), details)
     return replace(forecast, derived=forecast.draws[:, ::repeats].to_dataset(name="forecast"))
 
@@ -116,6 +123,9 @@ class _State:
             given.modelled, errors[:, given.ma_partial.shape[1] :] / np.sqrt(panel.variance), np.nan
         )
         self.standardised = self.standardised.reshape(count, units, self._known)
+        self._levels, self._regimes, self._modelled = (
+            _by_draw(each, count) for each in (levels, given.regimes, given.modelled)
+        )
 
         # Only the periods from just before the earliest end matter from here on.
         stop, self._cells = panel.system.stop[:units], given.cells
@@ -126,6 +136,15 @@ class _State:
         self._intercept, self._ar, self._ma = (
             _by_draw(each, count) for each in (given.intercept, given.ar, panel.system.ma)
         )
+
+    def intercepts(self, every: int) -> np.ndarray | None:
+        """(draw, 2, unit, period): the intercept and the mean that it implies, if it has breaks or regimes."""
+        if self._intercept.shape[-1] == 1 and not self._draws.argument(self._growth, "break_variance").any():
+            return None
+        some = slice(None, None, every)
+        path = np.take_along_axis(self._intercept[some], self._regimes[some].astype(int), axis=-1)
+        path = np.where(self._modelled[some], path + self._levels[some], np.nan)
+        return np.stack([path, path / (1 - self._ar[some].sum(axis=-1, keepdims=True))], axis=1)
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, unit, period ahead)"""

@@ -11,7 +11,8 @@ import pymc as pm
 import xarray as xr
 
 from models.distributions import Armax, RegimePaths
-from models.gdp.options import ArmaxOptions, SwitchingOptions
+from models.gdp.classical import select_lags
+from models.gdp.options import ArmaxOptions, CountryOptions, SwitchingOptions
 from models.gdp.priors import Priors, common_volatility, own, pooled, student_weight, variance, with_ma
 from models.gdp.series import Series
 from models.hints import label_observations, start_at
@@ -19,9 +20,10 @@ from models.hints import label_observations, start_at
 
 def armax(data: xr.Dataset, **options: Any) -> pm.Model:
     """``gdp_armax``: each country alone, with a constant intercept."""
-    chosen = ArmaxOptions.of(options, "model.")
+    chosen = select_lags(data, CountryOptions.of(options, "model."))
     series = Series(data, chosen)
     prior, common = Priors(series, chosen), chosen.volatility == "common"
+    has_ar, has_ma, has_effect = series.own_lags(chosen)
     with pm.Model(coords=series.coords) as model:
         model.add_coord("observation", length=series.observed.size)
         growth = Armax(
@@ -29,9 +31,9 @@ def armax(data: xr.Dataset, **options: Any) -> pm.Model:
             series.values,
             series.first,
             intercept=own("intercept", prior.intercept),
-            ar=own("ar", prior.ar, "ar_lag"),
-            ma_partial=with_ma(own("ma_partial", prior.ma_partial, "ma_lag")),
-            effect=own("effect", prior.effect, "term"),
+            ar=own("ar", prior.ar, "ar_lag", used=has_ar),
+            ma_partial=with_ma(own("ma_partial", prior.ma_partial, "ma_lag", used=has_ma)),
+            effect=own("effect", prior.effect, "term", used=has_effect),
             indicators=series.indicators(),
             variance=variance("variance", prior.variance, "unit"),
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,
@@ -73,9 +75,10 @@ def multi_country(data: xr.Dataset, **options: Any) -> pm.Model:
 
 def random_breaks(data: xr.Dataset, **options: Any) -> pm.Model:
     """``gdp_bs``: each country alone, with an intercept that is drawn anew at random times."""
-    chosen = ArmaxOptions.of(options, "model.")
+    chosen = select_lags(data, CountryOptions.of(options, "model."))
     series = Series(data, chosen)
     prior, common = Priors(series, chosen), chosen.volatility == "common"
+    has_ar, has_ma, has_effect = series.own_lags(chosen)
     with pm.Model(coords=series.coords) as model:
         model.add_coord("observation", length=series.observed.size)
         growth = Armax(
@@ -89,9 +92,9 @@ def random_breaks(data: xr.Dataset, **options: Any) -> pm.Model:
                 dims=("unit", "time"),
             ),
             break_variance=variance("break_variance", prior.break_variance, "unit"),
-            ar=own("ar", prior.ar, "ar_lag"),
-            ma_partial=with_ma(own("ma_partial", prior.ma_partial, "ma_lag")),
-            effect=own("effect", prior.effect, "term"),
+            ar=own("ar", prior.ar, "ar_lag", used=has_ar),
+            ma_partial=with_ma(own("ma_partial", prior.ma_partial, "ma_lag", used=has_ma)),
+            effect=own("effect", prior.effect, "term", used=has_effect),
             indicators=series.indicators(),
             variance=variance("variance", prior.variance, "unit"),
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,

@@ -13,6 +13,9 @@ def _split(given: Any) -> Any:
     return given.split(",") if isinstance(given, str) else given
 
 
+ByCountry = dict[str, Annotated[tuple[int, int, int], BeforeValidator(_split)]]
+
+
 class LagOptions(ModelOptions):
     p: int | None = Field(None, ge=0, le=24, description=f"Lags of growth; {_BY_FREQUENCY}")
     r: int | None = Field(None, ge=0, le=24, description=f"Lags of each indicator; {_BY_FREQUENCY}")
@@ -30,6 +33,11 @@ class BayesianOptions(LagOptions):
 
 class ArmaxOptions(BayesianOptions):
     q: int | None = Field(None, ge=0, le=24, description=f"Lagged errors; {_BY_FREQUENCY}")
+
+
+class CountryOptions(ArmaxOptions):
+    lags: ByCountry = Field({}, description="p,q,r of one country")
+    aic: bool = Field(False, description="The other countries take the orders that gdp_armax_mle chooses")
 
 
 class SwitchingOptions(BayesianOptions):
@@ -57,9 +65,7 @@ class LikelihoodOptions(ModelOptions):
         None, ge=0, le=24, description="Lags of growth; by default chosen by AIC from 0 to 4"
     )
     r: int | None = Field(None, ge=0, le=24, description="Lags of each indicator; by default chosen likewise")
-    orders: dict[str, Annotated[tuple[int, int, int], BeforeValidator(_split)]] = Field(
-        {}, description="p,q,r of one country, in place of the search"
-    )
+    orders: ByCountry = Field({}, description="p,q,r of one country, in place of the search")
 
 
 class ArmaxLikelihoodOptions(LikelihoodOptions):

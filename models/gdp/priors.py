@@ -14,6 +14,7 @@ from models.hints import start_near
 
 FREEDOM = 4
 """The degrees of freedom of Student-t errors, own and common."""
+_UNUSED_SD = 1e-5
 
 
 class Variance(NamedTuple):
@@ -54,9 +55,13 @@ def variance(name: str, prior: Variance, *dims: str) -> Any:
     return start_near(pm.InverseGamma(name, prior.shape, prior.scale, dims=dims), np.full(shape, prior.start))
 
 
-def own(name: str, prior: Coefficients, *dims: str) -> Any:
-    """Each country's coefficients, unrelated to the others'. None if the options leave no such lags."""
-    return pm.Normal(name, 0, prior.sd, dims=("unit", *dims)) if _has(dims) else None
+def own(name: str, prior: Coefficients, *dims: str, used: np.ndarray | None = None) -> Any:
+    """Each country's coefficients, unrelated to the others'. None if the options leave no such lags.
+
+    Those that are not ``used`` are held at zero by their prior, so that all countries keep one shape.
+    """
+    sd = prior.sd if used is None or used.all() else np.where(used, prior.sd, _UNUSED_SD)
+    return pm.Normal(name, 0, sd, dims=("unit", *dims)) if _has(dims) else None
 
 
 def pooled(name: str, prior: Coefficients, *dims: str) -> Any:

@@ -11,8 +11,9 @@ import data_adapters
 from data_adapters import InputError, periods
 from data_adapters.datasets.doubts import like_levels
 from data_adapters.errors import listing
+from data_adapters.kind import suggestion
 from models.entry import Request
-from models.gdp.options import WorldOptions
+from models.gdp.options import CountryOptions, WorldOptions
 from models.kernels.armax.panel import lagged
 
 FUTURE, GIVEN, WEIGHTS = "data.future", "data.given", "data.weights"
@@ -22,9 +23,13 @@ FEWEST_VALUES = 4
 
 def orders(data: xr.Dataset, options: Any) -> tuple[int, int, int]:
     """p, q and r. A model without the option has no such terms."""
-    usual = 4 if periods.periods_per_year(data) > 1 else 1
-    p, q, r = (usual if (given := getattr(options, name, 0)) is None else given for name in "pqr")
+    p, q, r = np.max([_common_orders(data, options), *getattr(options, "lags", {}).values()], axis=0).tolist()
     return p, q, r if data_adapters.covariates(data) else 0
+
+
+def _common_orders(data: xr.Dataset, options: Any) -> list[int]:
+    usual = 4 if periods.periods_per_year(data) > 1 or getattr(options, "aic", False) else 1
+    return [usual if (given := getattr(options, name, 0)) is None else given for name in "pqr"]
 
 
 def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
@@ -53,6 +58,12 @@ def check(data: xr.Dataset, options: Any, request: Request | None = None) -> Non
     joint = [key for key in (GIVEN, WEIGHTS) if request and key in request.inputs]
     if joint and not isinstance(options, WorldOptions):
         raise InputError(f"{joint[0]} needs countries that move together, which only model=gdp_world has")
+    # A backtest's window, which has no request, may lack a country.
+    for name in getattr(options, "lags", {}) if request else ():
+        if name not in data["unit"].values:
+            raise InputError(f"model.lags.{name}: {suggestion(name, data['unit'].values.tolist())}")
+    if min(map(min, getattr(options, "lags", {}).values()), default=0) < 0:
+        raise InputError("model.lags has an order below zero; give p,q,r")
     if found := list(_unusable(data, options)):
         names = listing(data["unit"].values[unit] for unit, problem in found if problem == found[0][1])
         raise InputError(f"the series of {names} is {found[0][1]}, or choose other units with data.where")
@@ -95,6 +106,18 @@ class Series:
         return {dim: self.data[dim].values for dim in ("unit", "time")} | {
             dim: labels for dim, labels in lags.items() if len(labels)
         }
+
+    def own_lags(self, options: CountryOptions) -> tuple[np.ndarray, ...]:
+        """(unit, column): which terms of ``ar``, ``ma_partial`` and ``effect`` each country has."""
+        common = _common_orders(self.data, options)
+        p, q, r = np.array([options.lags.get(str(unit), common) for unit in self.data["unit"].values]).T[
+            ..., None
+        ]
+        return (
+            np.arange(self.p) < p,
+            np.arange(self.q) < q,
+            np.tile(np.arange(self.r) < r, len(self.covariates)),
+        )
 
     @property
     def seen(self) -> np.ndarray:

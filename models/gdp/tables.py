@@ -18,6 +18,13 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         found["probabilities"] = chances.to_dataframe().dropna().reset_index()
     if forecast.details is not None and "estimates" in forecast.details:
         found["estimates"] = summary_table(forecast.details["estimates"]).astype(dict.fromkeys("pqr", int))
+    if forecast.details is not None and "coefficient" in forecast.details:
+        found["coefficients"] = (
+            forecast.details["coefficient"].to_dataframe("estimate").dropna().reset_index()
+        )
+    if forecast.details is not None and "intercept" in forecast.details:
+        paths = summary_table(forecast.details["intercept"].rename(past="time"))
+        found["intercept"] = paths.drop(columns="mean").dropna().reset_index(drop=True)
     if forecast.details is not None and "weight" in forecast.details:
         found |= joint_tables(fit, forecast)
     return found

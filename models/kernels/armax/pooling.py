@@ -13,6 +13,8 @@ from models.kernels.scalar_priors import from_walk, to_walk
 from models.kernels.walks import Walk, propose, settle
 
 MEAN, CENTRE, TIGHTNESS, VARIANCE, SHAPE, SCALE = range(6)
+_TIGHT = 1e6
+"""A precision."""
 
 
 class Pool(NamedTuple):
@@ -92,8 +94,25 @@ def _squares(pool: Pool, values: np.ndarray, mean: np.ndarray, column: int) -> f
 
 
 @kernel
+def _with_tight(
+    ma: Pool, given: np.ndarray, mapped: np.ndarray, logs: np.ndarray, power: float
+) -> np.ndarray:
+    """Under a very tight prior, a term's coordinate is in that prior's sds, and is not straightened."""
+    for unit in range(len(given)):
+        plain = given.shape[1] > 2 and max(ma.precision[unit, 0], ma.precision[unit, 1]) > _TIGHT
+        logs[unit] *= not plain
+        for i in range(given.shape[1]):
+            if ma.precision[unit, i] > _TIGHT:
+                mapped[unit, i] = given[unit, i] * ma.precision[unit, i] ** power
+            elif plain:
+                mapped[unit, i] = given[unit, i]
+    return mapped
+
+
+@kernel
 def _own_density(series: Series, linear: Pool, ma: Pool, position: np.ndarray) -> np.ndarray:
     partials, density = unstraightened(position)
+    partials = _with_tight(ma, position, partials, density, -0.5)
     evidence = _regressions(grams(series, from_partials(partials)), linear, False)[1]
     for unit in range(len(partials)):
         density[unit] += evidence[unit]
@@ -114,12 +133,13 @@ def move_own(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Each unit's MA terms."""
-    position = straightened(partials)
+    position = _with_tight(ma, partials, straightened(partials), np.zeros(len(partials)), 0.5)
     density = _own_density(series, linear, ma, position)
     for _ in range(moves):
         proposal = propose(walk, position, rng)
         settle(walk, position, density, proposal, _own_density(series, linear, ma, proposal), rng)
-    return unstraightened(position)[0]
+    partials, logs = unstraightened(position)
+    return _with_tight(ma, position, partials, logs, -0.5)
 
 
 @kernel

@@ -108,3 +108,24 @@ def test_an_optimiser_that_fails_is_reported(monkeypatch):
     )
     with pytest.raises(InputError, match=r"optimiser failed for c0 .*stuck"):
         inference.fit("gdp_armax_mle", growth_frame(), options={"q": 1})
+
+
+def test_countries_take_their_own_orders_and_breaks_show_in_the_intercept():
+    frame = growth_frame(2, 80)
+    frame.loc[40:79, "value"] += 6
+    options = {"aic": True, "lags": {"c0": "0,0,1"}, "q": 0, **PLAIN}
+    run = inference.fit("gdp_bs", frame, options=options, priors={"break_variance": 9}, **QUICK)
+    mle = inference.fit("gdp_armax_mle", frame, options={"q": 0}, progress=False)
+    p, _, r = orders = mle.fit.options.orders["c1"]
+    assert run.fit.options.lags == {"c0": (0, 0, 1), "c1": orders}
+    free = run.groups["posterior"].std(["chain", "draw"]) > 1e-3
+    assert free["ar"].sum("ar_lag").values.tolist() == [0, p] and free["effect"].sum(
+        "term"
+    ).values.tolist() == [1, r]
+    means = run.tables["intercept"].query("quantity == 'local_mean' and unit == 'c0'")["q50"]
+    assert [means[:30].mean(), means[-30:].mean()] == pytest.approx([2, 8], abs=0.7)
+    estimates = mle.tables["coefficients"].query("unit == 'c1'").set_index("term")["estimate"]
+    assert estimates["ar[1]"] == pytest.approx(0.6, abs=0.2) and len(estimates) == 1 + p + r
+    assert any("intercept of each period" in caption for caption in inference.figures(run))
+    with pytest.raises(InputError, match=r"model\.lags\.c7"):
+        inference.fit("gdp_bs", frame, options={"lags": {"c7": "1,1,1"}})

@@ -66,6 +66,15 @@ def test_ma_terms_and_intercept_match_quadrature():
     assert_mean(draws_of(model)["intercept"], quadrature(lambda x: dense_logp(intercept=x) - x**2 / 2, -5, 5))
 
 
+@pytest.mark.parametrize("lags", [2, 4])
+def test_ma_terms_beside_those_held_at_zero_match_quadrature(lags):
+    with pm.Model() as model:
+        series(ma_partial=pm.Normal("partial", 0, [[1] + [1e-5] * (lags - 1)]))
+    draws = draws_of(model)["partial"][:, :, 0]
+    assert_mean(draws[..., 0], quadrature(lambda each: dense_logp(ma=np.tanh(each)) - each**2 / 2, -5, 5))
+    assert_mean((draws[..., 1:] / 1e-5) ** 2, 1)
+
+
 def test_variances_match_quadrature():
     prior, breaks = stats.invgamma(5, scale=3), [0, 0, 0, 0, 1, 0]
     with pm.Model() as model:
