@@ -49,7 +49,18 @@ def _dotted(given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return flat
 
 
-SIDES = ("indicator", "future", "population", "mapping", "anchor", "economy", "prices", "given", "weights")
+SIDES = (
+    "indicator",
+    "future",
+    "population",
+    "mapping",
+    "anchor",
+    "economy",
+    "prices",
+    "given",
+    "weights",
+    "official",
+)
 Joined = Annotated[str | None, BeforeValidator(_joined)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Conditions = dict[str, str | tuple[str, ...]]

@@ -28,7 +28,7 @@ def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
 
 def lee_carter_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     table, draws = Table(fit.data, fit.options.hierarchy), request.draws or CLASSICAL_DRAWS
-    fitted = LeeCarter(table, fit.options.freeze_after)
+    fitted = LeeCarter(table, fit.options.freeze_after, fit.options.ratio_drift, fit.options.components)
     paths = fitted.simulate(request.horizon, draws, rng)
     forecast = outlook(table, fit.options, request, paths, (1, draws), rng, scatter=False)
     assert forecast.details is not None

@@ -1,6 +1,7 @@
 """The family's figures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,17 +18,22 @@ _POSITIONS = 18
 
 def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     assert forecast.derived is not None and forecast.summary is not None
+    end = forecast.summary["time"].values[-1]
+    official, crosses = _official(forecast), " Crosses are from data.official."
     if "household_count" in forecast.derived:
         counting = Counting(list(fit.data["position"].values), fit.options.other_size)
         counts = counts_of(fit.data).dropna("time", how="all")
-        yield (
-            "Households by type, in thousands: observed, and the forecast's median with 50, 80 and 90% bands.",
-            _over_time(
-                counts["time"],
-                counting.totals(counts.values) / 1000,
-                forecast.derived["household_count"] / 1000,
-            ),
+        figure = _over_time(
+            counts["time"], counting.totals(counts.values) / 1000, forecast.derived["household_count"] / 1000
         )
+        # Shares, as fractions or per cent, count no households.
+        if people := official is not None and bool(official.sum("position").max() > 101):
+            for ax, own in zip(figure.axes, counting.totals(official.values).T / 1000, strict=True):
+                ax.plot(official["time"], own, "x", color=COLOURS[1], markersize=4)
+        caption = (
+            "Households by type, in thousands: observed, and the forecast's median with 50, 80 and 90% bands."
+        )
+        yield caption + crosses * people, figure
         ratios = forecast.derived["sex_ratio"].dropna("partner", how="all")
         past = counting.sex_ratios(counts.values)[:, np.isin(forecast.derived["partner"], ratios["partner"])]
         yield (
@@ -35,9 +41,21 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
             _over_time(counts["time"], past, ratios, 2),
         )
     observed = observed_shares(fit.data).dropna("time", how="all")
-    first, last, end = *observed["time"].values[[0, -1]], forecast.summary["time"].values[-1]
+    first, last = observed["time"].values[[0, -1]]
+    if official is not None:
+        end, official = official["time"].values[-1], official[-1] / official[-1].sum("position")
     caption = f"Shares by age: {first} (dotted), {last} (dashed), and the forecast for {end} with its bands."
-    yield caption, _profiles(middle_ages(fit.data), observed, forecast.summary.isel(time=-1))
+    figure = _profiles(middle_ages(fit.data), observed, forecast.summary.sel(time=end), official)
+    yield caption + crosses * (official is not None), figure
+
+
+def _official(forecast: Forecast) -> Any:
+    """(time, sex, age, position) in those of its years that are forecast too, or None."""
+    if forecast.details is None or "official" not in forecast.details:
+        return None
+    given = forecast.details["official"].rename(official_time="time")
+    given = given.sel(time=given["time"].isin(forecast.draws["time"].values))
+    return given if given.size else None
 
 
 def _over_time(years: xr.DataArray, past: np.ndarray, draws: xr.DataArray, columns: int = 4) -> Figure:
@@ -50,12 +68,16 @@ def _over_time(years: xr.DataArray, past: np.ndarray, draws: xr.DataArray, colum
     return figure
 
 
-def _profiles(ages: np.ndarray, observed: xr.DataArray, future: xr.DataArray) -> Figure:
+def _profiles(
+    ages: np.ndarray, observed: xr.DataArray, future: xr.DataArray, official: xr.DataArray | None
+) -> Figure:
     positions = observed["position"].values[:_POSITIONS]
     figure, axes = panels(positions.size, height=2.1, sharex=True)
     for ax, position in zip(axes, positions, strict=True):
         for sex, colour in zip(SEXES, COLOURS, strict=False):
             fan(ax, ages, future.sel(sex=sex, position=position), colour=colour, label=sex)
+            if official is not None:
+                ax.plot(ages, official.sel(sex=sex, position=position), "x", color=colour, markersize=4)
             for wave, style in ((0, ":"), (-1, "--")):
                 ax.plot(
                     ages, observed[wave].sel(sex=sex, position=position), style, color=colour, linewidth=1

@@ -1,6 +1,7 @@
 """The side inputs of a forecast: a future population, and shares to centre on."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,27 @@ import xarray as xr
 import data_adapters
 from data_adapters import InputError, periods
 from data_adapters.datasets import sides
-from models.entry import Request
+from models.entry import Case, Request
 from models.households.options import HouseholdOptions
 from models.households.table import SEXES, Table, counts_of, is_sample, observed_shares, possible_positions
 
-POPULATION, ANCHOR = "data.population", "model.anchor"
+POPULATION, ANCHOR, OFFICIAL = "data.population", "model.anchor", "data.official"
+SAMPLE_SIZES = "sample sizes"
+"""Of the later waves of a survey, which only a backtest knows."""
 
 
 def read_anchor(source: Any, data: xr.Dataset) -> xr.Dataset:
+    return _read_later(ANCHOR, source, data).drop_vars("count")
+
+
+def read_official(source: Any, data: xr.Dataset) -> xr.Dataset:
+    return _read_later(OFFICIAL, source, data)
+
+
+def _read_later(key: str, source: Any, data: xr.Dataset) -> xr.Dataset:
     """A table of positions in later years, as counts or shares, with the ages and positions of ``data``."""
-    with sides.naming("anchor"):
-        given = data_adapters.read_positions(source, **sides.given_for("anchor", sides.carried(data)))
+    with sides.naming(name := key.partition(".")[2]):
+        given = data_adapters.read_positions(source, **sides.given_for(name, sides.carried(data)))
     ages = [
         dict(
             zip(
@@ -30,11 +41,11 @@ def read_anchor(source: Any, data: xr.Dataset) -> xr.Dataset:
         )
         for each in (given, data)
     ]
-    odd = [str(own[key]) for own, other in (ages, ages[::-1]) for key in own if key not in other]
+    odd = [str(own[group]) for own, other in (ages, ages[::-1]) for group in own if group not in other]
     odd += sorted(set(map(str, given["position"].values)) ^ set(map(str, data["position"].values)))
     if odd:
         raise InputError(
-            f"{ANCHOR} must have the data's age groups and positions; only one of them has {', '.join(odd)}"
+            f"{key} must have the data's age groups and positions; only one of them has {', '.join(odd)}"
         )
     shares = observed_shares(given).sel(position=data["position"].values).dropna("time", how="all")
     shares = shares.reset_coords(drop=True).assign_coords(age=data["age"].values)
@@ -42,11 +53,21 @@ def read_anchor(source: Any, data: xr.Dataset) -> xr.Dataset:
         time, sex, age = (
             empty[dim].values[at] for dim, at in zip(empty.dims, np.argwhere(empty.values)[0], strict=True)
         )
-        raise InputError(f"{ANCHOR} has nobody in {time}, {sex}, {age}; give shares for every age group")
+        raise InputError(f"{key} has nobody in {time}, {sex}, {age}; give shares for every age group")
     shares = shares.where(possible_positions(data), 0)
-    return sides.with_notes(
-        xr.Dataset({"share": shares / shares.sum("position")}), given.attrs["notes"], "anchor"
-    )
+    counts = shares.copy(data=counts_of(given).sel(time=shares["time"], position=shares["position"]).values)
+    found = xr.Dataset({"share": shares / shares.sum("position"), "count": counts})
+    return sides.with_notes(found, given.attrs["notes"], name)
+
+
+def cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
+    """A survey's outcomes are sample shares, so those are what is forecast."""
+    sizes = counts_of(later).sum("position").to_dataset(name="size")
+    return {
+        "all": Case(
+            replace(request, inputs={**request.inputs, SAMPLE_SIZES: sizes}) if is_sample(past) else request
+        )
+    }
 
 
 def population_paths(data: xr.Dataset, given: xr.Dataset, times: np.ndarray) -> np.ndarray:
@@ -81,7 +102,8 @@ def check(data: xr.Dataset, options: HouseholdOptions, request: Request) -> None
             raise InputError(f"survey counts give shares only; leave out {POPULATION} or data.sample")
         population_paths(data, request.inputs[POPULATION], periods.later_periods(data, request.horizon))
     origin = data["time"].values[table.waves[-1]]
-    if ANCHOR in request.inputs and request.inputs[ANCHOR]["time"].values[-1] <= origin:
-        raise InputError(
-            f"{ANCHOR} has no year after {origin}, where the data end; give expected future shares"
-        )
+    for key in sorted(request.inputs.keys() & {ANCHOR, OFFICIAL}):
+        if request.inputs[key]["time"].values[-1] <= origin:
+            raise InputError(
+                f"{key} has no year after {origin}, where the data end; give expected future shares"
+            )

@@ -1,6 +1,7 @@
 """``household_lc``: the product-ratio Lee-Carter method of Keilman and van Duin (2014)."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,21 +13,22 @@ _FROZEN_NODES, _PAPER_FREEZE = 5, 10
 
 
 class LeeCarter:
-    """Equations (9) to (12) for every node and part. Arrays are (node, part) or (node, part, age)."""
+    """Equations (9) to (12) for every node and part. Arrays are (node, part), and then perhaps component and age."""
 
-    def __init__(self, table: Table, freeze_after: int | None = None) -> None:
-        table.need_waves(5, "household_lc")
+    def __init__(
+        self, table: Table, freeze_after: int | None = None, ratio_drift: bool = True, components: int = 1
+    ) -> None:
+        table.need_waves(4 + components, "household_lc")
         self.table = table
         men, women = table.crude_log_odds()[table.waves].transpose(1, 3, 2, 0)
         free = table.free.T[:, None, :, None]
         parts = np.stack([men + women, men - women], axis=1) / 2 * free
         self.level = parts.mean(axis=-1)
         left, singular, right = np.linalg.svd(parts - self.level[..., None], full_matrices=False)
-        sign = np.where(left[..., 0].sum(axis=-1, keepdims=True) < 0, -1, 1)
-        self.loading, self.index = sign * left[..., 0], sign * singular[..., :1] * right[..., 0, :]
-        residuals = (
-            parts - self.level[..., None] - self.loading[..., None] * self.index[..., None, :]
-        ) * free
+        left, index = left[..., :components].mT, (singular[..., None] * right)[:, :, :components]
+        sign = np.where(left.sum(axis=-1, keepdims=True) < 0, -1, 1)
+        self.loading, self.index = sign * left, sign * index
+        residuals = (parts - self.level[..., None] - self.loading.mT @ self.index) * free
         cells = np.maximum(free.sum(axis=(2, 3)), 1) * table.waves.size
         self.residual_sd = np.sqrt((residuals**2).sum(axis=(2, 3)) / cells)
         self.age_correlation = _age_correlation(residuals)
@@ -37,6 +39,8 @@ class LeeCarter:
         self.shock_sd = np.sqrt((shocks**2 / gaps).sum(axis=-1) / self.freedom)
         # As in the paper's Table 2, which divides by T - 2 where the textbook has T - 1.
         self.drift_sd = self.shock_sd / np.sqrt(gaps.mean() * self.freedom)
+        if not ratio_drift:
+            self.drift[:, 1] = self.drift_sd[:, 1] = 0
 
         self._limit = np.full(self.drift.shape, np.inf)
         if freeze_after is not None or table.hierarchy.from_paper:
@@ -47,11 +51,12 @@ class LeeCarter:
     def moments(self, horizon: int) -> tuple[np.ndarray, np.ndarray]:
         """The log-odds' mean (sex, age, node), and their variance (age, node) by formula (22)."""
         ahead = np.minimum(horizon + len(self.table.counts) - 1 - self.table.waves[-1], self._limit)
-        product, ratio = (
-            self.level + self.loading * (self.index[..., -1] + ahead * self.drift)[..., None]
-        ).swapaxes(0, 1)
+        index = self.index[..., -1] + ahead * self.drift
+        product, ratio = (self.level + (self.loading * index[..., None]).sum(axis=2)).swapaxes(0, 1)
         index_variance = ahead**2 * self.drift_sd**2 + ahead * self.shock_sd**2
-        variance = self.loading**2 * index_variance[..., None] + self.residual_sd[..., None] ** 2
+        variance = (self.loading**2 * index_variance[..., None]).sum(axis=2) + self.residual_sd[
+            ..., None
+        ] ** 2
         return np.stack([(product + ratio).T, (product - ratio).T]), variance.sum(axis=1).T
 
     def simulate(self, horizon: int, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -71,12 +76,14 @@ class LeeCarter:
         columns = {
             "sigma_delta": self.drift_sd,
             "sigma_theta": self.shock_sd,
-            "sigma_epsilon": self.residual_sd,
+            "sigma_epsilon": self.residual_sd[..., None] + 0 * self.drift,
             "drift": self.drift,
             "loading_sum": self.loading.sum(axis=-1),
         }
-        coords = {"node": self.table.hierarchy.nodes, "part": ["product", "ratio"], "estimate": list(columns)}
-        return xr.DataArray(np.stack(list(columns.values()), axis=-1), coords)
+        coords: dict[str, Any] = {"node": self.table.hierarchy.nodes, "part": ["product", "ratio"]}
+        coords |= {"component": np.arange(self.drift.shape[-1]) + 1, "estimate": list(columns)}
+        found = xr.DataArray(np.stack(list(columns.values()), axis=-1), coords)
+        return found if found.sizes["component"] > 1 else found.isel(component=0, drop=True)
 
 
 def _age_correlation(residuals: np.ndarray) -> float:

@@ -23,8 +23,12 @@ class LeeCarterOptions(HouseholdOptions):
         ge=0,
         description="Years after which the first five products stop; by default 10 for the paper's trees, else never",
     )
+    ratio_drift: bool = Field(True, description="Whether the ratios between the sexes go on with their drift")
+    components: int = Field(
+        1, ge=1, le=3, description="Products of a loading and a time index, for each series"
+    )
 
-    forecast_only = HouseholdOptions.forecast_only | {"freeze_after"}
+    forecast_only = HouseholdOptions.forecast_only | {"freeze_after", "ratio_drift", "components"}
 
 
 class SharesOptions(HouseholdOptions):

@@ -49,6 +49,9 @@ def outlook(
         if scatter and not is_sample(data):
             size = np.clip(population.round(), 1, 1e15).astype(int)
             shares = _realised(size, shares, rng)
+        elif scatter and inputs.SAMPLE_SIZES in request.inputs:
+            size = request.inputs[inputs.SAMPLE_SIZES]["size"].sel(time=year).values
+            shares = _realised(np.maximum(size.round(), 1).astype(int), shares, rng)
         if counted:
             found["sex_ratio"].append(counting.sex_ratios(shares * population[..., None]))
             shares = counting.reconcile(shares, population) if options.reconcile else shares
@@ -94,6 +97,10 @@ def outlook(
         )
     else:
         derived["overall_share"] = labelled("overall", "sex", "position", "time", folded=False)
+    if (official := request.inputs.get(inputs.OFFICIAL)) is not None:
+        details["official"] = (
+            official["count"].sel(time=official["time"] > labels["year"][0]).rename(time="official_time")
+        )
     notes = list(_notes(table, options, request, counting, anchor, float(times[-1])))
     return Forecast(labelled("shares", *cell), derived, summary, details, notes=notes)
 
@@ -144,7 +151,13 @@ def _notes(
             else "."
         )
     if is_sample(table.data):
-        yield "The counts are a sample, so the forecast is of the population's shares, without household counts."
+        if inputs.SAMPLE_SIZES in request.inputs:
+            yield "The counts are a sample, so household_shares adds the noise of each later wave's size."
+            return
+        yield (
+            "The counts are a sample, so the forecast is of the population's shares, without household counts. "
+            "To see those, try the simulated table that the package has as models/households/simulated_register.csv."
+        )
         return
     if inputs.POPULATION in request.inputs:
         yield from inputs.population_notes(table.data, request.inputs[inputs.POPULATION], request.horizon)

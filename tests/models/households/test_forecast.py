@@ -12,6 +12,7 @@ from models.households.hierarchy import Hierarchy
 from models.households.lee_carter import LeeCarter
 from models.households.table import Table
 from models.kernels.age import share_tree
+from tests.models.households import simulated_register
 from tests.models.households.tiny import register
 
 QUICK = {"draws": 60, "tune": 100, "chains": 2, "cores": 1, "horizon": 5, "progress": False}
@@ -87,10 +88,49 @@ def test_draws_are_centred_on_an_anchor():
 def test_simulated_variance_is_formula_22():
     fitted, count = LeeCarter(Table(read_positions(register(range(1996, 2011))), "1")), 20_000
     *_, draws = fitted.simulate(12, count, np.random.default_rng(0))
-    ahead = np.where((np.arange(8) < 5)[:, None] & [True, False], 10, 12)
+    ahead = np.where((np.arange(8) < 5)[:, None] & [True, False], 10, 12)[..., None]
     index = ahead**2 * fitted.shock_sd**2 / 13 + ahead * fitted.shock_sd**2
-    formula = (fitted.loading**2 * index[..., None] + fitted.residual_sd[..., None] ** 2).sum(axis=1).T
+    formula = (
+        ((fitted.loading**2 * index[..., None])[:, :, 0] + fitted.residual_sd[..., None] ** 2).sum(axis=1).T
+    )
     assert draws.var(axis=0) == pytest.approx(np.array([formula] * 2), rel=4.5 * (2.7 / count) ** 0.5)
+
+
+def test_a_second_component_and_ratios_without_drift():
+    table = Table(DATA, "1")
+    one, two, still = LeeCarter(table), LeeCarter(table, components=2), LeeCarter(table, ratio_drift=False)
+    men, women = table.crude_log_odds()[:, :, table.free[:, 1], 1].swapaxes(0, 1)
+    singular = np.linalg.svd((product := (men + women) / 2) - product.mean(axis=0), compute_uv=False)
+    assert two.residual_sd[1, 0] ** 2 * product.size == pytest.approx((singular[2:] ** 2).sum())
+    assert two.estimates().sel(component=1, estimate="drift").values == pytest.approx(one.drift[..., 0])
+    near, far = (still.moments(each)[0] for each in (1, 9))
+    assert far[0] - far[1] == pytest.approx(near[0] - near[1])
+    assert far.sum(axis=0) == pytest.approx(one.moments(9)[0].sum(axis=0))
+
+
+def test_an_official_forecast_is_drawn_and_changes_nothing(run):
+    beside = inference.forecast(run, inputs={"official": FUTURE.query("year in (2012, 2014)")})
+    assert beside.forecast.draws.equals(inference.forecast(run).forecast.draws)
+    (_, counts), _, (caption, _) = inference.figures(beside).items()
+    alone = FUTURE.query("year in (2012, 2014) and sex == 'male' and position == 'living_alone'")
+    assert counts.axes[0].lines[-1].get_ydata() == pytest.approx(
+        alone.groupby("year")["count"].sum().values / 1000
+    )
+    assert "forecast for 2014" in caption
+
+
+def test_a_surveys_backtest_has_its_sampling_noise():
+    data = read_positions(register(range(2001, 2008), size=200), sample=True)
+    result = inference.backtest("household_shares", data, windows=1, **QUICK | {"horizon": 1})
+    rows = result.forecasts.query("mean > 0.1 and mean < 0.9")
+    noise = 2 * 1.2816 * np.sqrt(rows["mean"] * (1 - rows["mean"]) / 200)
+    assert 1 < ((rows["q90"] - rows["q10"]) / noise).mean() < 1.5
+
+
+def test_the_shipped_register_says_that_it_is_simulated_and_counts_households():
+    assert simulated_register.FILE.read_text("utf-8").startswith(simulated_register.TITLE)
+    run = inference.fit("household_lc", simulated_register.FILE, horizon=1, forecast_draws=20, progress=False)
+    assert run.tables["households"]["type"].nunique() == 7
 
 
 def test_a_position_that_the_tree_lacks_is_named():
