@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from data_adapters.options import Names
 from models.entry import ModelOptions
 
 
@@ -22,8 +23,11 @@ class ProfileOptions(ModelOptions):
         min_length=1,
         description="Changes in mean log earnings in the periods after the fit; the last one repeats",
     )
+    age: Names = Field(
+        ("age",), description="Covariates in years that move on with time in a forecast, or none"
+    )
 
-    forecast_only = frozenset({"growth"})
+    forecast_only = frozenset({"growth", "age"})
 
 
 class BayesianOptions(ProfileOptions):

@@ -9,6 +9,7 @@ from scipy import stats
 
 import data_adapters
 from data_adapters import InputError, periods
+from models.earnings.ageing import Ageing
 from models.earnings.options import ProfileOptions
 from models.panels import at_cap, carry, missing, to_logs
 
@@ -56,7 +57,7 @@ class Profile:
     """
 
     def __init__(self, data: xr.Dataset, options: ProfileOptions) -> None:
-        self._data, self._options = data, options
+        self._data, self._options, self._ageing = data, options, Ageing(data, options.age)
         logs = to_logs(data["value"].values, data)
         self._seen = seen = np.isfinite(logs)
         if (seen.sum(axis=1) > 1).sum() < 2:
@@ -139,11 +140,13 @@ class Profile:
             ticks + periods.steps_from_start(self._data, data["time"].values[:1]), (data.sizes["unit"], 1)
         )
 
-    def _design(self, data: xr.Dataset) -> np.ndarray:
+    def _design(self, data: xr.Dataset, horizon: int = 0) -> np.ndarray:
         """Centred on the fit's means, so that whatever is unknown counts as average."""
-        columns = [np.ones(data["present"].shape)]
+        columns = [np.ones((data.sizes["unit"], data.sizes["time"] + horizon))]
+        later = self._ageing.ahead(data, horizon)
         for fitted, given in zip(*map(data_adapters.covariates, (self._data, data)), strict=True):
             own, theirs = carry(fitted.values)[self._seen], carry(given.values)
+            theirs = np.hstack([theirs, later.get(given.name, theirs[:, -1:].repeat(horizon, axis=1))])
             weights = None if self.survey_weights is None else self.survey_weights[self._seen][~missing(own)]
             own, weights = own[~missing(own)], weights if weights is not None and weights.any() else None
             if fitted.levels is None:
@@ -158,7 +161,7 @@ class Profile:
 
     def people(self, data: xr.Dataset, horizon: int = 0) -> People:
         clock, last, known = self._clock(data, horizon), len(self.coefficients) - 1, data.sizes["time"]
-        design = np.pad(self._design(data), ((0, 0), (0, horizon), (0, 0)), "edge")
+        design = self._design(data, horizon)
         growth = np.pad(self._options.growth, (0, max(0, clock.max() - last)), "edge")
         expected = np.einsum("ptc,ptc->pt", design, self.coefficients[clock.clip(0, last)])
         expected += np.append(0, growth.cumsum())[(clock - last).clip(0)]
@@ -178,6 +181,10 @@ class Profile:
             else "stays at its last value (see model.growth)"
         )
         notes = [f"After the fit's last period, the mean of log earnings {future}."]
+        if moving := self._ageing.moving:
+            notes.append(
+                f"Beyond that, {', '.join(moving)} move(s) on, up to the oldest age in the fit (see model.age)."
+            )
         if self.survey_weights is not None:
             notes.append(
                 "Survey weights enter the means of log earnings and earnings_naive's resampling, but no likelihood."
