@@ -32,7 +32,9 @@ def refit_sarimax(data: xr.Dataset) -> None:
 
 
 def backtest_seconds(name: str, data: xr.Dataset, options: dict[str, str]) -> float:
-    backtest = partial(inference.backtest, name, data, options=options, start=FIRST_ORIGIN, cores=1, progress=False)
+    backtest = partial(
+        inference.backtest, name, data, options=options, start=FIRST_ORIGIN, cores=1, progress=False
+    )
     backtest(windows=1)
     return cpu_seconds(backtest)[0]
 
@@ -68,7 +70,11 @@ def main() -> None:
                 f"{ours / theirs:.2f} ({ours:.0f} s)",
                 at_most(ours / theirs, 0.2),
             ),
-            ("The same for `gdp_world`", f"{world / theirs:.2f} ({world:.0f} s)", at_most(world / theirs, 0.5)),
+            (
+                "The same for `gdp_world`",
+                f"{world / theirs:.2f} ({world:.0f} s)",
+                at_most(world / theirs, 0.5),
+            ),
             (
                 "Effective draws a second, times those of NUTS",
                 f"{gibbs / nuts:.0f}",

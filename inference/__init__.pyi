@@ -1,11 +1,13 @@
 from . import checks as checks
 from . import steps as steps
 from .api import backtest as backtest
+from .api import compare as compare
 from .api import fit as fit
 from .api import forecast as forecast
 from .api import resume as resume
 from .report.gallery import figures as figures
 from .results.backtest import Backtest as Backtest
+from .results.comparison import Comparison as Comparison
 from .results.run import Run as Run
 from .sampling.chains import sample as sample
 from .sampling.plan import gibbs_steps as gibbs_steps

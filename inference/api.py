@@ -12,6 +12,7 @@ from inference import jobs
 from inference.config.model_names import Model, Models
 from inference.config.settings import Settings
 from inference.results.backtest import Backtest
+from inference.results.comparison import Comparison, labelled
 from inference.results.run import Run
 from inference.storage.reading import read_data
 
@@ -117,6 +118,11 @@ def backtest(
     )
     general = {"model": models, "task": "backtest", "seed": seed, "overwrite": overwrite}
     return _perform(general | keys, data, out, executor, progress)
+
+
+def compare(results: Sequence[Run | Backtest] | Mapping[str, Run | Backtest]) -> Comparison:
+    """Fits, or backtests, of one family side by side. A mapping gives them labels."""
+    return Comparison(dict(results) if isinstance(results, Mapping) else labelled(results))
 
 
 def resume(

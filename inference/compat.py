@@ -37,16 +37,32 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(dict(groups))
 
 
-def loo_terms(log_likelihood: xr.DataArray) -> np.ndarray:
-    """Each observation's leave-one-out log predictive density, by Pareto-smoothed importance sampling."""
+def _loo(log_likelihood: xr.DataArray) -> Any:
     values = log_likelihood.transpose("chain", "draw", ...).to_numpy()
     own = xr.Dataset({"y": (("chain", "draw", "at"), values.reshape(*values.shape[:2], -1))})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        found = arviz().loo(
+        return arviz().loo(
             inference_data({"posterior": own, "log_likelihood": own}), pointwise=True, reff=1.0
         )
+
+
+def loo_terms(log_likelihood: xr.DataArray) -> np.ndarray:
+    """Each observation's leave-one-out log predictive density, by Pareto-smoothed importance sampling."""
+    found = _loo(log_likelihood)
     return (found.loo_i if _is_old() else found.elpd_i).to_numpy()
+
+
+def compare(log_likelihoods: Mapping[str, xr.DataArray]) -> pd.DataFrame:
+    """``az.compare``, as unrounded numbers, with ArviZ's warning of large Pareto k as a column."""
+    found = {label: _loo(each) for label, each in log_likelihoods.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        table = arviz().compare(found, **({} if _is_old() else {"round_to": "none"}))
+    table = table.rename(columns={"elpd_loo": "elpd", "p_loo": "p"})
+    table = table[["rank", "elpd", "se", "p", "dse", "weight"]].astype(float).astype({"rank": int})
+    table.insert(4, "behind", table["elpd"].max() - table["elpd"])
+    return table.assign(warning=[bool(found[label].warning) for label in table.index])
 
 
 def summary(posterior: xr.Dataset) -> pd.DataFrame:

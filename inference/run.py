@@ -2,7 +2,6 @@
 
 import io
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from data_adapters.errors import InputError
 from inference.cli import usage
 from inference.cli.config_file import keys_in
 from inference.config.catalogue import entries_of
+from inference.config.options import RunOptions
 from inference.config.settings import Settings
 
 _HELP = {"--help", "-h", "help"}
@@ -23,9 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not arguments or _HELP.intersection(arguments):
             print(_model_help(keys) if "model" in keys else usage.general_help())
         else:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-                _perform(keys)
+            _perform(keys)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -68,13 +66,20 @@ def _parse(arguments: Sequence[str]) -> dict[str, Any]:
 
 
 def _perform(keys: dict[str, Any]) -> None:
-    if (keys.get("task") == "forecast") != ("run" in keys):
+    if keys.get("task") == "compare":
+        if "run" not in keys or keys.keys() - {"task", "run", "out", "overwrite"}:
+            raise InputError(
+                "task=compare takes run=A,B,..., the folders of finished runs, and beyond that only out="
+            )
+    elif (keys.get("task") == "forecast") != ("run" in keys):
         raise InputError("task=forecast and run=DIR, the folder of a fit, go together")
     settings = None if keys.keys() & {"run", "resume"} else Settings.of(keys)
     # Imported only now, so that a mistyped option is answered at once.
     from inference.cli import tasks
 
-    if settings is None:
+    if keys.get("task") == "compare":
+        tasks.compare(RunOptions.of(keys))
+    elif settings is None:
         (tasks.resume if "resume" in keys else tasks.forecast)(keys)
     else:
         (tasks.check if settings.general.task == "check" else tasks.fit)(settings)

@@ -167,6 +167,8 @@ class Family:
     """Captions and figures for the report."""
     check: Callable[[xr.Dataset, Any, Request], None] | None = None
     """``check(data, options, request)`` raises `InputError` before sampling if the forecast would fail."""
+    side_by_side: Callable[[Mapping[str, tuple[Fit, Forecast]]], Iterable[tuple[str, Figure]]] | None = None
+    """Further figures for a comparison of runs, which are given by their labels."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """One window of a backtest: fit on the past alone, forecast, and score against what came."""
 
-import logging
 import time
 import zlib
 from collections.abc import Mapping
@@ -19,6 +18,7 @@ from inference.fitting.passes import FORECASTING, SAMPLING, parallelism, stream
 from inference.results.mixing import worst_r_hat
 from inference.results.mixtures import in_one_chain
 from inference.results.tables import forecast_table
+from inference.sampling.quiet import quietly
 from models.entry import Case, Fit, Forecast, Request
 
 _FEWEST_KEPT, _MOST_KEPT, _MOST_KEPT_VALUES = 200, 2000, 2_000_000
@@ -201,7 +201,6 @@ def _fit(
     from inference.fitting import posterior
     from inference.sampling import resources
 
-    logging.getLogger("pymc").setLevel(logging.ERROR)
     model, sampler = choice.build(past), settings.sampling(entry)
     start = None
     if before and before.last_draw and entry.warm_start:
@@ -212,7 +211,10 @@ def _fit(
         resources.check_room(model, sampler, None)
         posterior.rehearse(choice, past, model, Request(max(window.targets.values()) - window.origin))
     rng = stream(settings, SAMPLING, past.sizes["time"] - 1)
-    groups = posterior.draw_posterior(choice, past, model, rng, initvals=start, progressbar=False, **sampler)
+    with quietly():
+        groups = posterior.draw_posterior(
+            choice, past, model, rng, initvals=start, progressbar=False, **sampler
+        )
     last_draw = {str(name): np.array(draws.values[0, -1]) for name, draws in groups["posterior"].items()}
     return choice.fit(past, groups["posterior"], model), last_draw if entry.warm_start else None
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from inference.results.backtest import Backtest
+from inference.results.comparison import Comparison
 from inference.results.display import excerpt, number
 from inference.results.run import Run
 
@@ -37,6 +38,15 @@ def backtest_text(backtest: Backtest, folder: Path) -> str:
             _location(folder),
         ]
     )
+
+
+def comparison_text(comparison: Comparison, folder: Path) -> str:
+    tables = [
+        f"{stem}.csv:\n{_plain(table.drop(columns='verdict', errors='ignore'))}"
+        for stem, table in comparison.tables.items()
+        if stem in ("runs", "loo", "ranking")
+    ]
+    return _paragraphs([*tables, _location(folder)])
 
 
 def _plain(table: pd.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """What each ``task=`` does, from validated keys to printed results."""
 
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -13,9 +14,11 @@ from inference import jobs
 from inference.api import forecast_settings, settings_to_combine
 from inference.cli import printing
 from inference.config.model_names import Named, parse_models
+from inference.config.options import RunOptions
 from inference.config.settings import Settings
 from inference.config.stored import stored_models
 from inference.results.backtest import Backtest
+from inference.results.comparison import Comparison
 from inference.results.doubts import MARK, doubts, notes_of
 from inference.results.run import Run
 from inference.storage import folders, store
@@ -105,6 +108,25 @@ def _combine(keys: Mapping[str, Any], files: Sequence[Named]) -> None:
     with redirect_stdout(sys.stderr):
         run = jobs.combine(settings, runs, backtest, settings[0].general.data, _warn)
     _show(run, store.save(run, folder, overwrite=settings[0].general.overwrite))
+
+
+def compare(options: RunOptions) -> None:
+    paths = [Path(each.strip()).expanduser().resolve() for each in str(options.run).split(",")]
+    if len(set(paths)) < len(paths):
+        raise InputError("run= lists a folder twice; give each once")
+    names = [path.name for path in paths]
+    labels = (
+        names
+        if len(set(names)) == len(names)
+        else [os.path.relpath(each, os.path.commonpath(paths)) for each in paths]
+    )
+    folder = Path(options.out).expanduser() if options.out else folders.new_folder("comparison")
+    if folder.resolve() in paths:
+        raise InputError(f"out={options.out} is one of the runs; choose another folder")
+    folders.check_destination(folder, options.overwrite)
+    comparison = Comparison(dict(zip(labels, map(store.load, paths), strict=True)))
+    _warn(comparison.notes)
+    print(printing.comparison_text(comparison, store.save(comparison, folder, overwrite=options.overwrite)))
 
 
 @contextmanager

@@ -8,12 +8,14 @@ from data_adapters.kind import Options
 
 
 class RunOptions(Options):
-    task: Literal["fit", "forecast", "backtest", "check"] = Field(
+    task: Literal["fit", "forecast", "backtest", "compare", "check"] = Field(
         "fit",
-        description="Sample and forecast; forecast from run=; score past forecasts; or only read the data",
+        description="Sample and forecast; forecast from run=; score past forecasts; compare runs; or only read the data",
     )
     data: str | None = Field(None, description="The data file; without it, the family's example")
-    run: str | None = Field(None, description="For task=forecast, the folder of a fit")
+    run: str | None = Field(
+        None, description="For task=forecast, the folder of a fit; for task=compare, a comma list"
+    )
     weights: str | None = Field(
         None,
         description="For task=forecast, a backtest with backtest.combine, by which run=A,B,... are mixed",

@@ -16,6 +16,7 @@ from inference.results.modes import modes_of, stacked
 from inference.results.run import Run
 from inference.sampling.executors import Pool, pool_for
 from inference.sampling.journal import Journal
+from inference.sampling.quiet import quietly
 from models.entry import FromGraph, Request
 
 SAMPLING, FORECASTING, REPLICATING = range(100, 103)
@@ -52,12 +53,12 @@ def run_fit(
             from inference.fitting import posterior
             from inference.sampling.plan import gibbs_steps
 
-            with _timed(seconds, "sampling"):
+            with _timed(seconds, "sampling"), quietly(not progress):
                 model = choice.build(data)
                 posterior.rehearse(choice, data, model, request)
                 plan = [row._asdict() for row in gibbs_steps(model).rows]
                 groups = _sample(settings, data, model, pool, checkpoints, progress)
-            with _timed(seconds, "predictive checks"):
+            with _timed(seconds, "predictive checks"), quietly():
                 groups = posterior.with_checks(choice, data, model, groups, stream(settings, REPLICATING))
         return _forecast(settings, data, groups, request, {"plan": plan, "seconds": seconds}, pool, model)
 

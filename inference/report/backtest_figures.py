@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from data_adapters import periods
@@ -12,6 +13,7 @@ from inference.results.backtest import Backtest
 from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
 
 _METRICS = {"crps": "CRPS", "rmsfe": "RMSFE", "cover80": "Coverage of 80% intervals"}
+_FEWEST, _MOST_PANELS = 5, 16
 
 
 def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
@@ -37,6 +39,13 @@ def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
     if "weights" in backtest.further:
         yield "The weights of the model stacked, from the outcomes known at each origin.", _weights(backtest)
     best = backtest.ranking.groupby("model")["rank"].mean().sort_values().index.tolist()
+    by = backtest.settings.family.scoring.by
+    if by and backtest.windows["segment"].nunique() >= _FEWEST:
+        yield "The spread of scores over countries or regions, at the first horizon.", _boxes(backtest)
+    keys = backtest.forecasts.columns[2 : backtest.forecasts.columns.get_loc("time")].tolist()
+    if keys == [by] and backtest.windows["origin"].nunique() >= _FEWEST:
+        caption = "Outcomes, and the best models' mean forecasts at the first horizon. The band is the best one's 80% interval."
+        yield caption, _over_time(backtest.forecasts, keys[0], best[:3])
     yield from distribution_figures.figures(backtest.further, best)
 
 
@@ -71,4 +80,43 @@ def _weights(backtest: Backtest) -> Figure:
     ax.stackplot(periods.as_years(table.index), table.T, labels=list(map(literal, table.columns)), alpha=0.85)
     ax.set(ylim=(0, 1), xmargin=0, xlabel="origin")
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
+    return figure
+
+
+def _boxes(backtest: Backtest) -> Figure:
+    table = backtest.wide(by_label=True)
+    models = table[table["horizon"] == table["horizon"].min()].groupby("model", sort=False)
+    metrics = ["crps", *(("kld", "jsd") if "kld" in table else ("rmsfe", "interval80"))]
+    figure, axes = panels(3, height=max(1.6, 0.35 * len(models)), sharey=True)
+    for ax, metric in zip(axes, metrics, strict=True):
+        ax.boxplot(
+            [own[metric].dropna() for _, own in models],
+            orientation="horizontal",
+            widths=0.6,
+            medianprops={"color": COLOURS[1]},
+            flierprops={"markersize": 3},
+        )
+        ax.set_title(_METRICS.get(metric, metric), fontsize=10)
+        ax.locator_params(axis="x", nbins=4)
+    axes[0].set_yticks(np.arange(len(models)) + 1, [literal(model) for model, _ in models])
+    axes[0].invert_yaxis()
+    return figure
+
+
+def _over_time(forecasts: pd.DataFrame, key: str, models: list[str]) -> Figure:
+    first = forecasts[forecasts["horizon"] == forecasts["horizon"].min()]
+    series = list(first.assign(year=periods.as_years(first["time"].to_numpy())).groupby(key, sort=False))
+    figure, axes = panels(
+        min(len(series), _MOST_PANELS), columns=2, height=1.6 if len(series) > 2 else 3, sharex=True
+    )
+    for ax, (label, table) in zip(axes, series, strict=False):
+        outcomes = table.drop_duplicates("year").sort_values("year")
+        ax.plot(outcomes["year"], outcomes["actual"], color=OBSERVED, linewidth=1.3, label="outcome")
+        for model, colour in zip(models, COLOURS, strict=False):
+            own = table[table["model"] == model]
+            ax.plot(own["year"], own["mean"], color=colour, linewidth=0.8, label=literal(model))
+            if model == models[0]:
+                ax.fill_between(own["year"], own["q10"], own["q90"], color=colour, alpha=0.2, linewidth=0)
+        ax.set_title(literal(label), fontsize=9)
+    figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5)
     return figure

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from matplotlib.figure import Figure
 
 from data_adapters import InputError
-from inference.report import backtest_figures, fit_figures
+from inference.report import backtest_figures, comparison_figures, fit_figures
 from inference.results.backtest import Backtest
+from inference.results.comparison import Comparison
 from inference.results.run import Run
 
 
@@ -23,12 +24,14 @@ class Gallery(dict[str, Figure]):
         )
 
 
-def figures(result: Run | Backtest, part: str = "forecast") -> Gallery:
-    """A run's ``"forecast"`` figures, predictive ``"checks"`` or ``"traces"``; or a backtest's figures."""
+def figures(result: Run | Backtest | Comparison, part: str = "forecast") -> Gallery:
+    """A run's ``"forecast"`` figures, predictive ``"checks"`` or ``"traces"``; or those of a backtest or a comparison."""
     return Gallery(drawn(result, part))
 
 
-def drawn(result: Run | Backtest, part: str) -> Iterable[tuple[str, Figure]]:
+def drawn(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str, Figure]]:
+    if isinstance(result, Comparison):
+        return drawn(result.backtest, part) if result.backtest else comparison_figures.figures(result)
     if isinstance(result, Backtest):
         return backtest_figures.figures(result)
     if part == "forecast":

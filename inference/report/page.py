@@ -1,5 +1,7 @@
 """Assemble the sections of a report."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import jinja2
@@ -7,6 +9,7 @@ import pandas as pd
 
 from inference.report.gallery import drawn, embedded
 from inference.results.backtest import Backtest
+from inference.results.comparison import Comparison
 from inference.results.display import excerpt, number
 from inference.results.doubts import MARK, marked
 from inference.results.run import Run
@@ -31,6 +34,47 @@ def render(result: Run | Backtest) -> str:
         title: parts for title, parts in (page["sections"] | {"Data and options": about}).items() if parts
     }
     return _TEMPLATES.get_template("page.html").render(page)
+
+
+def render_comparison(comparison: Comparison) -> str:
+    results = comparison.results
+    if comparison.backtest:
+        page = _backtest_page(replace(comparison.backtest, record={"failures": [], "notes": []}))
+    else:
+        failed = any(run.verdict.converged is False for run in results.values())
+        page = {
+            "title": f"{len(results)} {comparison.first.settings.family.name} runs",
+            "subtitle": "Side by side",
+            "state": "bad" if failed else "plain",
+            "verdict": [f"{label}: {run.verdict.lines[0]}" for label, run in results.items()],
+            "sections": {
+                "Figures": _figures(comparison, "forecast"),
+                "Tables": list(_compared_tables(comparison)),
+            },
+        }
+    page["sections"]["Data"] = [
+        {
+            "lines": [
+                f"{label}: {' '.join(each.settings.family.data.describe(each.data)[:2])}"
+                for label, each in results.items()
+            ]
+        }
+    ]
+    doubts = dict.fromkeys(doubt for each in results.values() for doubt in each.record.get("warnings", ()))
+    return _TEMPLATES.get_template("page.html").render(
+        page, notes=comparison.notes, warnings=marked(list(doubts))
+    )
+
+
+def _compared_tables(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    tables = comparison.tables
+    if "loo" in tables:
+        yield _table("loo.csv: az.compare, leaving out one unit at a time", tables["loo"])
+    if (table := tables.get("parameters")) is not None:
+        cells = [f"{row.q50:.3g} ({row.q025:.3g}, {row.q975:.3g})" for row in table.itertuples()]
+        wide = table.assign(cell=cells).pivot_table("cell", "parameter", "run", "first", "", sort=False)
+        yield _table("parameters.csv: medians and 95% intervals", wide.reset_index())
+    yield _table("forecasts.csv", tables["forecasts"], folded=True)
 
 
 def _run_page(run: Run) -> dict[str, Any]:
@@ -102,7 +146,7 @@ def _table(caption: str, table: pd.DataFrame, folded: bool = False, rows: int = 
     }
 
 
-def _figures(result: Run | Backtest, part: str) -> list[dict[str, Any]]:
+def _figures(result: Run | Backtest | Comparison, part: str) -> list[dict[str, Any]]:
     parts: list[dict[str, Any]] = []
     try:
         for caption, figure in drawn(result, part):

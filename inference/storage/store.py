@@ -18,6 +18,7 @@ from inference.config.model_names import Models
 from inference.config.settings import Settings
 from inference.config.stored import models_to_run
 from inference.results.backtest import FURTHER_TABLES, Backtest
+from inference.results.comparison import Comparison
 from inference.results.doubts import doubts
 from inference.results.run import Run
 from inference.results.tables import write_csv
@@ -30,13 +31,29 @@ from models.entry import Forecast, Request
 _PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "xarray", "pandas", "polars")
 
 
-def save(result: Run | Backtest, folder: str | Path, *, overwrite: bool = False) -> Path:
+def save(result: Run | Backtest | Comparison, folder: str | Path, *, overwrite: bool = False) -> Path:
     """Write the run folder, with its tables and ``report.html``."""
     folder = Path(folder).expanduser()
     folders.check_destination(folder, overwrite)
     with folders.locked(folder):
         folders.check_destination(folder, overwrite)
-        return write_folder(result, folder)
+        return (
+            _write_comparison(result, folder)
+            if isinstance(result, Comparison)
+            else write_folder(result, folder)
+        )
+
+
+def _write_comparison(comparison: Comparison, folder: Path) -> Path:
+    from inference import report
+
+    with folders.writing(folder) as new:
+        for stem, table in comparison.tables.items():
+            write_csv(table, new / f"{stem}.csv")
+        (new / "report.html").write_text(report.render_comparison(comparison), "utf-8", "replace")
+        config = {"task": "compare", "model": ",".join(comparison.results)}
+        folders.write_record(new, {"config": config, "notes": comparison.notes})
+    return folder
 
 
 def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = ()) -> Path:
@@ -82,6 +99,8 @@ def load(folder: str | Path, *, model: Models | None = None) -> Any:
     config = record["config"]
     if config["task"] == "check":
         raise InputError(f"{folder} holds only a checked table; fit a model with data={folder / 'data.csv'}")
+    if config["task"] == "compare":
+        raise InputError(f"{folder} holds only a comparison's tables and report; give one of the runs in it")
     state = upgraded(record, read_groups(folder / "state.nc"))
     settings = _settings(folder, record, state, model)
     inputs = side_inputs(state)

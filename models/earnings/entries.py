@@ -20,6 +20,7 @@ FAMILY = Family(
     ),
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
+    side_by_side=_own("figures:side_by_side"),
 )
 # The paper's σ_w and m. Its γ is the slope, or the mean of the personal ones.
 _MONITORED = ("shock_sd", "noise_freedom")

@@ -1,10 +1,11 @@
 """The family's figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -21,8 +22,7 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     assert forecast.details is not None and forecast.summary is not None
     history = forecast.details["history"]
     logs = to_logs(history.to_numpy(), fit.data)
-    swings = pd.DataFrame(logs).diff(axis=1).std(axis=1).fillna(0).to_numpy()
-    shown = swings.argsort()[np.unique(np.linspace(0.05, 0.97, _PEOPLE) * len(swings) // 1).astype(int)]
+    shown = _calm_to_volatile(logs)
     figure, axes = panels(shown.size, sharey=True, height=2.6 if shown.size > 1 else 3.5)
     for ax, person in zip(axes, shown, strict=True):
         ax.plot(
@@ -48,25 +48,44 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
         )
 
 
+def side_by_side(runs: Mapping[str, tuple[Fit, Forecast]]) -> Iterator[tuple[str, Figure]]:
+    figure, axes = panels(2 * len(runs), columns=2, height=1.7, sharex="col")
+    for at, (label, (fit, forecast)) in enumerate(runs.items()):
+        assert forecast.details is not None
+        ends = _calm_to_volatile(to_logs(forecast.details["history"].to_numpy(), fit.data))[[0, -1]]
+        _draw_densities(axes[2 * at : 2 * at + 2], fit, forecast.draws[:, :, ends], f"{label}: ")
+    axes[0].legend(frameon=False, fontsize=8)
+    yield (
+        "Predictive densities of log earnings, for a calm history on the left and a volatile one on the right.",
+        figure,
+    )
+
+
+def _calm_to_volatile(logs: np.ndarray) -> np.ndarray:
+    swings = pd.DataFrame(logs).diff(axis=1).std(axis=1).fillna(0).to_numpy()
+    return swings.argsort()[np.unique(np.linspace(0.05, 0.97, _PEOPLE) * len(swings) // 1).astype(int)]
+
+
 def _densities(fit: Fit, draws: xr.DataArray) -> Figure:
+    figure, axes = panels(draws.sizes["unit"], sharex=True, sharey=True)
+    _draw_densities(axes, fit, draws)
+    figure.supxlabel("log earnings", fontsize=10)
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def _draw_densities(axes: list[Axes], fit: Fit, draws: xr.DataArray, heading: str = "") -> None:
     logs = to_logs(draws.to_numpy(), fit.data).reshape(-1, *draws.shape[2:])
     horizons = sorted({min(each, logs.shape[-1]) for each in (1, 5, 10, logs.shape[-1])})
-    figure, axes = panels(logs.shape[1], sharex=True, sharey=True)
     low, high = np.quantile(logs[..., -1], [0.01, 0.99])
     grid = np.linspace(low - 0.2, high + 0.2, 300)
     for ax, own, unit in zip(axes, logs.swapaxes(0, 1), draws["unit"].values, strict=True):
         for horizon in horizons:
             # A bandwidth from the quartiles, as the tails would blow up a standard deviation.
             width = (stats.iqr(own[:, horizon - 1]) or 0.1) * len(own) ** -0.2
-            ax.plot(
-                grid,
-                stats.norm.pdf(grid[:, None], own[:, horizon - 1], width).mean(axis=1),
-                label=f"{horizon} ahead",
-            )
-        ax.set_title(literal(unit), fontsize=10)
-        ax.set_xlabel("log earnings")
-    axes[0].legend(frameon=False)
-    return figure
+            density = stats.norm.pdf(grid[:, None], own[:, horizon - 1], width).mean(axis=1)
+            ax.plot(grid, density, label=f"{horizon} ahead")
+        ax.set_title(literal(f"{heading}{unit}"), fontsize=10)
 
 
 def _volatility(posterior: xr.Dataset) -> Figure:
