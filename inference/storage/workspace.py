@@ -79,5 +79,7 @@ def described(folder: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset], bool
     place, name = (folder, folders.RECORD) if finished else (folder / CHECKPOINTS, PLAN)
     record = folders.read_record(place, name)
     if record["config"]["task"] in ("check", "compare"):
-        raise InputError(f"resume={folder} holds only a comparison or a checked table; give the folder of a run")
+        raise InputError(
+            f"resume={folder} holds only a comparison or a checked table; give the folder of a run"
+        )
     return record["config"], upgraded(record, read_groups(place / "state.nc")), finished

@@ -6,7 +6,7 @@ from scipy import special
 
 from data_adapters import InputError
 from models.lorenz.curves import Waves
-from models.lorenz.options import AnovaOptions
+from models.lorenz.options import AnovaOptions, settle
 
 
 class Basis(Waves):
@@ -26,7 +26,8 @@ class Basis(Waves):
         weight = np.sqrt(special.expit(self.centre) * special.expit(-self.centre))
         changes = self.changes(self.logits)
         _, singular, directions = np.linalg.svd(changes * weight, full_matrices=False)
-        if not (count := min(options.components, int((singular > 1e-7 * max(singular[0], 1e-3)).sum()))):
+        wanted = settle(data, options).components or 0
+        if not (count := min(wanted, int((singular > 1e-7 * max(singular[0], 1e-3)).sum()))):
             raise InputError("the curves never change between waves, so there is nothing to model")
         directions = directions[:count] * np.sign(directions[:count].sum(axis=1, keepdims=True))
         spread = singular[:count, None] / np.sqrt(len(changes))

@@ -15,8 +15,11 @@ class GridOptions(ModelOptions):
 
 
 class AnovaOptions(GridOptions):
-    components: int = Field(
-        6, ge=1, le=30, description="Basis curves whose scores have dynamics of their own"
+    components: int | None = Field(
+        None,
+        ge=1,
+        le=30,
+        description="Basis curves with dynamics of their own; by default 3, or 6 with robust=false",
     )
     robust: bool = Field(
         True, description="Regions have their own moving volatility and breaks, and stay nearer to no change"
@@ -34,3 +37,8 @@ class AnovaOptions(GridOptions):
             and "region_scale" not in names
         )
         return self.model_copy(update={"robust": False}) if earlier else self
+
+
+def settle(data: object, options: AnovaOptions) -> AnovaOptions:
+    """The components share a region's volatility, which many small ones would decide."""
+    return options.model_copy(update={"components": options.components or (3 if options.robust else 6)})
