@@ -3,7 +3,7 @@
 The surface is ``x[a] = basis[a] @ effects + r[a]``. The prior precision of r is
 ``kron(across ages, over time)``, tridiagonal across ages, plus a prior on each age's first value, where the
 basis is zero. Each cell adds ``pull * x - weight * x**2 / 2`` to the log density. Ages are eliminated one by
-one, X
+one, and the effects last, so the cost is linear in the number of ages.
 """
 
 import math

@@ -232,7 +232,8 @@ def test_help_lists_the_graphs_variables_and_priors(name):
     data = tiny_data(name)
     if name.startswith("income"):
         data = data.assign(economy=("time", np.ones(data.sizes["time"])))
-    model = ZOO[name].build(data, **options_of(name).model_dump())
+    options = options_of(name, **{"observed": "yoy"} if name == "gdp_world" else {})
+    model = ZOO[name].build(data, **options.model_dump())
     assert set(ZOO[name].priors) == {rv.name for rv in model.free_RVs}
     spelt = {"invgamma": "inversegamma"}
     for rv in model.free_RVs:
