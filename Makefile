@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The samplers run one process a core, and threads in linear algebra would only fight them.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: run test lint verify bench clean
+.PHONY: run test lint verify bench results clean
 
 run: $(VENV)
 	$(BIN)/python -m inference.run model=income_sssm
@@ -30,6 +30,10 @@ verify: $(VENV)
 
 bench: $(VENV)
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
+
+# `make results FAMILY=gdp` reruns one family.
+results: $(VENV)
+	$(ONE_THREAD) $(BIN)/python -m results $(FAMILY)
 
 clean:
 	find data_adapters models inference -name __pycache__ -prune -exec rm -r {} +

@@ -2,14 +2,18 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from models import ZOO
+from results.__main__ import FAMILIES
+from results.pages import commands, rewritten
 from tests.support.commands import ROOT, SHORT, succeeds
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +30,34 @@ def test_links_lead_somewhere(page):
     assert not [target for target in targets if not (page.parent / target).exists()]
 
 
+def assert_whole(folder, keys, printed):
+    """The task's main table has finite figures, for every model and horizon that was asked for."""
+    task = keys.get("task", "backtest" if "config" in keys else "fit")
+    stem = {"check": "data", "backtest": "scores", "compare": "forecasts"}.get(task, "forecast")
+    table = pd.read_csv(folder / f"{stem}.csv")
+    assert len(table) and "FAILED" not in printed
+    if task != "check":
+        assert "could not be drawn" not in (folder / "report.html").read_text("utf-8")
+        assert np.isfinite(table["value" if task == "backtest" else "q50"]).all()
+    if "forecast.horizon" in keys:
+        assert table["horizon"].max() == int(keys["forecast.horizon"])
+    if task == "backtest" and "model" in keys:
+        assert set(table["model"]) == {*keys["model"].split(","), *["stacked"] * ("backtest.combine" in keys)}
+
+
+def test_results_keep_their_decimals_and_the_papers_figures():
+    table = "<!-- results: own -->\n| model | a | b |\n| --- | --- | --- |\n| `m2` | {} (0.944) | {}–{}% |\n"
+    cells = {("m2", "a"): 1.23456, ("m2", "b"): (2.06, "+3")}
+    before, fillers = table.format("0.00", "-1.0", 0), {"own": lambda cell: cells[cell.label, cell.column]}
+    assert rewritten(before, fillers) == table.format("1.23", "2.1", "+3") and rewritten(before, {}) == before
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_table_of_results_has_its_filler(family):
+    marked = re.findall(r"<!-- results: (\S+) -->", (ROOT / f"docs/{family}.md").read_text("utf-8"))
+    assert {*marked, "headlines"} == set(FAMILIES[family].TABLES)
+
+
 @pytest.mark.parametrize(
     "page",
     [
@@ -37,17 +69,19 @@ def test_links_lead_somewhere(page):
 def test_the_manuals_commands_and_code_run(page, tmp_path, monkeypatch):
     """On the slow pages with short chains and one window."""
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    for name in ("docs", "models"):
+        (tmp_path / name).symlink_to(ROOT / name)
     names = {}
     for code in blocks(page, "python"):
         exec(code, names)
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    for line in (line for line in lines if line.startswith("python -m inference.run")):
-        if "$ECONZOO_DATA" in line and not os.environ.get("ECONZOO_DATA"):
+    for arguments in commands(page.read_text("utf-8")):
+        if "ECONZOO_DATA" in "".join(arguments) and not os.environ.get("ECONZOO_DATA"):
             continue
-        keys = dict(
-            each.partition("=")[::2] for each in shlex.split(os.path.expandvars(line), comments=True)[3:]
-        )
+        if arguments[0] == "-c":
+            exec(arguments[1], {})
+        if arguments[1] != "inference.run":
+            continue
+        keys = dict(each.partition("=")[::2] for each in arguments[2:])
         if (
             page.stem not in QUICK_PAGES
             and keys.get("task", "fit") in ("fit", "backtest")
@@ -56,7 +90,13 @@ def test_the_manuals_commands_and_code_run(page, tmp_path, monkeypatch):
             keys |= dict(each.split("=") for each in SHORT) | (
                 {"backtest.windows": "1"} if "task" in keys else {}
             )
-        assert succeeds(*(f"{key}={value}" if value else key for key, value in keys.items())).out
+        printed = succeeds(*(f"{key}={value}" if value else key for key, value in keys.items())).out
+        if "--help" in keys:
+            assert "model" in printed
+        elif "out" in keys or "resume" in keys or keys.get("task") != "check":
+            assert_whole(Path(keys.get("out") or re.findall(r"Run folder: (.*)", printed)[0]), keys, printed)
+        else:
+            assert printed.startswith("Read ")
 
 
 @pytest.mark.slow

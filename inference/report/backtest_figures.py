@@ -79,6 +79,7 @@ def _weights(backtest: Backtest) -> Figure:
     figure, [ax] = panels()
     ax.stackplot(periods.as_years(table.index), table.T, labels=list(map(literal, table.columns)), alpha=0.85)
     ax.set(ylim=(0, 1), xmargin=0, xlabel="origin")
+    ax.locator_params(axis="x", integer=True)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
     return figure
 

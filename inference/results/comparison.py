@@ -169,7 +169,7 @@ def _same_outcomes(one: Backtest, other: Backtest) -> bool:
         np.unique(each.forecasts.loc[_cells(each.forecasts).isin(shared), "actual"].dropna())
         for each in (one, other)
     ]
-    return found[0].size == found[1].size and bool(np.allclose(*found))
+    return found[0].size == found[1].size and bool(np.allclose(found[0], found[1]))
 
 
 def _same_observations(one: Run, other: Run) -> bool:
@@ -183,5 +183,5 @@ def _same_observations(one: Run, other: Run) -> bool:
     return (
         terms[0] == terms[1]
         and observed[0].size == observed[1].size
-        and bool(np.allclose(*observed, equal_nan=True))
+        and bool(np.allclose(observed[0], observed[1], equal_nan=True))
     )

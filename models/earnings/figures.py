@@ -62,8 +62,10 @@ def side_by_side(runs: Mapping[str, tuple[Fit, Forecast]]) -> Iterator[tuple[str
 
 
 def _calm_to_volatile(logs: np.ndarray) -> np.ndarray:
-    swings = pd.DataFrame(logs).diff(axis=1).std(axis=1).fillna(0).to_numpy()
-    return swings.argsort()[np.unique(np.linspace(0.05, 0.97, _PEOPLE) * len(swings) // 1).astype(int)]
+    """Among those with changes enough to tell, if there are any."""
+    swings = pd.DataFrame(logs).diff(axis=1).std(axis=1).to_numpy()
+    count = np.isfinite(swings).sum() or len(swings)
+    return swings.argsort()[np.unique(np.linspace(0.05, 0.97, _PEOPLE) * count // 1).astype(int)]
 
 
 def _densities(fit: Fit, draws: xr.DataArray) -> Figure:

@@ -99,7 +99,9 @@ def outlook(
         derived["overall_share"] = labelled("overall", "sex", "position", "time", folded=False)
     if (official := request.inputs.get(inputs.OFFICIAL)) is not None:
         details["official"] = (
-            official["count"].sel(time=official["time"] > labels["year"][0]).rename(time="official_time")
+            official["count"]
+            .sel(time=official["time"] > data["time"].values[table.waves[-1]])
+            .rename(time="official_time")
         )
     notes = list(_notes(table, options, request, counting, anchor, float(times[-1])))
     return Forecast(labelled("shares", *cell), derived, summary, details, notes=notes)
