@@ -5,6 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from models.kernels.jit import kernel
+
 Target = Callable[[np.ndarray], np.ndarray]
 _FREEDOM = 8
 _NEWTON_SWEEPS = (4, 10, 20, 40, 80, 140)
@@ -16,6 +18,7 @@ _TRUST = 50
 def move(
     target: Target,
     position: np.ndarray,
+    density: np.ndarray,
     adaptation: dict[str, np.ndarray],
     tune: bool,
     rng: np.random.Generator,
@@ -24,32 +27,23 @@ def move(
 
     Proposals are autoregressive about a Student-t, which they leave invariant, so the closer that is to the
     target the nearer they are to independent draws. Tuning fits it by Newton steps, then by the draws' moments.
-    ``target`` gives each block's log density, and is called on ``position`` first and on the proposal last.
+    ``target`` gives each block's log density, and is called on the proposal last. ``density`` is that of ``position``.
+    Gives the blocks that accept.
     """
     blocks, size = position.shape
     if not adaptation:
         covariance = np.tile(0.1 * np.eye(size), (blocks, 1, 1))
         adaptation.update(
-            sweeps=np.zeros(()), mean=position, covariance=covariance, reach=np.full(blocks, 0.5)
+            sweeps=np.zeros(()), mean=position.copy(), covariance=covariance, reach=np.full(blocks, 0.5)
         )
-    with np.errstate(all="ignore"):
-        density = target(position)
-        if tune and adaptation["sweeps"] in _NEWTON_SWEEPS:
+    if tune and adaptation["sweeps"] in _NEWTON_SWEEPS:
+        with np.errstate(all="ignore"):
             adaptation.update(_newton(target, adaptation["mean"], adaptation["covariance"]))
-        mean, reach, root = (
-            adaptation["mean"],
-            adaptation["reach"],
-            np.linalg.cholesky(adaptation["covariance"]),
-        )
-        own = np.linalg.solve(root, (position - mean)[..., None])[..., 0]
-        distance = _FREEDOM + (own**2).sum(axis=1)
-        width = reach * np.sqrt(distance / rng.chisquare(_FREEDOM + size, blocks))
-        new = np.sqrt(1 - reach**2)[:, None] * own + width[:, None] * rng.standard_normal(own.shape)
-        proposal = mean + np.einsum("bij,bj->bi", root, new)
-        balance = (_FREEDOM + size) / 2 * np.log((_FREEDOM + (new**2).sum(axis=1)) / distance)
-        accepted = target(proposal) - density + balance > -rng.standard_exponential(blocks)
-    position = np.where(accepted[:, None], proposal, position)
+    mean, reach = adaptation["mean"], adaptation["reach"]
+    proposal, balance = _propose(position, mean, np.linalg.cholesky(adaptation["covariance"]), reach, rng)
+    accepted = density - target(proposal) < balance
     if tune:
+        position = np.where(accepted[:, None], proposal, position)
         sweeps = adaptation["sweeps"] + 1
         reach = np.clip(reach * np.exp((accepted - _ACCEPTANCE) / (sweeps + 10) ** 0.6), 0.05, 1)
         adaptation.update(sweeps=sweeps, reach=reach)
@@ -58,7 +52,32 @@ def move(
             spread = offset[:, :, None] * offset[:, None, :]
             covariance = adaptation["covariance"] + rate / 2 * (spread - adaptation["covariance"])
             adaptation.update(mean=mean + 2 * rate * offset, covariance=covariance)
-    return position
+    return accepted
+
+
+@kernel
+def _propose(
+    position: np.ndarray, mean: np.ndarray, root: np.ndarray, reach: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """And the loss of log density at which each block's proposal is refused."""
+    blocks, size = position.shape
+    proposal, balance, own = mean.copy(), np.empty(blocks), np.empty(size)
+    for block in range(blocks):
+        distance = proposed = float(_FREEDOM)
+        for i in range(size):
+            rest = position[block, i] - mean[block, i]
+            for j in range(i):
+                rest -= root[block, i, j] * own[j]
+            own[i] = rest / root[block, i, i]
+            distance += own[i] ** 2
+        width = reach[block] * np.sqrt(distance / (2 * rng.standard_gamma((_FREEDOM + size) / 2)))
+        for j in range(size):
+            new = np.sqrt(1 - reach[block] ** 2) * own[j] + width * rng.standard_normal()
+            proposed += new**2
+            for i in range(j, size):
+                proposal[block, i] += root[block, i, j] * new
+        balance[block] = (_FREEDOM + size) / 2 * np.log(proposed / distance) + rng.standard_exponential()
+    return proposal, balance
 
 
 def _newton(target: Target, mean: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:

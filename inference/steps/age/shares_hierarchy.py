@@ -1,27 +1,30 @@
 """The log-odds at every node of a tree of shares, with their cohort effects and the parameters of their trend."""
 
-from collections.abc import Callable, Hashable, Iterable
-from types import SimpleNamespace
+from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
 
-from inference.steps.age.given_surface import GivenCohorts, GivenSurface
+from inference.steps.age import given_surface, walkers
+from inference.steps.age.current import COLUMNS, Current
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import _ELEMENTWISE
+from inference.steps.compiled import Records, has_record
 from inference.steps.guests import Guests, Host, with_records
-from inference.steps.linear.factors import normal_moments
-from models.distributions.age_trend import PARAMETERS, cohort_surface, dynamics_of, loadings_of
-from models.distributions.nested_binomial import SIGNS
-from models.graph.expression import Expression, Point
+from models.distributions.age_trend import PARAMETERS
+from models.graph.expression import DataWatch, Expression, Point
 from models.graph.structure import Graph, Reader, arguments, family, unwrap
 from models.kernels import fitted_metropolis
-from models.kernels.age import field, share_tree
-from models.kernels.age.binomial_sites import Sites, elliptical_slice, log_likelihood
-from models.kernels.age.dynamics import Dynamics, Loadings
+from models.kernels.age import binomial_sites, field, share_tree, surfaces
+from models.kernels.scalar_priors import PRIOR
 
+_NO_PRIORS = np.empty((0, 0), PRIOR)
+_SEX_ROUNDS = 2
+"""Turbulence moves only as fast as the surfaces are redrawn, and this is the cheap way to redraw them."""
 _MEMORY = 50
 """The sweeps over which tuning averages the log-odds about which the likelihood is expanded."""
 
@@ -50,18 +53,27 @@ def _surface(graph: Graph, rv: Variable) -> Variable | None:
     )
 
 
-def _binomials(counts: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    """Successes and trials (node, sex, age, time). A split that is forced has no trials."""
-    sex, age, time = counts.cells.T
-    free = share_tree.forced(counts.possible, counts.branches)[age] == 0
-    first, second = share_tree.split(counts.value, counts.branches)
-    nodes, *shape = counts.log_odds.shape
-    cell = np.ravel_multi_index((sex, age, time), shape)[:, None] + np.prod(shape) * np.arange(nodes)
-    successes, trials = (
-        np.bincount(cell.ravel(), (each * free).ravel(), counts.log_odds.size).reshape(nodes, *shape)
-        for each in (first, first + second)
-    )
-    return successes, trials
+class _Binomials:
+    """Reads successes and trials (node, sex, age, time). A split that is forced has no trials."""
+
+    def __init__(self, graph: Graph, counts: Variable, shape: tuple[int, ...]) -> None:
+        given = arguments(counts)
+        self._read = Expression.of(
+            graph.model, [counts, given["cells"], given["branches"], given["possible"]]
+        )
+        self._data, self._shape = DataWatch(self._read), shape
+
+    def __call__(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        if self._data.changed() or self._read.reads_point:
+            (counts, cells, branches, possible), (nodes, *shape) = self._read(point), self._shape
+            free = share_tree.forced(possible, branches)[cells[:, 1]] == 0
+            first, second = share_tree.split(counts, branches)
+            cell = np.ravel_multi_index(cells.T, shape)[:, None] + np.prod(shape) * np.arange(nodes)
+            self._successes, self._trials = (
+                np.bincount(cell.ravel(), (each * free).ravel(), np.prod(self._shape)).reshape(self._shape)
+                for each in (first, first + second)
+            )
+        return self._successes, self._trials
 
 
 def _by_sex(parts: np.ndarray) -> np.ndarray:
@@ -74,6 +86,7 @@ class SharesHierarchy(GibbsStep, Host):
     First the products and then the ratios take an elliptical slice move, which corrects for the cells with a
     share near 0 or 1. Their parameters then take a Metropolis move that carries the surface along, holding its
     standardised value fixed. That mixes as if the surface were integrated out, for a census or a small survey.
+    Then each sex is redrawn given the other. After both, the parameters also move given the surfaces.
     """
 
     name = "shares_hierarchy"
@@ -81,6 +94,7 @@ class SharesHierarchy(GibbsStep, Host):
     latent = True
     pure_sweeps = 0.05
     """The share of sweeps with Pólya-Gamma weights in all cells, which find their way from any start."""
+    moves = ("parts", "sexes", "trend", "trade", "cohort sd")
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
@@ -104,161 +118,125 @@ class SharesHierarchy(GibbsStep, Host):
     def prepare(self, graph: Graph, *rvs: Any) -> None:
         model, surface = graph.model, _surface(graph, rvs[0])
         cohort = unwrap(arguments(surface)["cohort"])
-        walkers = [rv for rv in rvs if rv is not surface and rv is not cohort]
-        if surface not in rvs or any(graph.uses(rv)[0].child not in rvs for rv in walkers):
+        others = [rv for rv in rvs if rv is not surface and rv is not cohort]
+        if surface not in rvs or any(graph.uses(rv)[0].child not in rvs for rv in others):
             raise ValueError(f"{self.var_names} can only move together with the variables that they govern")
-        self._trend, self._counts = Reader(model, surface), Reader(model, graph.uses(surface)[0].child)
+        self._model, self._trend = model, Reader(model, surface)
+        self._binomials = _Binomials(graph, graph.uses(surface)[0].child, graph.shape(surface))
         self._cohort = Reader(model, cohort) if cohort in rvs else None
         self._fields = [model.rvs_to_values[rv].name for rv in (surface, cohort) if rv in rvs]
-        self._walkers = [model.rvs_to_values[rv].name for rv in walkers]
-        self._prior, self._natural_prior = (
-            Expression(model.logp(walkers, sum=False, jacobian=jacobian) if walkers else [])
-            for jacobian in (True, False)
+        roles = {graph.uses(rv)[0].argument: rv for rv in others}
+        self._walkers, self._columns = (
+            Guests(model, roles),
+            np.array([COLUMNS.index(each) for each in roles], int),
         )
-        self._known = {
-            name: rv for name, rv in with_records(graph, surface, *PARAMETERS).items() if rv in rvs
-        }
-        self._given_surface = GivenSurface(model, surface, self._known) if self._known else None
-        sd = with_records(graph, cohort, "sd").get("sd") if cohort in rvs else None
-        fits = sd is not None and sd in rvs and graph.shape(sd) == graph.shape(cohort)[:2]
-        self._given_cohorts = GivenCohorts(model, cohort, sd) if fits else None
+        known = {role: rv for role, rv in roles.items() if has_record(graph, rv)}
+        self._interpreted = walkers.Interpreted(model, roles) if known != roles else None
+        self._records, self._known = Records(model, list(known.values())), list(known)
+        self._turbulence: Records | None = None
+        self._room = np.empty(0)
 
     def invite(self, graph: Graph) -> None:
         surface = _surface(graph, graph.model.values_to_rvs[self.vars[0]])
         (nodes, _, _, times), found = graph.shape(surface), with_records(graph, surface, "turbulence")
         if found and graph.shape(found["turbulence"]) == (nodes, times - 1):
-            self.guests, self._given_surface = (
+            self.guests, self._turbulence = (
                 Guests(graph.model, found),
-                GivenSurface(graph.model, surface, self._known | found),
+                Records(graph.model, [found["turbulence"]]),
             )
 
-    def _system(self, point: Point, part: int, weight: np.ndarray, pull: np.ndarray) -> field.Factor:
-        """One part's Gaussian posterior about `_layout`'s offset, with its whole log evidence."""
-        given = self._trend(point)
-        dynamics = Dynamics(*(each[:, part] for each in dynamics_of(given)))
-        loadings = Loadings(*(each[:, part] for each in loadings_of(given)))
-        covariance, (ages, times) = dynamics.covariance(), weight.shape[1:]
-        difference = np.diff(np.eye(times), axis=0)
-        over_time = difference.T @ np.linalg.inv(covariance) @ difference
-        weight = weight + (np.arange(times) == 0) / given.start_sd[part] ** 2
-        basis, prior = given.basis[..., :0], np.empty((len(weight), 0))
-        if self._cohort:
-            basis, prior = given.basis, normal_moments(self._cohort(point))[1][:, part]
-        factor = field.factorise(*loadings.precision(), over_time, basis.copy(), weight, pull, prior)
-        volume = (times - 1) * loadings.log_determinant() + ages * np.linalg.slogdet(covariance)[1] / 2
-        return factor._replace(log_evidence=factor.log_evidence - volume)
-
-    def _layout(self, point: Point, part: int) -> "_Layout":
-        given = self._trend(point)
-        cohort = given.cohort[:, part]
-        centre = normal_moments(self._cohort(point))[0][:, part] if self._cohort else cohort
-        return _Layout(given.value[:, part], cohort, centre, given.basis, self._cohort is not None)
+    def _read(self, point: Point) -> Current:
+        trend = self._trend(point)
+        if not self._room.size:
+            self._room = field.room_for(len(trend.value), trend.basis)
+        return Current(trend, self._cohort(point) if self._cohort else None, self._room)
 
     def update(self, point: Point) -> Point:
-        successes, trials = _binomials(self._counts(point))
-        log_odds = _by_sex(self._trend(point).value)
+        now, (values, priors) = self._read(point), self._records(point)
+        sites, at = self._sites(point, now), [at for at, role in enumerate(self._known) if role != "sd"]
+        columns = np.array([COLUMNS.index(self._known[each]) for each in at], np.int64)
+        turbulence = (
+            self._turbulence(point)[1].reshape(len(now.value), -1) if self._turbulence else _NO_PRIORS
+        )
+        for part in (0, 1) if "parts" in self.moves else ():
+            start = (
+                self._interpreted(point, part)
+                if self._interpreted
+                else walkers.from_records(values, priors, part)
+            )
+            self._move_part(now, part, sites, start)
+        cohorts = now.cohort_surface()
+        given = (self, now, cohorts, columns, priors.take(at, axis=1), turbulence, "trade" in self.moves)
+        if "trend" in self.moves:
+            given_surface.move_trend(*given)
+        for _ in range(_SEX_ROUNDS):
+            for sex in (0, 1) if "sexes" in self.moves else ():
+                surfaces.move_sex(sites, now.value, sex, now.trend, now.parameters, cohorts, self.rng)
+            if "trend" in self.moves:
+                given_surface.move_trend(*given)
+        if "cohort sd" in self.moves and "sd" in self._known:
+            given_surface.move_cohort_sd(self, now, priors.take([self._known.index("sd")], axis=1))
+        if self.tune:
+            sweeps, centre = self.adaptation["sweeps"] + 1, self.adaptation["centre"]
+            self.adaptation.update(
+                centre=centre + (_by_sex(now.value) - centre) / min(sweeps + 1, _MEMORY), sweeps=sweeps
+            )
+        point = {**point, **dict(zip(self._fields, (now.value, now.cohort), strict=False))}
+        point = self._walkers.write(
+            point, dict(zip(COLUMNS, now.parameters.transpose(2, 0, 1).copy(), strict=True))
+        )
+        return self.guests.write(point, {"turbulence": now.trend.turbulence}) if self.guests else point
+
+    def _sites(self, point: Point, now: Current) -> np.ndarray:
+        successes, trials = self._binomials(point)
         if "centre" not in self.adaptation:
             crude = np.log((successes + 0.5) / (trials - successes + 0.5))
             self.adaptation.update(centre=crude, sweeps=np.zeros(()))
-        centre = self.adaptation["centre"]
-        pure = self.rng.random() < self.pure_sweeps
-        sites = Sites.draw(log_odds, successes, trials, 0 * centre if pure else centre, self.rng)
-        for part in (0, 1):
-            point = self._update_part(point, part, sites)
-        if self._given_surface:
-            point = self._given_surface(self, point)
-        if self._given_cohorts:
-            point = self._given_cohorts(self, point)
-        if self.tune:
-            sweeps = self.adaptation["sweeps"] + 1
-            centre = centre + (_by_sex(self._trend(point).value) - centre) / min(sweeps + 1, _MEMORY)
-            self.adaptation.update(centre=centre, sweeps=sweeps)
-        return point
-
-    def _update_part(self, point: Point, part: int, sites: Sites) -> Point:
-        layout, sign = self._layout(point, part), SIGNS[:, part, None, None]
-        other = SIGNS[:, 1 - part, None, None] * self._trend(point).value[:, None, 1 - part]
-        weight = sites.weight.sum(axis=1)
-        pull = (sign * (sites.pull - sites.weight * (other + sign * layout.offset[:, None]))).sum(axis=1)
-
-        def remainder(state: np.ndarray, which: Any = slice(None)) -> np.ndarray:
-            surface = layout.unpack(state, which)[0]
-            return Sites(*(each[which] for each in sites)).remainder(other[which] + sign * surface[:, None])
-
-        factor, state = self._system(point, part, weight, pull), layout.pack()
-        noise = self.rng.standard_normal(state.shape)
-        mean, fresh = field.colour(factor, 0 * noise), field.colour(factor, noise)
-
-        def turned(which: Any, angle: np.ndarray) -> np.ndarray:
-            own, new = state[which] - mean[which], fresh[which] - mean[which]
-            return mean[which] + np.cos(angle)[:, None] * own + np.sin(angle)[:, None] * new
-
-        angle = elliptical_slice(
-            lambda which, angle: remainder(turned(which, angle), which), len(state), self.rng
+        balanced = np.inf if self.rng.random() < self.pure_sweeps else binomial_sites.BALANCED
+        return binomial_sites.draw_sites(
+            _by_sex(now.value), successes, trials, self.adaptation["centre"], balanced, self.rng
         )
-        state = turned(slice(None), angle)
-        if self._walkers:
-            standardised, visited = field.whiten(factor, state), list[tuple[Point, np.ndarray]]()
+
+    def _move_part(self, now: Current, part: int, sites: np.ndarray, start: walkers.Start) -> None:
+        (line, state), nodes, parameters = (
+            now.along(part, sites),
+            len(now.value),
+            now.parameters[:, part].copy(),
+        )
+        factor, (position, read) = now.factor(line, part, parameters), start
+        binomial_sites.redraw(line, factor, state, nodes, self.rng)
+        if self._columns.size:
+            standardised, tried = field.whiten(factor, state), np.empty_like(state)
+            density = read(position)[1] + surfaces.log_weight(line, factor, state)[:nodes]
 
             def target(position: np.ndarray) -> np.ndarray:
-                moved = _with_part(point, part, zip(self._walkers, position.T, strict=True))
-                system = self._system(moved, part, weight, pull) if visited else factor
-                visited.append((moved, field.colour(system, standardised) if visited else state))
-                return (
-                    np.sum(self._prior(moved), axis=0)[:, part]
-                    + system.log_evidence
-                    + remainder(visited[-1][1])
-                )
+                parameters[:, self._columns], prior = read(position)
+                factor = now.factor(line, part, parameters)
+                tried[:] = field.colour(factor, standardised)
+                return prior + surfaces.log_weight(line, factor, tried)[:nodes]
 
-            position = np.column_stack([point[name][:, part] for name in self._walkers])
-            walked = self._walk(target, position, part)
-            state = np.where((walked != position).any(axis=1)[:, None], visited[-1][1], state)
-            point = _with_part(point, part, zip(self._walkers, walked.T, strict=True))
-        return _with_part(point, part, zip(self._fields, layout.unpack(state), strict=False))
-
-    def _walk(
-        self, target: Callable[[np.ndarray], np.ndarray], position: np.ndarray, part: int
-    ) -> np.ndarray:
-        with self.adapting(f"part {part}") as own:
-            return fitted_metropolis.move(target, position, own, self.tune, self.rng)
+            with self.adapting(f"part {part}") as own:
+                moved = fitted_metropolis.move(target, position, density, own, self.tune, self.rng)
+            surfaces.take(moved, tried, state)
+            now.parameters[moved, part] = parameters[moved]
+        now.put(part, state)
 
     def log_conditional(self, point: Point) -> float:
-        value = self._trend(point).value
-        total = log_likelihood(_by_sex(value), *_binomials(self._counts(point))).sum()
+        now, (successes, trials) = self._read(point), self._binomials(point)
+        total = binomial_sites.log_likelihood(_by_sex(now.value), successes, trials).sum()
+        nothing = np.zeros(trials.shape)
+        no_sites = binomial_sites.draw_sites(nothing, nothing, nothing, nothing, np.inf, self.rng)
         for part in (0, 1):
-            factor = self._system(point, part, *np.zeros((2, *value[:, part].shape)))
-            total += (factor.log_evidence + field.log_density(factor, self._layout(point, part).pack())).sum()
-        return float(total + np.sum(self._natural_prior(point)))
+            line, state = now.along(part, no_sites)
+            factor = now.factor(line, part, now.parameters[:, part].copy())
+            total += (factor.log_evidence + field.log_density(factor, state)).ravel()[: len(trials)].sum()
+        return float(total + self._natural_prior(point)[0])
+
+    @cached_property
+    def _natural_prior(self) -> Expression:
+        rvs = list(self._walkers.rvs.values())
+        return Expression([self._model.logp(rvs, jacobian=False) if rvs else pt.zeros(())])
 
 
 # Unlike other latent steps, it must keep its variables together.
 SharesHierarchy.default_blocked = True
-
-
-def _with_part(point: Point, part: int, values: Iterable[tuple[str, np.ndarray]]) -> Point:
-    point = dict(point)
-    for name, value in values:
-        point[name] = point[name].copy()
-        point[name][:, part] = value
-    return point
-
-
-class _Layout:
-    """Between one part's surface and cohort effects, and the flat state of `age_field`, whose prior mean is zero."""
-
-    def __init__(
-        self, surface: np.ndarray, cohort: np.ndarray, centre: np.ndarray, basis: np.ndarray, moving: bool
-    ) -> None:
-        self._surface, self._centre, self._basis = surface, centre, basis if moving else basis[..., :0]
-        self._effects = (cohort - centre)[:, : self._basis.shape[-1]]
-        self.offset = cohort_surface(centre, basis)
-
-    def pack(self) -> np.ndarray:
-        rest = self._surface - self.offset - cohort_surface(self._effects, self._basis)
-        return np.hstack([rest.reshape(len(rest), -1), self._effects])
-
-    def unpack(self, state: np.ndarray, which: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        rest, effects = np.hsplit(state, [self.offset[0].size])
-        offset = self.offset[which]
-        surface = offset + rest.reshape(offset.shape) + cohort_surface(effects, self._basis)
-        return surface, self._centre[which, : effects.shape[1]] + effects

@@ -6,6 +6,7 @@ them so that neighbouring ages are correlated, and scales them by the loading. P
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,14 +39,6 @@ class Dynamics(NamedTuple):
             (step * drift_sd) ** 2, damping**step, step * shock_sd[..., None] ** 2 * turbulence[..., None, :]
         )
 
-    def covariance(self) -> np.ndarray:
-        """Of an index's changes."""
-        period = np.arange(self.shock_variance.shape[-1])
-        fading = self.drift_variance[..., None] * self.damping[..., None] ** period
-        covariance = fading[..., np.abs(period[:, None] - period)]
-        covariance[..., period, period] += self.shock_variance
-        return covariance
-
 
 class Loadings(NamedTuple):
     """Both have a last axis of ages."""
@@ -75,23 +68,21 @@ class Loadings(NamedTuple):
             ..., None
         ]
 
-    def log_determinant(self) -> np.ndarray:
-        """Of `to_ages`, for one period."""
-        return (np.log(self.scale) + np.log1p(-(self.link**2)) / 2).sum(axis=-1)
-
-    def precision(self) -> tuple[np.ndarray, np.ndarray]:
-        """Across ages: the diagonal, and each age's entry with the next."""
-        own, link = 1 / (1 - self.link**2), np.roll(self.link, -1, axis=-1)
-        following = link / (1 - link**2)
-        return (own + link * following) / self.scale**2, -following / self.scale / np.roll(
-            self.scale, -1, axis=-1
-        )
-
 
 def age_shapes(age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first two Legendre polynomials over the range of ages."""
     line = (2 * age - age[0] - age[-1]) / max(age[-1] - age[0], 1)
     return line, 1.5 * line**2 - 0.5
+
+
+def age_terms(age: np.ndarray) -> np.ndarray:
+    """(3, age), for kernels: `age_shapes`, and the years since the age before."""
+    return _age_terms(tuple(age.tolist())).copy()
+
+
+@lru_cache(8)
+def _age_terms(ages: tuple[float, ...]) -> np.ndarray:
+    return np.array([*age_shapes(np.array(ages)), np.diff(ages, prepend=ages[0])])
 
 
 @kernel
@@ -128,16 +119,33 @@ def filter_drift(changes: np.ndarray, dynamics: Dynamics) -> tuple[np.ndarray, n
     return means.reshape(changes.shape), variances.reshape(*lead, 1, periods), log_density.reshape(lead)
 
 
+@kernel
+def _sample_back(
+    means: np.ndarray,
+    variances: np.ndarray,
+    drift_variance: np.ndarray,
+    damping: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Turns the filtered means into a draw."""
+    series, ages, periods = means.shape
+    for one in range(series):
+        keep = damping[one]
+        for t in range(periods - 1, -1, -1):
+            variance, gain = variances[one, t], 0.0
+            if t < periods - 1:
+                gain = keep * variance / (keep**2 * variance + (1 - keep**2) * drift_variance[one])
+            spread = math.sqrt((1 - gain * keep) * variance)
+            for age in range(ages):
+                surprise = means[one, age, min(t + 1, periods - 1)] - keep * means[one, age, t]
+                means[one, age, t] += gain * surprise + spread * rng.standard_normal()
+
+
 def draw_drift(changes: np.ndarray, dynamics: Dynamics, rng: np.random.Generator) -> np.ndarray:
     """Forward filtering, backward sampling."""
-    means, variances, _ = filter_drift(changes, dynamics)
-    keep = dynamics.damping[..., None, None]
-    gain = keep * variances / (keep**2 * variances + (1 - keep**2) * dynamics.drift_variance[..., None, None])
-    gain[..., -1] = 0
-    kept = 1 - gain * keep
-    drift = kept * means + np.sqrt(kept * variances) * rng.standard_normal(means.shape)
-    for t in range(drift.shape[-1] - 2, -1, -1):
-        drift[..., t] += gain[..., t] * drift[..., t + 1]
+    (drift, variances, _), (ages, periods) = filter_drift(changes, dynamics), changes.shape[-2:]
+    own = dynamics.drift_variance.flatten(), dynamics.damping.flatten()
+    _sample_back(drift.reshape(-1, ages, periods), variances.reshape(-1, periods), *own, rng)
     return drift
 
 

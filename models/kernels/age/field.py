@@ -1,172 +1,175 @@
 """A Gaussian surface over age and time that is Markov across ages, with a few effects that span all ages.
 
-The surface is ``x[a] = basis[a] @ effects + r[a]``. The prior precision of r is
+The surface is ``x[a] = basis[a] @ effects + r[a]``. The prior precision of r is a sum of terms
 ``kron(across ages, over time)``, tridiagonal across ages, plus a prior on each age's first value, where the
 basis is zero. Each cell adds ``pull * x - weight * x**2 / 2`` to the log density. Ages are eliminated one by
 one, and the effects last, so the cost is linear in the number of ages.
+
+Series lie in lanes: every array but ``basis`` (age, time, effect) has a first axis of blocks and a last one of
+lanes. A state is r, flattened, and then the effects.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from models.kernels import lanes
 from models.kernels.jit import kernel
+from models.kernels.lane_algebra import add_gram, eliminate, substitute
+from models.kernels.lanes import WIDTH, filled, read, write
+
+
+class Precision(NamedTuple):
+    """Of r's prior, without that of the first values."""
+
+    diagonal: np.ndarray
+    """(block, term, age, lane)"""
+    beside: np.ndarray
+    """(block, term, age, lane): each age's entry with the next, ending in a zero."""
+    over_time: np.ndarray
+    """(block, term, time, time, lane)"""
 
 
 class Factor(NamedTuple):
-    """The block Cholesky factors of several series' posterior precisions."""
+    """The block Cholesky factors of the posterior precisions."""
 
-    upper: np.ndarray
-    """(series, age, time, time): each age's own block, transposed."""
-    links: np.ndarray
-    """(series, age, time, time + effect + 1): to the next age, to the effects, and the whitened shift."""
+    ages: np.ndarray
+    """(block, age, row, time, lane). The rows are the age's own, the next age's, the effects' and the shift."""
     effects: np.ndarray
-    """(series, effect + 1, effect): the effects' transposed factor, and their whitened shift."""
+    """(block, effect + 1, effect, lane), likewise."""
     log_evidence: np.ndarray
-    """(series,): without half the log determinant of the prior precision of r. NaN if rounding broke down."""
+    """(block, lane): without half the log determinant of the prior precision of r. NaN if rounding broke down."""
 
 
 @kernel
-def _cholesky(matrix: np.ndarray, right: np.ndarray) -> float:
-    """In place: the transposed factor in the upper triangle, and its solve in ``right``. Gives log |L|."""
-    size, log_determinant = len(matrix), 0.0
-    for row in range(size):
-        own, solved = matrix[row], right[row]
-        pivot = math.sqrt(own[row]) if own[row] > 0 else math.nan
-        log_determinant += math.log(pivot)
-        for column in range(size):
-            own[column] = own[column] / pivot if column >= row else 0.0
-        for column in range(solved.size):
-            solved[column] /= pivot
-        for later in range(row + 1, size):
-            share = own[later]
-            for column in range(size):
-                matrix[later, column] -= share * own[column]
-            for column in range(solved.size):
-                right[later, column] -= share * solved[column]
-    return log_determinant
-
-
-@kernel
-def _eliminate(
-    diagonal: np.ndarray,
-    beside: np.ndarray,
-    over_time: np.ndarray,
-    basis: np.ndarray,
-    weight: np.ndarray,
-    pull: np.ndarray,
-    prior: np.ndarray,
-    upper: np.ndarray,
-    links: np.ndarray,
-    effects: np.ndarray,
-) -> float:
-    ages, times, count = basis.shape
-    last, evidence = times + count, 0.0
-    gram = np.zeros((last + 1, last + 1))
-    border, shift = np.diag(prior), np.zeros((count, 1))
-    for age in range(ages):
-        block, link = upper[age], links[age]
+def _fill(panel: np.ndarray, prior: Precision, block: int, age: int, taken: np.ndarray) -> None:
+    """An age's columns of the prior precision, less what the ages before have ``taken``."""
+    (rows, times, _), (diagonal, beside, over_time) = panel.shape, prior
+    for t in range(times):
+        for u in range(times):
+            own, following = -read(taken, (t, u)), filled(0)
+            for term in range(diagonal.shape[1]):
+                entry = read(over_time, (block, term, t, u))
+                own += read(diagonal, (block, term, age)) * entry
+                following += read(beside, (block, term, age)) * entry
+            write(panel, (t, u), own)
+            write(panel, (times + t, u), following)
+            write(taken, (t, u), filled(0))
+    for row in range(2 * times, rows):
         for t in range(times):
-            for u in range(times):
-                block[t, u] = diagonal[age] * over_time[t, u] - gram[t, u]
-                link[t, u] = beside[age] * over_time[t, u]
-            block[t, t] += weight[age, t]
-            link[t, last] = pull[age, t] - gram[t, last]
-            for g in range(count):
-                value = basis[age, t, g]
-                link[t, times + g] = weight[age, t] * value - gram[t, times + g]
-                if value != 0:
-                    shift[g, 0] += value * pull[age, t]
-                    for h in range(count):
-                        border[g, h] += weight[age, t] * value * basis[age, t, h]
-        evidence -= _cholesky(block, link)
-        np.dot(link.T, link, gram)
-        evidence += gram[last, last] / 2
-        for g in range(count):
-            shift[g, 0] -= gram[times + g, last]
-            for h in range(count):
-                border[g, h] -= gram[times + g, times + h]
-    evidence -= _cholesky(border, shift)
-    for g in range(count):
-        evidence += (shift[g, 0] ** 2 + math.log(prior[g])) / 2
-        effects[count, g] = shift[g, 0]
-        for h in range(count):
-            effects[g, h] = border[g, h]
-    return evidence
+            write(panel, (row, t), -read(taken, (row - times, t)))
+            write(taken, (row - times, t), filled(0))
 
 
-def factorise(
-    diagonal: np.ndarray,
-    beside: np.ndarray,
-    over_time: np.ndarray,
-    basis: np.ndarray,
-    weight: np.ndarray,
-    pull: np.ndarray,
-    prior: np.ndarray,
-) -> Factor:
-    """Every argument but ``basis`` (age, time, effect) has a first axis of series.
-
-    ``diagonal`` and ``beside`` are the precision across ages, ``beside`` ending in a zero. ``weight`` includes
-    the prior precision of first values, and ``prior`` is the precision of each effect.
-    """
-    series, (ages, times, count) = len(weight), basis.shape
-    factor = Factor(
-        np.empty((series, ages, times, times)),
-        np.empty((series, ages, times, times + count + 1)),
-        np.empty((series, count + 1, count)),
-        np.empty(series),
-    )
-    own = [np.array(each, float, order="C") for each in (diagonal, beside, over_time, weight, pull, prior)]
-    for one in range(series):
-        given = [each[one] for each in own]
-        arguments = (*given[:3], basis, *given[3:], *(each[one] for each in factor[:3]))
-        factor.log_evidence[one] = _eliminate(*arguments)
-    return factor
+def room_for(series: int, basis: np.ndarray) -> np.ndarray:
+    """Memory for one factor after another. Asking the system for it each time would add half to the cost."""
+    ages, times, count = basis.shape
+    return np.empty(lanes.blocks_for(series) * ages * (2 * times + count + 1) * times * WIDTH)
 
 
 @kernel
-def _substitute(
-    upper: np.ndarray, links: np.ndarray, effects: np.ndarray, given: np.ndarray, colouring: bool
-) -> np.ndarray:
-    series, ages, times, width = links.shape
-    count, found = width - times - 1, np.empty_like(given)
-    for one in range(series):
-        source, target = given[one], found[one]
-        state = target if colouring else source
-        known = np.zeros(width)
-        known[-1] = -1.0
+def factorise(
+    prior: Precision,
+    effect_precision: np.ndarray,
+    basis: np.ndarray,
+    weight: np.ndarray,
+    pull: np.ndarray,
+    room: np.ndarray,
+) -> Factor:
+    """``weight`` and ``pull`` are (block, cell, lane). The weight includes the prior precision of first values."""
+    blocks, (ages, times, count) = len(weight), basis.shape
+    last = times + count
+    panels = room[: blocks * ages * (times + last + 1) * times * WIDTH].reshape(
+        blocks, ages, -1, times, WIDTH
+    )
+    effects, evidence = np.empty((blocks, count + 1, count, WIDTH)), np.empty((blocks, WIDTH))
+    for block in range(blocks):
+        taken, found = np.zeros((last + 1, last + 1, WIDTH)), filled(0)
+        for age in range(ages):
+            panel = panels[block, age]
+            _fill(panel, prior, block, age, taken)
+            for t in range(times):
+                own, shift = read(weight, (block, age * times + t)), read(pull, (block, age * times + t))
+                write(panel, (t, t), read(panel, (t, t)) + own)
+                write(panel, (times + last, t), read(panel, (times + last, t)) + shift)
+                for g in range(count):
+                    value = basis[age, t, g]
+                    if value:
+                        row = times + g
+                        write(panel, (times + row, t), read(panel, (times + row, t)) + value * own)
+                        write(taken, (last, row), read(taken, (last, row)) - value * shift)
+                        for h in range(g + 1):
+                            both = value * basis[age, t, h] * own
+                            write(taken, (row, times + h), read(taken, (row, times + h)) - both)
+            found -= eliminate(panel)
+            add_gram(taken, panel)
+        border = effects[block]
+        for g in range(count + 1):
+            for h in range(count):
+                own = read(effect_precision, (block, h)) if g == h else filled(0)
+                write(border, (g, h), own - read(taken, (times + g, times + h)))
+        found += read(taken, (last, last)) / 2 - eliminate(border)
+        for g in range(count):
+            shift = read(border, (count, g))
+            found += (shift * shift + lanes.log(read(effect_precision, (block, g)))) / 2
+        write(evidence, block, found)
+    return Factor(panels, effects, evidence)
+
+
+@kernel
+def _through(factor: Factor, state: np.ndarray, noise: np.ndarray, colouring: np.bool_) -> None:
+    blocks, ages, rows, times, _ = factor.ages.shape
+    cells, count = ages * times, factor.effects.shape[2]
+    for block in range(blocks):
+        known = np.zeros((rows, WIDTH))
+        write(known, rows - 1, filled(-1))
         for age in range(ages, -1, -1):
-            size, start = (count if age == ages else times), age * times
-            linked = np.dot(links[one, min(age, ages - 1)], known)
-            for row in range(size - 1, -1, -1):
-                if age == ages:
-                    own, total = effects[one, row], -effects[one, count, row]
-                else:
-                    own, total = upper[one, age, row], linked[row]
-                for column in range(row + 1, size):
-                    total += own[column] * state[start + column]
-                if colouring:
-                    target[start + row] = (source[start + row] - total) / own[row]
-                else:
-                    target[start + row] = own[row] * source[start + row] + total
+            size, start, first = (count, cells, 2 * times) if age == ages else (times, age * times, 0)
             for row in range(size):
-                known[row + (times if age == ages else 0)] = state[start + row]
+                write(known, first + row, read(state, (block, start + row)))
+            panel = factor.effects[block] if age == ages else factor.ages[block, age]
+            substitute(panel, known[first:], noise[block][start:], colouring)
+            for row in range(size):
+                write(state, (block, start + row), read(known, first + row))
+                if age < ages:
+                    write(known, times + row, read(known, row))
+
+
+@kernel
+def colour(factor: Factor, noise: np.ndarray) -> np.ndarray:
+    """Turn standard normals into a posterior draw of the state."""
+    state = np.zeros(noise.shape)
+    _through(factor, state, noise, np.bool_(True))
+    return state
+
+
+@kernel
+def whiten(factor: Factor, state: np.ndarray) -> np.ndarray:
+    """The inverse of `colour`."""
+    noise = np.zeros(state.shape)
+    _through(factor, state, noise, np.bool_(False))
+    return noise
+
+
+@kernel
+def surface_of(state: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """(block, cell, lane)"""
+    ages, times, count = basis.shape
+    found = np.empty((len(state), ages * times, WIDTH))
+    for block in range(len(state)):
+        for age in range(ages):
+            for t in range(times):
+                value = read(state, (block, age * times + t))
+                for g in range(count):
+                    if basis[age, t, g]:
+                        value += basis[age, t, g] * read(state, (block, ages * times + g))
+                write(found, (block, age * times + t), value)
     return found
 
 
-def colour(factor: Factor, noise: np.ndarray) -> np.ndarray:
-    """Turn standard normals (series, age * time + effect) into a posterior draw: r, flattened, then the effects."""
-    return _substitute(*factor[:3], noise, True)
-
-
-def whiten(factor: Factor, state: np.ndarray) -> np.ndarray:
-    """The inverse of `colour`."""
-    return _substitute(*factor[:3], state, False)
-
-
 def log_density(factor: Factor, state: np.ndarray) -> np.ndarray:
-    """Of each series' posterior, up to a constant."""
-    pivots = [np.einsum("satt->sat", factor.upper), np.einsum("sgg->sg", factor.effects[:, :-1])]
-    volume = sum(np.log(each).reshape(len(state), -1).sum(axis=1) for each in pivots)
+    """(block, lane): of each series' posterior, up to a constant."""
+    times = factor.ages.shape[3]
+    volume = np.log(np.einsum("battl->batl", factor.ages[:, :, :times])).sum(axis=(1, 2))
+    volume += np.log(np.einsum("bggl->bgl", factor.effects[:, :-1])).sum(axis=1)
     return volume - (whiten(factor, state) ** 2).sum(axis=1) / 2

@@ -30,6 +30,21 @@ class Surfaces(NamedTuple):
 
 
 @kernel
+def changes_of(value: np.ndarray, cohorts: np.ndarray) -> np.ndarray:
+    """For `Surfaces`, from (node, part, age, time) and the (node, part, cell) surface of the cohorts' effects."""
+    nodes, parts, ages, times = value.shape
+    found = np.empty((lanes.blocks_for(nodes * parts), ages, times - 1, WIDTH))
+    for place in range(len(found) * WIDTH):
+        node, part = divmod(min(place, nodes * parts - 1), parts)
+        for age in range(ages):
+            for t in range(times - 1):
+                explained = cohorts[node, part, age * times + t + 1] - cohorts[node, part, age * times + t]
+                change = value[node, part, age, t + 1] - value[node, part, age, t]
+                found[place // WIDTH, age, t, place % WIDTH] = change - explained
+    return found
+
+
+@kernel
 def log_likelihoods(given: Surfaces) -> np.ndarray:
     """Of each series, up to a constant."""
     changes, shapes, step, (series, _) = given.changes, given.shapes, given.step, given.parameters.shape
@@ -106,7 +121,7 @@ def move_turbulence(given: Surfaces, priors: np.ndarray, rng: np.random.Generato
     before, jumps = np.empty(nodes), np.empty(nodes)
     for t in range(periods):
         for node in range(nodes):
-            before[node], jumps[node] = turbulence[node, t], rng.standard_normal()
+            before[node], jumps[node] = turbulence[node, t], 0.8 * rng.standard_normal()
             turbulence[node, t] *= np.exp(jumps[node])
         proposed = log_likelihoods(given)
         for node in range(nodes):
@@ -146,6 +161,27 @@ def trade_turbulence(
             own[one, SHOCK_SD] *= np.exp(rise)
         for t in range(periods):
             turbulence[node, t] *= np.exp(-2 * rise)
+
+
+@kernel
+def move_trend(
+    given: Surfaces,
+    columns: np.ndarray,
+    priors: np.ndarray,
+    walk: Walk,
+    turbulence_priors: np.ndarray,
+    trading: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Those ``columns`` of the parameters, and the turbulence if there are priors for it."""
+    for _ in range(2):
+        if columns.size:
+            move_parameters(given, columns, priors, walk, 3 * columns.size, rng)
+        for _ in range(2 if turbulence_priors.size else 0):
+            move_turbulence(given, turbulence_priors, rng)
+        for at in range(columns.size):
+            if columns[at] == SHOCK_SD and turbulence_priors.size and trading:
+                trade_turbulence(given, turbulence_priors, priors[:, at], rng)
 
 
 @kernel

@@ -275,7 +275,7 @@ def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kin
     assert found == pytest.approx(exact) and gradient == pytest.approx(slopes, abs=1e-5)
 
 
-@pytest.mark.parametrize("moves", [("parameters", "turbulence"), ("parameters", "turbulence", "trade")])
+@pytest.mark.parametrize("moves", [("trend",), ("trend", "trade")])
 def test_a_trend_of_shares_given_its_surface(moves):
     with pm.Model() as model:
         one_node(
@@ -294,7 +294,7 @@ def test_a_trend_of_shares_given_its_surface(moves):
         {"log_odds": np.random.default_rng(0).normal(0, 0.6, (1, 2, 2, 3))},
         step_of(model, "log_odds"),
     )
-    step._given_surface.moves, step.update = moves, lambda point: step._given_surface(step, point | held)
+    step.moves, step.update = moves, lambda point, update=step.update: update(point | held)
     assert_exact(model, step, importance(model, held))
 
 
@@ -305,7 +305,7 @@ def test_the_sd_of_cohorts_given_their_effects():
         one_node([[1, 1]], [[0, 0, 0]], 1, 2, cohort=cohort, basis=np.zeros((1, 2, 3)))
     held = {"cohort": np.linspace(-0.2, 1, 6).reshape(1, 2, 3), "log_odds": np.zeros((1, 2, 1, 2))}
     step = step_of(model, "log_odds")
-    step.update = lambda point: step._given_cohorts(step, point | held)
+    step.moves, step.update = ("cohort sd",), lambda point, update=step.update: update(point | held)
     assert_exact(model, step, importance(model, held, count=2000))
 
 

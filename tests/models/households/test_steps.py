@@ -12,8 +12,9 @@ from inference.steps.age.turbulence import Turbulence
 from models.distributions import AgeTrend, NestedBinomial
 from models.graph.expression import Expression
 from models.graph.structure import Reader
-from models.kernels.age import binomial_sites, field, share_tree
-from models.kernels.age.dynamics import Dynamics, Loadings, draw_drift, filter_drift
+from models.kernels import lanes
+from models.kernels.age import binomial_sites, field, share_tree, surfaces
+from models.kernels.age.dynamics import Dynamics, Loadings, age_terms, draw_drift, filter_drift
 from tests.models.households.tiny import BRANCHES, tiny_shares
 from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
 
@@ -41,36 +42,60 @@ def one_node(observed, cells, ages, times, **changed):
     )
 
 
-def test_age_field_is_the_dense_gaussian():
-    rng, (ages, times, count) = np.random.default_rng(0), (4, 3, 2)
-    loadings = Loadings.of(*np.array([[0.3], [-0.2], [0.7]]), np.array([2.0, 5, 12, 30]))
-    spread = loadings.to_ages(np.eye(ages)[None])[0]
-    root, basis = rng.normal(size=(times, times)), rng.normal(size=(ages, times, count))
-    weight, pull, prior = (
-        rng.random((1, ages, times)),
-        rng.normal(size=(1, ages, times)),
-        np.array([[2.0, 5.0]]),
-    )
-    factor = field.factorise(*loadings.precision(), (root @ root.T)[None], basis, weight, pull, prior)
+def changes_covariance(drift_variance, damping, shock_variances):
+    lags = np.abs(np.subtract.outer(*[range(len(shock_variances))] * 2))
+    return drift_variance * damping**lags + np.diag(shock_variances)
 
-    design = np.hstack([np.eye(ages * times), basis.reshape(-1, count)])
-    precision = block_diag(np.kron(np.linalg.inv(spread @ spread.T), root @ root.T), np.diag(prior[0]))
-    precision += design.T @ np.diag(weight.ravel()) @ design
-    shift, size = design.T @ pull.ravel(), len(precision)
-    mean = field.colour(factor, np.zeros((1, size)))[0]
-    columns = np.array([field.colour(factor, unit[None])[0] - mean for unit in np.eye(size)])
+
+@pytest.mark.parametrize(("nodes", "ages", "times", "count"), [(1, 4, 3, 2), (9, 3, 6, 5), (2, 1, 2, 0)])
+def test_a_parts_factor_is_the_dense_gaussian(nodes, ages, times, count):
+    rng, age = np.random.default_rng(0), np.array([2.0, 5, 12, 30])[:ages]
+    parameters, turbulence = rng.uniform(0.2, 0.9, (nodes, 6)), rng.uniform(0.5, 2, (nodes, times - 1))
+    basis, sd = (
+        rng.normal(size=(ages, times, count)) * np.arange(times)[:, None],
+        rng.uniform(0.3, 1, (nodes, count)),
+    )
+    weight, pull = rng.random((nodes, ages * times)), rng.normal(size=(nodes, ages * times))
+    sites = np.zeros((lanes.blocks_for(nodes), 2, ages * times, 5, lanes.WIDTH))
+    sites[:, 0, :, binomial_sites.WEIGHT], sites[:, 0, :, binomial_sites.PULL] = map(
+        lanes.packed, (weight, pull)
+    )
+    line = binomial_sites.Line(sites, np.zeros(sites[..., 0, :].shape), np.ones(2), basis)
+    trend = surfaces.Trend(age_terms(age), 2.0, turbulence, np.array([0.25, 1]), field.room_for(nodes, basis))
+    factor, size = surfaces.factor_of(line, trend, 0, parameters, sd), ages * times + count
+
+    drift_sd, damping, shock_sd, correlation, tilt, bend = parameters[-1]
+    spread = Loadings.of(*np.array([tilt, bend, correlation])[:, None], age).to_ages(np.eye(ages)[None])[0]
+    changes = changes_covariance((2 * drift_sd) ** 2, damping**2, 2 * shock_sd**2 * turbulence[-1])
+    sums = np.tri(times, times - 1, -1)
+    prior = block_diag(
+        np.kron(spread @ spread.T, sums @ changes @ sums.T)
+        + np.kron(np.eye(ages), np.full((times, times), 4)),
+        np.diag(sd[-1] ** 2),
+    )
+    design = np.hstack([np.eye(ages * times), basis.reshape(ages * times, count)])
+    precision, shift = np.linalg.inv(prior) + design.T @ np.diag(weight[-1]) @ design, design.T @ pull[-1]
+
+    def coloured(noise):
+        return lanes.unpacked(field.colour(factor, lanes.packed(np.tile(noise, (nodes, 1)))), nodes, 0, size)[
+            -1
+        ]
+
+    mean = coloured(np.zeros(size))
+    columns = np.array([coloured(unit) - mean for unit in np.eye(size)])
     np.testing.assert_allclose(mean, np.linalg.solve(precision, shift))
-    np.testing.assert_allclose(columns.T @ columns, np.linalg.inv(precision), atol=1e-10)
-    evidence = (shift @ mean - np.linalg.slogdet(precision)[1] + np.log(prior).sum()) / 2
-    np.testing.assert_allclose(factor.log_evidence, evidence)
-    noise = rng.normal(size=(1, size))
+    np.testing.assert_allclose(columns.T @ columns, np.linalg.inv(precision), atol=1e-9)
+    # The first values' prior has no parameter that moves, and its constant is left out.
+    evidence = (shift @ mean - np.linalg.slogdet(precision @ prior)[1] + ages * np.log(4)) / 2
+    np.testing.assert_allclose(factor.log_evidence.ravel()[nodes - 1], evidence)
+    noise = rng.normal(size=(len(sites), size, lanes.WIDTH))
     np.testing.assert_allclose(field.whiten(factor, field.colour(factor, noise)), noise)
 
 
 def test_ffbs_draws_the_dense_gaussian():
     dynamics = Dynamics(np.array([0.5]), np.array([0.7]), np.array([[0.2, 1.5, 0.4, 0.1]]))
-    changes, total = np.array([0.3, -2.0, 0.8, 1.1]), dynamics.covariance()[0]
-    prior = 0.5 * 0.7 ** np.abs(np.subtract.outer(range(4), range(4)))
+    changes, prior = np.array([0.3, -2.0, 0.8, 1.1]), changes_covariance(0.5, 0.7, np.zeros(4))
+    total = changes_covariance(0.5, 0.7, dynamics.shock_variance[0])
     gain = prior @ np.linalg.inv(total)
     drift = draw_drift(np.tile(changes, (1, 40_000, 1)), dynamics, np.random.default_rng(0))
     assert_moments(drift[0], gain @ changes, prior - gain @ prior)
@@ -105,17 +130,54 @@ def test_log_odds_match_quadrature_and_mix_at_any_share(successes, trials):
     assert_moments(draws, mean, np.average((grid - mean) ** 2, weights=density))
 
 
-def test_parameters_move_with_the_surface_as_quadrature_says():
+def test_one_sex_moves_given_the_other_as_quadrature_says():
+    # The second sex's count ties product to ratio, and the first's says little.
+    with pm.Model() as model:
+        one_node([[1, 5000], [3000, 400_000]], [[0, 0, 0], [1, 0, 0]], ages=1, times=2)
+    step, signs = SharesHierarchy([model["log_odds"]], model=model), np.array([[1, 1], [1, -1]])
+    step.moves, point = ("sexes",), {"log_odds": np.array([[[[-6.0, -6]], [[-1.1, -1.1]]]])}
+    draws = run_step(step, point, 1500, lambda point: signs @ point["log_odds"][0, :, 0, 0])
+    grid = np.stack(np.meshgrid(np.linspace(-16, -4, 601), np.linspace(-5.1, -4.7, 201)), axis=-1).reshape(
+        -1, 2
+    )
+    density = stats.norm.pdf(grid @ signs / 2, 0, [4, 1]) * stats.binom.pmf(
+        [1, 3000], [5001, 403_000], expit(grid)
+    )
+    weights = density.prod(axis=1)
+    assert_moments(draws, np.average(grid, 0, weights), np.cov(grid.T, aweights=weights, ddof=0))
+
+
+def test_the_sexes_moves_keep_the_prior_over_ages_times_and_cohorts():
+    def sexes_only(model):
+        plan = inference.gibbs_steps(model)
+        plan[0].moves = ("sexes",)
+        return plan[:1]
+
+    assert checks.geweke(tiny_shares(), sexes_only)
+
+
+@pytest.mark.parametrize("known", [True, False], ids=["compiled prior", "interpreted prior"])
+def test_parameters_move_with_the_surface_as_quadrature_says(known):
     # Both sexes in two periods, with counts so large that the two parts' changes are as good as known.
     share = expit(np.array([0.2, -0.2, 1.4, 0.6]))
     observed = np.round(1e8 * np.column_stack([share, 1 - share])).astype(int)
     with pm.Model() as model:
-        shock_sd = pm.LogNormal("shock_sd", -1, 0.7, shape=(1, 2))
+        shock_sd = (
+            pm.LogNormal("shock_sd", -1, 0.7, shape=(1, 2))
+            if known
+            else pm.Weibull("shock_sd", 2, 0.5, shape=(1, 2))
+        )
         one_node(observed, [[0, 0, 0], [1, 0, 0], [0, 0, 1], [1, 0, 1]], 1, 2, shock_sd=shock_sd)
     [step] = inference.gibbs_steps(model)
+    step.moves = ("parts",)
     draws = run_step(step, initial_point(model), 2000, lambda point: point["shock_sd_log__"][0])
     grid = np.linspace(-6, 4, 2001)[:, None]
-    density = stats.norm.pdf(grid, -1, 0.7) * stats.norm.pdf([1.0, 0.2], 0, np.hypot(0.3, np.exp(grid)))
+    prior = (
+        stats.norm.pdf(grid, -1, 0.7)
+        if known
+        else stats.weibull_min.pdf(np.exp(grid), 2, scale=0.5) * np.exp(grid)
+    )
+    density = prior * stats.norm.pdf([1.0, 0.2], 0, np.hypot(0.3, np.exp(grid)))
     assert_means(draws, (grid * density).sum(axis=0) / density.sum(axis=0))
 
 
@@ -145,7 +207,12 @@ def test_geweke():
 
 
 def test_geweke_catches_a_likelihood_left_uncorrected(monkeypatch):
-    monkeypatch.setattr(binomial_sites.Sites, "remainder", lambda self, log_odds: np.zeros(len(log_odds)))
+    def uncorrected(*arguments, draw=binomial_sites.draw_sites):
+        sites = draw(*arguments)
+        sites[..., binomial_sites.EXPANDED, :] = 0
+        return sites
+
+    monkeypatch.setattr(binomial_sites, "draw_sites", uncorrected)
     monkeypatch.setattr(binomial_sites, "BALANCED", 0.0)
     assert not checks.geweke(tiny_shares(), replicates=40, sweeps=6)
 
