@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,14 @@ import xarray as xr
 
 import data_adapters
 import inference
-from benchmarks.measuring import at_least, at_most, cpu_seconds, least_ess, report, seconds_a_sweep
+from benchmarks.measuring import at_least, at_most, rate_at_ess, report, seconds_a_sweep
+from inference import compat
 from models import earnings
 from models.earnings.example import psid
 from models.earnings.options import ProfileOptions
 from models.earnings.profile import Profile
 
-JUDGED = ["slope", "shock_sd", "noise_freedom"]
+_JAGS_NAMES = ["slope", "loading", "start", "effect", "shock", "noise_freedom", "scale"]
 _JAGS_MODEL = """model {
   for (i in 1:N) {
     v[i, 1] ~ dnorm(0, start)
@@ -32,19 +34,18 @@ _JAGS_MODEL = """model {
   start ~ dgamma(1, 0.2 * total)
   effect ~ dgamma(1, 0.1 * total)
   shock ~ dgamma(1, 0.02 * total)
-  shock_sd <- 1 / sqrt(shock)
   noise_freedom ~ dgamma(2, 0.25)
   scale ~ dlnorm(log(0.03 * total), 1 / 2.25)
 }"""
 
 
-def jags(residuals: np.ndarray, total: float, tune: int, draws: int) -> xr.Dataset:
+def jags(residuals: np.ndarray, total: float, draws: int, seed: int) -> xr.Dataset:
     """The same model and priors, with the states that JAGS needs."""
     (people, years), values = residuals.shape, ",".join(map(str, residuals.ravel("F")))
     files = {
         "model": _JAGS_MODEL,
         "data": f"N <- {people}\nT <- {years}\ntotal <- {total}\ny <- structure(c({values}), .Dim=c({people},{years}))",
-        "start": 'slope <- 0.9\nshock <- 100\n".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1',
+        "start": f'slope <- 0.9\nshock <- 100\n".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed + 1}',
         "script": "\n".join(
             [
                 *(
@@ -54,7 +55,7 @@ def jags(residuals: np.ndarray, total: float, tune: int, draws: int) -> xr.Datas
                     "parameters in start.txt",
                     "initialize",
                 ),
-                *(f"update {tune}", *(f"monitor {name}" for name in JUDGED), f"update {draws}", "coda *"),
+                *("update 1000", *(f"monitor {name}" for name in _JAGS_NAMES), f"update {draws}", "coda *"),
             ]
         ),
     }
@@ -62,27 +63,34 @@ def jags(residuals: np.ndarray, total: float, tune: int, draws: int) -> xr.Datas
         for name, text in files.items():
             Path(folder, f"{name}.txt").write_text(text + "\n")
         subprocess.run(["jags", "script.txt"], cwd=folder, check=True, capture_output=True)
-        chain = np.loadtxt(Path(folder, "CODAchain1.txt"))[:, 1].reshape(len(JUDGED), 1, draws)
-    return xr.Dataset({name: (("chain", "draw"), own) for name, own in zip(JUDGED, chain, strict=True)})
+        chain = np.loadtxt(Path(folder, "CODAchain1.txt"))[:, 1].reshape(len(_JAGS_NAMES), 1, draws)
+    return xr.Dataset({name: (("chain", "draw"), own) for name, own in zip(_JAGS_NAMES, chain, strict=True)})
 
 
 def main() -> None:
     frame, options = psid()
     data = data_adapters.read_panel(frame, **options)
-    model, quiet = earnings.model_m(data), {"chains": 1, "random_seed": 0, "progressbar": False}
-    inference.sample(model, 2, tune=50, **quiet)
-    seconds, fitted = cpu_seconds(lambda: inference.sample(model, 4000, tune=500, **quiet))
-    ours = min(least_ess(fitted.posterior[name]) for name in JUDGED) / seconds
-    rows = [("Effective draws a second, the least of γ, σ_w and m", f"{ours:.1f}", "")]
+    model, quiet = earnings.model_m(data), {"chains": 1, "progressbar": False}
+    names = [rv.name for rv in model.free_RVs if rv.ndim == 0]
+
+    def gibbs(draws: int, seed: int) -> xr.Dataset:
+        fitted = inference.sample(model, draws, tune=500, seed=seed, **quiet)
+        return compat.groups_of(fitted)["posterior"][names]
+
+    def nuts(draws: int, seed: int) -> xr.Dataset:
+        fitted = pm.sample(draws, tune=300, step=step, model=model, random_seed=seed, **quiet)
+        return compat.groups_of(fitted)["posterior"][names]
+
+    gibbs(2, 0)
+    ours = rate_at_ess(gibbs, 4000)
+    rows = [("Effective draws a second", f"{ours:.1f}", "")]
     if shutil.which("jags"):
         people = Profile(data, ProfileOptions()).people(data)
-        seconds, draws = cpu_seconds(lambda: jags(people.residuals, people.typical_variance, 1000, 8000))
-        ratio = ours / (least_ess(draws) / seconds)
+        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 16_000)
         rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 25)))
     with model:
         step = pm.NUTS()
-    seconds, fitted = cpu_seconds(lambda: pm.sample(500, tune=300, step=step, model=model, **quiet))
-    ratio = ours / (min(least_ess(fitted.posterior[name]) for name in JUDGED) / seconds)
+    ratio = ours / rate_at_ess(nuts, 1000)
     rows.append(("Times those of NUTS on the same graph", f"{ratio:.1f}", at_least(ratio, 10)))
 
     def copies(count: int) -> pm.Model:
@@ -93,7 +101,8 @@ def main() -> None:
     rows.append(("Time a person at 53,200 people over that at 5,320", f"{ratio:.2f}", at_most(ratio, 1.25)))
     report(
         "Earnings: against JAGS and NUTS",
-        "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation.",
+        "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation. Each sampler "
+        "is judged by the slowest of the seven shared parameters, in runs with an ESS of 100 or more; the median of three seeds.",
         rows,
     )
 

@@ -1,20 +1,15 @@
-"""Growth models against refitting statsmodels' SARIMAX, and against NUTS."""
+"""Growth models against refitting statsmodels' SARIMAX."""
 
 import warnings
 from functools import partial
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import data_adapters
 import inference
-from benchmarks.measuring import at_least, at_most, cpu_seconds, least_ess, real_data, report
-from inference import compat
-from inference.sampling.starts import starting_values
-from models import ZOO, Fit, Request, gdp
-from models.gdp.options import ArmaxOptions
+from benchmarks.measuring import SEEDS, at_most, cpu_seconds, real_data, report
 
 THESIS = {"errors": "normal", "volatility": "constant"}
 FIRST_ORIGIN = "1999Q4"
@@ -31,54 +26,43 @@ def refit_sarimax(data: xr.Dataset) -> None:
             SARIMAX(series, order=(4, 0, 4), trend="c").fit(disp=False, cov_type="none").forecast(4)
 
 
-def backtest_seconds(name: str, data: xr.Dataset, options: dict[str, str]) -> float:
-    backtest = partial(
-        inference.backtest, name, data, options=options, start=FIRST_ORIGIN, cores=1, progress=False
+def backtest(name: str, data: xr.Dataset, options: dict[str, str], seed: int) -> list[float]:
+    """Its seconds, and then its RMSFE at each horizon."""
+    run = partial(
+        inference.backtest,
+        name,
+        data,
+        options=options,
+        start=FIRST_ORIGIN,
+        seed=seed,
+        cores=1,
+        progress=False,
     )
-    backtest(windows=1)
-    return cpu_seconds(backtest)[0]
-
-
-def forecast_rate(data: xr.Dataset, sampling) -> float:
-    """For the predictive mean of each draw, as a forecast's own noise would make any sampler look perfect."""
-    seconds, fitted = cpu_seconds(sampling)
-    posterior = compat.as_dataset(fitted.posterior)
-    rng = np.random.default_rng(0)
-    fit, count = Fit(data, ArmaxOptions(**THESIS), posterior), posterior.sizes["draw"]
-    paths = ZOO["gdp_mub"].forecast(fit, Request(1, draws=400 * count), rng).draws
-    return least_ess(paths.coarsen(draw=400).mean()) / seconds
+    run(windows=1)
+    seconds, result = cpu_seconds(run)
+    return [seconds, *result.wide().query("segment == 'all'").sort_values("horizon")["rmsfe"]]
 
 
 def main() -> None:
-    data, quiet = thesis_data(), {"chains": 1, "random_seed": 0, "progressbar": False}
-    model = gdp.multi_country(data, **THESIS)
-    ours, world = backtest_seconds("gdp_mub", data, THESIS), backtest_seconds("gdp_world", data, {})
+    data = thesis_data()
+    ours, *errors = np.median([backtest("gdp_mub", data, THESIS, seed) for seed in SEEDS], axis=0)
+    world = backtest("gdp_world", data, {}, 0)[0]
     theirs, _ = cpu_seconds(lambda: refit_sarimax(data))
-    gibbs = forecast_rate(data, lambda: inference.sample(model, 2000, tune=600, **quiet))
-    with model:
-        step, start = pm.NUTS(), starting_values(model, np.random.default_rng(0))
-    nuts = forecast_rate(
-        data, lambda: pm.sample(100, tune=150, step=step, initvals=start, model=model, **quiet)
-    )
     report(
-        "Growth: against SARIMAX and NUTS",
-        "`gdp_mub` with the thesis' specification and data, on one core. The backtest has 76 origins and 13 countries; "
-        "SARIMAX(4,0,4) with a constant is refitted for each. ESS is the least over countries of the one-step mean.",
+        "Growth: against SARIMAX",
+        "The thesis' backtest of 76 origins and 13 countries, on one core; SARIMAX(4,0,4) with a constant is refitted "
+        "for each. `gdp_mub` has the thesis' specification, and its figures are the median of three seeds.",
         [
             (
-                "Backtest, share of SARIMAX's time",
+                "`gdp_mub`, share of SARIMAX's time",
                 f"{ours / theirs:.2f} ({ours:.0f} s)",
                 at_most(ours / theirs, 0.2),
             ),
+            ("Its RMSFE one to four quarters ahead", ", ".join(f"{each:.3f}" for each in errors), ""),
             (
-                "The same for `gdp_world`",
+                "`gdp_world`, share of SARIMAX's time",
                 f"{world / theirs:.2f} ({world:.0f} s)",
                 at_most(world / theirs, 0.5),
-            ),
-            (
-                "Effective draws a second, times those of NUTS",
-                f"{gibbs / nuts:.0f}",
-                at_least(gibbs / nuts, 3),
             ),
         ],
     )

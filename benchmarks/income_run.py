@@ -5,21 +5,21 @@ from pathlib import Path
 
 import inference
 from benchmarks.income_sweep import yardstick
-from benchmarks.measuring import at_most, cpu_seconds, isolated, least_ess, report
+from benchmarks.measuring import at_least, at_most, cpu_seconds, isolated, least_ess, report
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, register
+from inference import compat
+
+TUNE, DRAWS, CHAINS = 600, 1400, 2
 
 
-def whole_run(folder: Path) -> tuple[float, float, float]:
-    data, sizes = (
-        register(),
-        {"tune": 550, "draws": 1000, "chains": 1, "cores": 1, "horizon": 1, "forecast_draws": 100},
-    )
-    seconds, run = cpu_seconds(
-        lambda: inference.fit(
-            "income_sssm", data, options={"clusters": CLUSTERS}, out=folder, progress=False, **sizes
-        )
-    )
-    return seconds, least_ess(run.forecast.derived), least_ess(run.groups["posterior"]["level"])
+def whole_run(folder: Path) -> tuple[float, float, float, float]:
+    """A chain's seconds; the least ESS and worst R-hat of the levels; and the least ESS of the forecast's statistics."""
+    data, sizes = register(), {"tune": TUNE, "draws": DRAWS, "chains": CHAINS, "cores": 1}
+    options = {"options": {"clusters": CLUSTERS}, "horizon": 1, "forecast_draws": 100, "progress": False}
+    seconds, run = cpu_seconds(lambda: inference.fit("income_sssm", data, out=folder, **sizes, **options))
+    levels = run.groups["posterior"][["level"]]
+    r_hat = float(compat.arviz().rhat(levels)["level"].max())
+    return seconds / CHAINS, least_ess(levels), r_hat, least_ess(run.forecast.derived)
 
 
 def large_forecast(folder: Path) -> float:
@@ -30,16 +30,21 @@ def large_forecast(folder: Path) -> float:
 def main() -> None:
     unit = yardstick(HOUSEHOLDS)
     with tempfile.TemporaryDirectory() as place:
-        (seconds, forecast_ess, level_ess), memory = isolated(whole_run, Path(place, "run"))
+        (seconds, level_ess, r_hat, forecast_ess), memory = isolated(whole_run, Path(place, "run"))
         large_seconds, large_memory = isolated(large_forecast, Path(place, "run"))
     report(
         "Income: a whole run at register size",
-        "One chain of 1,550 sweeps on the same simulated register, with checkpoints, a forecast from 100 draws and "
-        "the report. Then 8 draws of ten years for 1.6 million other households with three years of history each.",
+        f"{CHAINS} chains of {TUNE} + {DRAWS:,} sweeps on the simulated register below, with checkpoints, a forecast from 100 "
+        "draws and the report. Then 8 draws of ten years for 1.6 million other households with three years of history each.",
         [
-            ("The run, yardsticks", f"{seconds / unit:,.0f} ({seconds / 60:.0f} minutes)", ""),
+            (
+                "The run, yardsticks a chain",
+                f"{seconds / unit:,.0f} ({seconds / 60:.0f} minutes)",
+                at_most(seconds / unit, 5000),
+            ),
+            ("Least ESS of the clusters' levels", f"{level_ess:.0f}", at_least(level_ess, 100)),
+            ("Their worst R-hat", f"{r_hat:.3f}", at_most(r_hat, 1.05)),
             ("Least ESS of the distribution's statistics, of 100 draws", f"{forecast_ess:.0f}", ""),
-            ("Least ESS of the clusters' levels, of 1,000 draws", f"{level_ess:.0f}", ""),
             ("Peak memory of the whole run, GB", f"{memory:.2f}", ""),
             ("The large forecast, yardsticks", f"{large_seconds / unit:,.0f}", ""),
             ("Its peak memory, GB", f"{large_memory:.2f}", at_most(large_memory, 4)),

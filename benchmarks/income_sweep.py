@@ -42,8 +42,8 @@ def main() -> None:
     size = 1_000_000 / HOUSEHOLDS
     report(
         "Income: one sweep at register size",
-        f"{HOUSEHOLDS:,} simulated households, {YEARS} years and {CLUSTERS} clusters, through `pm.sample` on one core. "
-        f"A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
+        f"{HOUSEHOLDS:,} households drawn from the default model, {YEARS} years and {CLUSTERS} clusters, through "
+        f"`pm.sample` on one core. A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
             ("Sweep of the default model, yardsticks", f"{default / unit:.2f}", at_most(default / unit, 2)),
             ("With `model.persistence=false`", f"{plain / unit:.2f}", at_most(plain / unit, 2)),

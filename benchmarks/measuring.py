@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ import xarray as xr
 
 import inference
 from inference import compat
+
+SEEDS, TRUSTED_ESS = range(3), 100
 
 
 def real_data(name: str) -> Path:
@@ -56,6 +59,22 @@ def draws_a_second(sampling: Callable[..., Any], names: list[str], seed: int = 0
     quiet = {"chains": 1, "random_seed": seed, "progressbar": False, "compute_convergence_checks": False}
     fitted = sampling(1000, tune=500, callback=lambda **_: clocks.append(time.process_time()), **quiet)
     return least_ess(compat.groups_of(fitted)["posterior"][names]) / (clocks[-1] - clocks[0])
+
+
+def rate_at_ess(sampling: Callable[[int, int], xr.Dataset], draws: int) -> float:
+    """The least ESS over the processor time of ``sampling(draws, seed)``, as the median of the seeds.
+
+    A run whose ESS is too small to trust is made again, longer.
+    """
+    rates = []
+    for seed in SEEDS:
+        while True:
+            seconds, posterior = cpu_seconds(partial(sampling, draws, seed))
+            if (ess := least_ess(posterior)) >= TRUSTED_ESS:
+                break
+            draws = int(draws * min(1.5 * TRUSTED_ESS / ess, 8))
+        rates.append(ess / seconds)
+    return float(np.median(rates))
 
 
 def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -1,8 +1,15 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
+
+
+def pytest_collection_finish():
+    """Graphs are many small objects, and looking for cycles among them took a quarter of a short fit."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -35,13 +35,14 @@ def score_segment(
     draws: xr.DataArray, actual: xr.DataArray, scoring: Scoring, data: xr.Dataset, segment: str
 ) -> Iterator[dict]:
     """Mean losses of one period's draws: one row, or one for each label of ``scoring.by``."""
-    parts = [(segment, draws, actual)]
+    drawn, happened = draws.transpose("chain", "draw", *actual.dims).to_numpy(), actual.to_numpy()
+    parts = [(segment, drawn, happened)]
     if scoring.by and segment == "all":
-        labels = enumerate(actual[scoring.by].values)
-        parts = [(str(label), draws[{scoring.by: at}], actual[{scoring.by: at}]) for at, label in labels]
+        axis, labels = actual.dims.index(scoring.by), enumerate(actual[scoring.by].values)
+        parts = [(str(label), drawn.take(at, axis + 2), happened.take(at, axis)) for at, label in labels]
     for name, own_draws, own_actual in parts:
-        outcomes = own_actual.to_numpy().ravel()
-        samples = own_draws.transpose("chain", "draw", *own_actual.dims).to_numpy().reshape(-1, outcomes.size)
+        outcomes = np.ravel(own_actual)
+        samples = own_draws.reshape(-1, outcomes.size)
         if scoring.scale:
             samples, outcomes = scoring.scale(samples, data), scoring.scale(outcomes, data)
         known = np.isfinite(outcomes) & ~np.isnan(samples).all(axis=0)

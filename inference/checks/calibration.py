@@ -1,6 +1,7 @@
 """Simulation-based calibration (Talts et al., 2018)."""
 
 from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -8,7 +9,8 @@ from scipy import stats
 
 from inference.checks.result import FALSE_ALARM, Check
 from inference.checks.simulator import refuse_caps, simulating
-from inference.sampling.chains import sample
+from inference.sampling.chains import run_chains
+from inference.steps.likelihoods import LogDensity
 from models.distributions.chains import is_chain
 from models.graph.structure import family
 
@@ -37,12 +39,18 @@ def calibration(
     variables, ranks = [rv.name for rv in model.free_RVs], dict[str, list[float]]()
     refuse_caps(model)
     with simulating(model, rng) as simulator:
+        options: dict[str, Any] = {
+            "draws": draws,
+            "tune": tune,
+            "chains": 1,
+            "var_names": variables,
+            "progressbar": False,
+        }
+        density = LogDensity(model)
         for _ in range(replicates):
             point = simulator.prior_point()
             simulator.redraw_data(point)
-            fitted = sample(
-                model, draws, tune=tune, chains=1, seed=rng, var_names=variables, progressbar=False
-            )
+            fitted = run_chains(model, rng, built_density=density, **options)
             truth_first = {
                 name: np.concatenate([truth[None], fitted.posterior[name].values[0]])
                 for name, truth in zip(variables, simulator.natural(point), strict=True)

@@ -15,6 +15,7 @@ from models.forecasting.draws import Draws
 from models.forecasting.unit_likelihood import by_unit
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Writer, family
+from models.graph.terms import logp_terms
 from models.kernels import markov
 
 _CELLS_IN_ALL = 4_000_000
@@ -52,7 +53,7 @@ def by_unit_of_any_graph(fit: Fit) -> xr.Dataset | None:
 
 
 def _added_up(graph: Graph, outcome: Variable, values: np.ndarray) -> Callable[[Point], np.ndarray] | None:
-    logp, units = Expression(graph.model.logp([outcome], sum=False)), len(values)
+    logp, units = Expression(logp_terms(graph.model, [outcome])), len(values)
     shape, observed = logp(graph.point)[0].shape, value_of(graph.model.rvs_to_values[outcome])
     if shape == observed.shape and (unit := _unit_of_each(observed.ravel(), values)) is not None:
         return lambda point: np.bincount(unit, logp(point)[0].ravel(), units)

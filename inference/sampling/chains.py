@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from inference.sampling.journal import Journal, Piece
 from inference.sampling.plan import gibbs_steps
 from inference.sampling.resumable import Resumable
 from inference.sampling.starts import PLAIN_INITS, dispersed, initialised, jittered, starting_values
+from inference.sampling.traces import UncompiledTrace
 from inference.steps.likelihoods import LogDensity
 from models.graph.expression import light_mode
 
@@ -83,6 +84,7 @@ def run_chains(
     journal: Journal | None = None,
     segment: Segment | None = None,
     log_density: bool = False,
+    built_density: LogDensity | None = None,
     **options: Any,
 ) -> Any:
     """`sample`, perhaps with a journal or for one segment. The draws depend on neither, nor on ``log_density``."""
@@ -92,7 +94,7 @@ def run_chains(
     start_rng, chain_rng = rng.spawn(2)
     start_rngs = start_rng.spawn(chains)
     starts = [{**starting_values(model, own), **(initvals or {})} for own in start_rngs]
-    density = cache(partial(LogDensity, model))
+    density = cache(lambda: built_density or LogDensity(model))
     ours = [model.values_to_rvs[value] for step in plan for value in step.vars]
     if options.get("init") != "adapt_diag":
         starts = dispersed(
@@ -108,8 +110,11 @@ def run_chains(
         sizes = {"draws": stop - (segment.after["stop"] if segment.after else 0), "tune": 0, "chains": 1}
     recorded = (density(), draws) if log_density else None
     with _nothing_to_compile(model) if gibbs_only else nullcontext():
-        needed = set(ancestors(model.replace_rvs_by_values([model[name] for name in names])))
+        outputs = model.replace_rvs_by_values([each for each in model.unobserved_RVs if each.name in names])
+        needed = set(ancestors(outputs))
         kept = [value.name for value in model.value_vars if value in needed]
+        if gibbs_only and outputs:
+            options.setdefault("trace", UncompiledTrace.of(model, outputs))
         return pm.sample(
             **sizes,
             step=Resumable(steps, journal, kept, tune, stop, segment.after if segment else None, recorded),

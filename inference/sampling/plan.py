@@ -9,6 +9,7 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import STEP_TYPES, GibbsStep, planning
 from inference.steps.guests import Host
+from models.graph.expression import untraced
 from models.graph.structure import Graph
 
 
@@ -48,7 +49,7 @@ def gibbs_steps(model: pm.Model | None = None) -> Plan:
                 break
         else:
             rows.append(_left_to_pymc(graph, rv))
-    with planning(graph):
+    with planning(graph), untraced():
         steps = [step_type(rvs, model=graph.model) for (step_type, _), rvs in blocks.items()]
     for host in (step for step in steps if isinstance(step, Host)):
         host.invite(graph)

@@ -10,6 +10,7 @@ from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records, has_record, walk_of
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader
+from models.graph.terms import logp_terms
 from models.kernels.metropolis import random_walk
 from models.kernels.scalar_priors import from_walk, to_walk
 from models.kernels.walks import Walk
@@ -41,8 +42,8 @@ class CollapsedMetropolis(GibbsStep):
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         model = graph.model
         natural = model.replace_rvs_by_values(list(rvs))
-        self._prior = Expression([*model.logp(list(rvs), sum=False), *natural])
-        self._natural_prior = Expression([*model.logp(list(rvs), sum=False, jacobian=False), *natural])
+        self._prior = Expression([*logp_terms(model, rvs), *natural])
+        self._natural_prior = Expression([*logp_terms(model, rvs, jacobian=False), *natural])
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         """A function from the variables' natural values to the log likelihood, with the rest held at ``point``.

@@ -9,13 +9,14 @@ from pytensor.graph.basic import Variable
 
 from models.graph.expression import Expression, Point
 from models.graph.structure import Writer
+from models.graph.terms import logp_of
 
 
 def same_density(model: pm.Model, rvs: Sequence[Variable], one: xr.Dataset, other: xr.Dataset) -> bool:
     """Of these variables, at the last draw of two posteriors."""
     stored = [rv for rv in model.free_RVs if rv.name in one]
     logp, writers, found = (
-        Expression([model.logp(list(rvs), jacobian=False)], checked=False),
+        Expression([logp_of(model, list(rvs), jacobian=False)], checked=False),
         [Writer(model, rv) for rv in stored],
         [],
     )

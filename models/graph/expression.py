@@ -6,7 +6,7 @@ Python linker about ten times NumPy's time a call, so the nodes are walked here 
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -113,11 +113,16 @@ class DataWatch:
         return before is None or any(old is not new for old, new in zip(before, self._seen, strict=True))
 
 
+def untraced() -> AbstractContextManager[None]:
+    """Inside, new tensors do not note the line that made them, which is a seventh of the cost of copying a graph."""
+    return pytensor.config.change_flags(traceback__limit=0)
+
+
 @contextmanager
 def light_mode() -> Iterator[None]:
     """Inside, PyTensor compiles nothing: right for functions that run once or only move arrays."""
     try:
-        with pytensor.config.change_flags(mode=python_mode(), cxx=""):
+        with pytensor.config.change_flags(mode=python_mode(), cxx=""), untraced():
             yield
     finally:
         # First imported without a compiler, this module would leave every later function on PyTensor's slow loop.

@@ -61,7 +61,7 @@ def add_gram(gram: np.ndarray, panel: np.ndarray) -> None:
 
 
 @kernel
-def substitute(panel: np.ndarray, values: np.ndarray, products: np.ndarray, solving: bool) -> None:
+def substitute(panel: np.ndarray, values: np.ndarray, products: np.ndarray, solving: np.bool_) -> None:
     """For ``products = panel.T @ values`` of an eliminated panel, find the first values, or else the products."""
     rows, size, _ = panel.shape
     sums = np.zeros((size, WIDTH))

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
 
@@ -18,6 +17,7 @@ from inference.steps.guests import Guests, Host, with_records
 from models.distributions.age_trend import PARAMETERS
 from models.graph.expression import DataWatch, Expression, Point
 from models.graph.structure import Graph, Reader, arguments, family, unwrap
+from models.graph.terms import logp_of
 from models.kernels import fitted_metropolis
 from models.kernels.age import binomial_sites, field, share_tree, surfaces
 from models.kernels.scalar_priors import PRIOR
@@ -235,7 +235,7 @@ class SharesHierarchy(GibbsStep, Host):
     @cached_property
     def _natural_prior(self) -> Expression:
         rvs = list(self._walkers.rvs.values())
-        return Expression([self._model.logp(rvs, jacobian=False) if rvs else pt.zeros(())])
+        return Expression([logp_of(self._model, rvs, jacobian=False)])
 
 
 # Unlike other latent steps, it must keep its variables together.

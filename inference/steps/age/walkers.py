@@ -8,6 +8,7 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.guests import Guests
 from models.graph.expression import Expression, Point
+from models.graph.terms import logp_terms
 from models.kernels.scalar_priors import from_walk, to_walk
 
 Start = tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]
@@ -25,7 +26,7 @@ class Interpreted:
 
     def __init__(self, model: pm.Model, rvs: Mapping[str, Variable]) -> None:
         self._keys, own = list(map(Guests(model, rvs).key, rvs)), list(rvs.values())
-        self._values, self._prior = Expression.of(model, own), Expression(model.logp(own, sum=False))
+        self._values, self._prior = Expression.of(model, own), Expression(logp_terms(model, own))
 
     def __call__(self, point: Point, part: int) -> Start:
         def read(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from inference.steps.collapsed import CollapsedMetropolis
 from models.distributions.error_components import panel_of
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader, Writer, family
+from models.graph.terms import logp_of
 from models.kernels.components.kalman import draw_variances, log_likelihoods, standardised_squares
 from models.kernels.metropolis import random_walk
 
@@ -63,10 +64,10 @@ class ComponentWeights(GibbsStep):
         [use] = graph.uses(weight)
         self._argument, self._panel = use.argument, Reader(model, use.child)
         self._own, self._write = Reader(model, weight), Writer(model, weight)
-        self._priors = Expression([model.logp(list(rvs), jacobian=False)])
+        self._priors = Expression([logp_of(model, rvs, jacobian=False)])
         self._freedom = next((model.rvs_to_values[rv].name for rv in rvs if rv is not weight), None)
         if freedom := [rv for rv in rvs if rv is not weight]:
-            self._freedom_prior = Expression([model.logp(freedom), *model.replace_rvs_by_values(freedom)])
+            self._freedom_prior = Expression([logp_of(model, freedom), *model.replace_rvs_by_values(freedom)])
 
     def update(self, point: Point) -> Point:
         squares = standardised_squares(*panel_of(self._panel(point)), self.rng)[self._argument]

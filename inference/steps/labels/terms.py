@@ -15,6 +15,7 @@ from models.graph.expression import DataWatch, Expression, Point
 from models.graph.operations import is_copy, scalar_name
 from models.graph.reach import Reach, Span
 from models.graph.structure import FIXED_TRANSFORMS, Graph, Reader, arguments, family
+from models.graph.terms import logp_terms
 from models.kernels.trend import kalman
 
 
@@ -48,9 +49,7 @@ class LabelTerms:
         processes = [child for child in children if family(child) in BY_UNIT and child in model.observed_RVs]
         regressions = [child for child in children if _is_plain_regression(graph, rv, child)]
         others = [child for child in children if child not in processes + regressions]
-        terms = [
-            each for term in (model.logp(others, sum=False) if others else []) for each in _summands(term)
-        ]
+        terms = [each for term in logp_terms(model, others) for each in _summands(term)]
         checks = [
             each for each in ancestors(terms) if each.owner and isinstance(each.owner.op, CheckAndRaise)
         ]
