@@ -118,21 +118,45 @@ def sweep_sites(
                 since[k] = t
 
 
+@inlined
+def _rough_fits(
+    panel: Panel, labels: np.ndarray, cells: tuple[int, int], cell: int, laws: np.ndarray, fits: np.ndarray
+) -> None:
+    """How well each cluster suits the mean of the cells that share this one's label. It has heavy tails."""
+    _, period, outcome, _ = panel
+    count = 0
+    fits[:] = 0.0
+    for own in range(cells[0], cells[1]):
+        if labels[own] == labels[cell] and not np.isnan(outcome[own]):
+            count += 1
+            for k in range(fits.size):
+                fits[k] += outcome[own] - laws[period[own], k, MEAN]
+    for k in range(fits.size):
+        inverse_sd = laws[period[cell], k, INVERSE_SD]
+        fits[k] = inverse_sd / (1 + (fits[k] * inverse_sd / count) ** 2 / 8) ** 5 if count else 1.0
+
+
 @kernel
 def swap_labels(
     chain: Chain, panel: Panel, labels: np.ndarray, laws: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """Propose, for each unit, to exchange the label of a random cell with another throughout its history."""
+    """Propose, for each unit, to exchange the label of a random cell with a likely other throughout its history."""
     starts, row, table = chain
     _, period, outcome, spell = panel
-    clusters, entry = table.shape[2], table.shape[1] - 1
-    proposal = labels.copy()
+    entry, fits, proposal = table.shape[1] - 1, np.empty(table.shape[2]), labels.copy()
     for unit in range(starts.size - 1):
         first, end = cells = starts[unit], starts[unit + 1]
-        # A pair is chosen in proportion to its cells, which the exchange keeps: the proposal is symmetric.
-        one = labels[first + int(rng.random() * (end - first))]
-        other = (one + 1 + int(rng.random() * (clusters - 1))) % clusters
-        odds = 1.0
+        chosen = first + int(rng.random() * (end - first))
+        # The way back is from the same cell, and so has the same fits.
+        _rough_fits(panel, labels, cells, chosen, laws, fits)
+        one = labels[chosen]
+        own_fit, fits[one] = fits[one], 0.0
+        others = fits.sum()
+        if not others > 0.0:
+            continue
+        other = choose(fits, others * rng.random())
+        other_fit, fits[other] = fits[other], 0.0
+        odds = own_fit / (own_fit + fits.sum()) * others / other_fit
         for cell in range(first, end):
             proposal[cell] = other if labels[cell] == one else one if labels[cell] == other else labels[cell]
             old = entry if cell == first else min(labels[cell - 1], entry)
