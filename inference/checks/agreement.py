@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
+from pytensor.scalar.basic import autocast_float_as
 
 from inference.checks.result import Check
 from inference.checks.simulator import simulating
 from inference.sampling.plan import gibbs_steps
 from inference.steps import GibbsStep
 from models.graph.expression import Expression, Point
+from models.graph.terms import logp_terms
 
 
 def agreement(
@@ -23,7 +25,9 @@ def agreement(
     errors: dict[str, float] = {}
     with simulating(model, np.random.default_rng(seed)) as simulator:
         plan, rvs = steps(model), model.free_RVs
-        terms = [model.logp(), *model.logp(rvs, sum=False), *model.logp(rvs, sum=False, jacobian=False)]
+        # Or else the root of two in a truncated normal is taken in single precision, which shows far in its tail.
+        with autocast_float_as("float64"):
+            terms = [model.logp(), *logp_terms(model, rvs), *logp_terms(model, rvs, jacobian=False)]
         evaluate = Expression([each.sum() for each in terms])
 
         def logp(point: Point, step: GibbsStep) -> float:
@@ -43,5 +47,5 @@ def agreement(
                 found = step.log_conditional(moved) - step.log_conditional(point)
                 error = 0.0 if found == expected else (found - expected) / max(1, abs(expected))
                 errors[f"{type(step).__name__}({', '.join(step.var_names)}), pair {pair}"] = error
-    # PyTensor stores a literal such as 0.5 in single precision, and takes its logarithm there.
+    # A model's own literal, such as 0.5, is stored in single precision, and its logarithm is taken there.
     return Check("agreement with the graph", errors, limit=1e-6)

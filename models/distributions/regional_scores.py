@@ -1,5 +1,6 @@
 """Scores of regions' curves: a national path, and `ErrorComponents` about it for each region."""
 
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,9 +25,12 @@ def path_design(periods: int) -> np.ndarray:
     return np.column_stack([np.ones(periods), moves - moves.mean(axis=0)])
 
 
+_known_design = cache(path_design)
+
+
 def national_path(given: SimpleNamespace) -> np.ndarray:
     """(component, period)"""
-    return np.column_stack([getattr(given, name) for name in NATIONAL]) @ path_design(given.seen.shape[1]).T
+    return np.column_stack([getattr(given, name) for name in NATIONAL]) @ _known_design(given.seen.shape[1]).T
 
 
 def regional_arguments(given: Any, tools: Any = np) -> dict[str, Any]:

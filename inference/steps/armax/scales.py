@@ -59,6 +59,8 @@ class ArmaxScales(GibbsStep):
     name = "armax_scales"
     priority = 2
     process = "armax"
+    _rows_a_sweep = 6
+    """Few paths of volatility go through their moves several times, as one draw of the errors costs more."""
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
@@ -99,7 +101,9 @@ class ArmaxScales(GibbsStep):
             walk_of(self, "given path", 1, self._free.size),
             walk_of(self, "given shocks", 1, self._free.size),
         )
-        cycles = 1 if len(priors) == 1 and not paths.size else max(1, 6 // max(len(paths), 1))
+        cycles = (
+            1 if len(priors) == 1 and not paths.size else max(1, self._rows_a_sweep // max(len(paths), 1))
+        )
         moving = Volatility(paths, law, self._free, self._law(point)[1], given.log_volatility.ndim == 2)
         move_factors(
             counts,

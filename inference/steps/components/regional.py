@@ -1,6 +1,7 @@
 """The national path and the regional parameters of `RegionalScores`, with the regions' states integrated out."""
 
 from collections.abc import Callable, Hashable
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,8 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import ArgumentMetropolis, CompiledMetropolis
+from inference.steps.components.path_scales import Path, PathScales
+from inference.steps.guests import Host
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.distributions.regional_scores import (
     NATIONAL,
@@ -32,7 +35,15 @@ def regional_argument(graph: Graph, rv: Variable) -> str | None:
     return use.argument if use and family(use.child) == "regional_scores" else None
 
 
-class NationalPath(GibbsStep):
+@cache
+def _design(periods: int, arguments: tuple[str, ...]) -> np.ndarray:
+    columns = dict(zip(NATIONAL, np.hsplit(path_design(periods), [1, 2]), strict=True))
+    return np.hstack([columns[name] for name in arguments])
+
+
+class NationalPath(GibbsStep, Host):
+    """The scales of its priors move first, with the path integrated out."""
+
     name = "national_path"
     priority = 2
 
@@ -54,30 +65,36 @@ class NationalPath(GibbsStep):
         self._scores = Reader(graph.model, graph.uses(rvs[0])[0].child)
         self._priors = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
 
-    def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each component: precision, shift and value of the variables side by side."""
+    def invite(self, graph: Graph) -> None:
+        scales = PathScales(graph, [graph.model.values_to_rvs[value] for value in self.vars])
+        self.guests = scales if scales.rvs else None
+
+    def _parts(self, point: Point) -> Path:
         given, priors = self._scores(point), [read(point) for read in self._priors.values()]
-        columns = dict(zip(NATIONAL, np.hsplit(path_design(given.seen.shape[1]), [1, 2]), strict=True))
-        design = np.hstack([columns[name] for name in self._priors])
+        design = _design(given.seen.shape[1], tuple(self._priors))
         value = np.column_stack([prior.value for prior in priors])
         mean, tightness = (np.column_stack(each) for each in zip(*map(normal_moments, priors), strict=True))
-        parameters, residuals, first = regional_panel(given)
-        information, pull = pooled_information(parameters, residuals, first, len(given.seen))
+        information, pull = pooled_information(*regional_panel(given), len(given.seen))
         precision = design.T @ information @ design
-        shift = pull @ design + (precision @ value[..., None])[..., 0] + tightness * mean
-        return precision + tightness[..., None] * np.eye(design.shape[1]), shift, value
+        shift = pull @ design + (precision @ (value - mean)[..., None])[..., 0]
+        return Path(precision, shift, tightness, mean, value)
 
     def update(self, point: Point) -> Point:
-        precisions, shifts, _ = self._conditional(point)
-        drawn = np.array([gaussian.draw(*each, self.rng) for each in zip(precisions, shifts, strict=True)])
+        path = self._parts(point)
+        if isinstance(self.guests, PathScales):
+            point, path = self.guests.moved(self, point, path)
+        drawn = path.mean + [gaussian.draw(*each, self.rng) for each in zip(*path.posterior(), strict=True)]
         values = []
         for name in self.var_names:
-            own, drawn = np.hsplit(drawn, [point[name].size // len(drawn)])
-            values.append(own.reshape(point[name].shape))
+            size = point[name].size // len(drawn)
+            values.append(drawn[:, :size].reshape(point[name].shape))
+            drawn = drawn[:, size:]
         return self.write(point, *values)
 
     def log_conditional(self, point: Point) -> float:
-        return sum(gaussian.log_kernel(*each) for each in zip(*self._conditional(point), strict=True))
+        path = self._parts(point)
+        parts = zip(*path.posterior(), path.value - path.mean, strict=True)
+        return sum(gaussian.log_kernel(*each) for each in parts)
 
 
 class RegionalParameters(ArgumentMetropolis, CompiledMetropolis):

@@ -16,6 +16,7 @@ from models.kernels.scalar_priors import total_log_density
 class RegionalScales(ArmaxScales, Host):
     name = "regional_scales"
     process = "regional_scores"
+    _rows_a_sweep = 30
 
     def invite(self, graph: Graph) -> None:
         if "variance" not in self._priors:

@@ -21,6 +21,7 @@ from models.distributions import (
     LogitMarkovChain,
     LogVolatility,
     RegimePaths,
+    RegionalScores,
     SwitchingRegression,
     SwitchingTrend,
     VarianceNormal,
@@ -323,3 +324,28 @@ def test_the_recorded_log_density_is_the_graphs(name):
     with simulating(model := tiny_model(name), np.random.default_rng(0)) as simulator:
         point = simulator.prior_point()
     assert LogDensity(model)(point) == pytest.approx(Expression([model.logp(jacobian=False)])(point)[0])
+
+
+@pytest.mark.parametrize("scales", [["factor"], ["weight"], ["factor", "weight"]])
+def test_a_national_paths_scales_move_with_the_path_integrated_out(scales):
+    seen = np.array([[True, True, True, True], [True, False, True, True]])
+    scores = np.array([[0.1, 1.9, 1.7, 0.3, -0.3, 1.2, 0.1], [0.2, 0.1, 0.0, 1.4, 0.3, -0.2, 1.1]])
+    with pm.Model() as model:
+        factor = pm.InverseGamma("factor", 3, 1, shape=2)[:, None] if "factor" in scales else 0.5
+        weight = pm.Gamma("weight", 2, 2, shape=3) if "weight" in scales else 1.0
+        RegionalScores(
+            "y",
+            seen,
+            np.ones(seen.shape),
+            grand=pm.Normal("grand", 0.5, 0.5, shape=2),
+            drift=np.zeros(2),
+            national_shock=VarianceNormal("shock", 0.1, factor, weight, shape=(2, 3)),
+            region_variance=np.full(2, 0.3),
+            persistence=np.full(2, 0.6),
+            shock_variance=np.full(2, 0.3),
+            noise_variance=np.full(2, 0.3),
+            observed=scores,
+        )
+    step = step_of(model, "grand")
+    assert sorted(step.guests.rvs) == scales
+    assert_exact(model, step, importance(model, count=10_000))
