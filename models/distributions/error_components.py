@@ -137,7 +137,13 @@ class ErrorComponents(Process):
                 density - 0.5 * (known * pt.log(2 * np.pi * total) + error**2 * inverse),
             ]
 
-        covariance = given.loading * given.start_variance
+        # PyTensor's rewrites never finish with zero times a ratio, which a stationary start is.
+        loading = pt.get_underlying_scalar_constant_value(given.loading, raise_not_constant=False)
+        covariance = (
+            0
+            if isinstance(loading, np.ndarray | np.generic) and loading == 0
+            else given.loading * given.start_variance
+        )
         start = [
             0,
             0,

@@ -19,6 +19,7 @@ from tests.support.monte_carlo import (
     importance_mean,
     quadrature,
 )
+from tests.support.oracles import initial_point
 
 SEEN = np.array([[1, 1, 0, 1], [0, 1, 0, 1]], bool)
 WEIGHT, SCORES = np.array([[1, 2, 1, 0.5], [1, 3, 1, 1]]), np.array([0.3, 0.9, 2.0, -0.4, 1.1])
@@ -131,6 +132,14 @@ def test_steps_agree_with_the_graph_and_pass_geweke():
     assert all(row.step != "NUTS" for row in inference.gibbs_steps(tiny_model()).rows)
     assert agreement(tiny_model())
     assert geweke(tiny_model())
+
+
+def test_the_graph_has_a_gradient_for_nuts():
+    model = tiny_model()
+    point, evaluate = initial_point(model), Expression([model.logp()])
+    [gradient] = Expression([model.dlogp([model["drift"]])])(point)
+    up, down = (evaluate(point | {"drift": point["drift"] + [step, 0]})[0] for step in (1e-5, -1e-5))
+    assert gradient[0] == pytest.approx((up - down) / 2e-5, rel=1e-4)
 
 
 @pytest.mark.slow
