@@ -1,9 +1,11 @@
 """Each step's conditional against the graph's logp."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pytensor.scalar.basic import autocast_float_as
 
 from inference.checks.result import Check
@@ -25,8 +27,8 @@ def agreement(
     errors: dict[str, float] = {}
     with simulating(model, np.random.default_rng(seed)) as simulator:
         plan, rvs = steps(model), model.free_RVs
-        # Or else the root of two in a truncated normal is taken in single precision, which shows far in its tail.
-        with autocast_float_as("float64"):
+        # Under PyMC 5 a truncated normal's root of two is otherwise in single precision, which shows in its tail.
+        with autocast_float_as("float64") if pytensor.config.cast_policy == "custom" else nullcontext():
             terms = [model.logp(), *logp_terms(model, rvs), *logp_terms(model, rvs, jacobian=False)]
         evaluate = Expression([each.sum() for each in terms])
 
