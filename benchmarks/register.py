@@ -15,15 +15,11 @@ LEVELS = {"band": 7, "source": 6, "size": 5, "schooling": 4, "tenure": 3}
 _AT_ONCE = 110_000
 
 
-def true_levels(clusters: int) -> np.ndarray:
-    return np.linspace(9, 11.5, clusters)
-
-
 def _parameters(features: int, clusters: int, years: int) -> dict[str, np.ndarray]:
     """A household keeps its cluster in some nine years of ten."""
     rng, each = np.random.default_rng(1), np.ones(clusters)
     return {
-        "level": true_levels(clusters),
+        "level": np.linspace(9, 11.5, clusters),
         "slope": 0.02 * each,
         "level_spread": 0.15**2 * each,
         "level_variance": 0.05**2 * each,
