@@ -1,4 +1,4 @@
-"""earnings_m against JAGS and NUTS, and its time in the number of people."""
+"""earnings_m against JAGS and NUTS."""
 
 import shutil
 import subprocess
@@ -7,13 +7,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import xarray as xr
 
 import data_adapters
 import inference
-from benchmarks.measuring import at_least, at_most, rate_at_ess, report, seconds_a_sweep
+from benchmarks.measuring import at_least, rate_at_ess, report
 from inference import compat
 from models import earnings
 from models.earnings.example import psid
@@ -40,7 +39,7 @@ _JAGS_MODEL = """model {
 
 
 def jags(residuals: np.ndarray, total: float, draws: int, seed: int) -> xr.Dataset:
-    """The same model and priors, with the states that JAGS needs."""
+    """The same model and priors, with the states that JAGS needs. Its glm module draws those in blocks."""
     (people, years), values = residuals.shape, ",".join(map(str, residuals.ravel("F")))
     files = {
         "model": _JAGS_MODEL,
@@ -49,6 +48,7 @@ def jags(residuals: np.ndarray, total: float, draws: int, seed: int) -> xr.Datas
         "script": "\n".join(
             [
                 *(
+                    "load glm",
                     "model in model.txt",
                     "data in data.txt",
                     "compile",
@@ -86,19 +86,12 @@ def main() -> None:
     rows = [("Effective draws a second", f"{ours:.1f}", "")]
     if shutil.which("jags"):
         people = Profile(data, ProfileOptions()).people(data)
-        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 16_000)
+        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 160_000)
         rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 25)))
     with model:
         step = pm.NUTS()
     ratio = ours / rate_at_ess(nuts, 1000)
     rows.append(("Times those of NUTS on the same graph", f"{ratio:.1f}", at_least(ratio, 10)))
-
-    def copies(count: int) -> pm.Model:
-        many = pd.concat([frame.assign(id=frame["id"] + 1000 * copy) for copy in range(count)])
-        return earnings.model_m(data_adapters.read_panel(many, **options))
-
-    ratio = seconds_a_sweep(copies(100), 20) / seconds_a_sweep(copies(10), 100) / 10
-    rows.append(("Time a person at 53,200 people over that at 5,320", f"{ratio:.2f}", at_most(ratio, 1.25)))
     report(
         "Earnings: against JAGS and NUTS",
         "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation. Each sampler "

@@ -70,7 +70,9 @@ def rate_at_ess(sampling: Callable[[int, int], xr.Dataset], draws: int) -> float
     for seed in SEEDS:
         while True:
             seconds, posterior = cpu_seconds(partial(sampling, draws, seed))
-            if (ess := least_ess(posterior)) >= TRUSTED_ESS:
+            ess = least_ess(posterior)
+            print(f"Seed {seed}: ESS {ess:.0f} from {draws:,} draws in {seconds:.0f} s", file=sys.stderr)
+            if ess >= TRUSTED_ESS:
                 break
             draws = int(draws * min(1.5 * TRUSTED_ESS / ess, 8))
         rates.append(ess / seconds)

@@ -1,5 +1,6 @@
 """Hamiltonian Monte Carlo for some hundred parameters of a costly likelihood, whose curvature is the metric."""
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -11,8 +12,6 @@ from models.kernels.scalar_priors import from_walk
 Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From the parameters to the log likelihood and its gradient."""
 
-MEASURED = (10, 20, 35, 55, 80, 110, 150, 200, 270, 350, 500)
-"""The sweeps of tuning at which the curvature is measured."""
 _ACCEPTANCE, _DURATION, _MOST_STEPS = 0.75, 1.4, 12
 
 
@@ -36,11 +35,18 @@ class Target:
         unbounded = np.isinf(priors["lower"][:, 0]) & np.isinf(priors["upper"][:, 0])
         self.tightness = priors["precision"][:, 0] * unbounded
         """The curvature of the normal priors, which may change from sweep to sweep."""
+        self.means = priors["mean"][:, 0] * unbounded
+        self._recent: deque[tuple[np.ndarray, tuple[float, np.ndarray]]] = deque(maxlen=2 * _MOST_STEPS)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        # A move starts where the last one ended or began.
+        for known, result in self._recent:
+            if known is position:
+                return result
         values, slopes, density, pull = _prior(position, self._priors)
         found, gradient = self._likelihood(values) if np.isfinite(density) else (np.nan, pull)
-        return found + density, gradient * slopes + pull
+        self._recent.append((position, (found + density, gradient * slopes + pull)))
+        return self._recent[-1][1]
 
     def curvature(self, position: np.ndarray) -> np.ndarray | None:
         """Less `tightness`. Where the density curves upwards, as much downwards."""
@@ -55,32 +61,38 @@ class Target:
         return axes * np.abs(sizes) @ axes.T + np.diag(floor)
 
 
+def root_of(metric: np.ndarray) -> np.ndarray:
+    return np.linalg.cholesky(metric + 1e-9 * np.diag(metric.diagonal()))
+
+
+def inverse_of(root: np.ndarray) -> np.ndarray:
+    """Standard normals times this have the root's metric for their precision."""
+    return linalg.lapack.dtrtri(root, lower=1)[0]
+
+
+def measure(target: Target, position: np.ndarray, adaptation: dict[str, np.ndarray]) -> None:
+    if (measured := target.curvature(position)) is not None:
+        adaptation["curvature"] = 0.6 * adaptation.get("curvature", measured) + 0.4 * measured
+        adaptation.setdefault("step", np.array(0.2))
+
+
 def move(
     target: Target,
     position: np.ndarray,
+    jumps: np.ndarray,
     adaptation: dict[str, np.ndarray],
     tune: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """One trajectory. There is none until tuning has measured the curvature."""
-    sweeps = adaptation["sweeps"] = adaptation.get("sweeps", np.zeros(())) + tune
-    with np.errstate(all="ignore"):
-        if tune and sweeps in MEASURED and (measured := target.curvature(position)) is not None:
-            adaptation["curvature"] = 0.6 * adaptation.get("curvature", measured) + 0.4 * measured
-            adaptation.setdefault("step", np.array(0.2))
-        if "curvature" not in adaptation:
-            return position
-        metric = adaptation["curvature"] + np.diag(target.tightness)
-        root = np.linalg.cholesky(metric + 1e-9 * np.diag(metric.diagonal()))
-        jumps = linalg.lapack.dtrtri(root, lower=1)[0]
-        step = adaptation["step"] * rng.uniform(0.7, 1.2)
-        proposal, gain = _trajectory(
-            target, position, jumps, step, min(int(_DURATION / step + rng.random()), _MOST_STEPS), rng
-        )
+    """One trajectory."""
+    step = adaptation["step"] * rng.uniform(0.7, 1.2)
+    proposal, gain = _trajectory(
+        target, position, jumps, step, min(int(_DURATION / step + rng.random()), _MOST_STEPS), rng
+    )
     if tune:
         chance = 0.0 if np.isnan(gain) else np.exp(min(gain, 0))
         adaptation["step"] = np.clip(
-            adaptation["step"] * np.exp((chance - _ACCEPTANCE) / sweeps**0.5), 1e-3, 1
+            adaptation["step"] * np.exp((chance - _ACCEPTANCE) / adaptation["sweeps"] ** 0.5), 1e-3, 1
         )
     return proposal if gain > -rng.standard_exponential() else position
 

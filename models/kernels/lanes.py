@@ -254,3 +254,11 @@ def unpacked(blocks: np.ndarray, units: int, start: int, stop: int) -> np.ndarra
         for column in range(start, stop):
             found[unit, column - start] = blocks[unit // WIDTH, column, unit % WIDTH]
     return found
+
+
+@kernel
+def zeros(rows: int) -> np.ndarray:
+    """With each row in one line of the cache, which Numba's own arrays straddle."""
+    room = np.zeros((rows + 1) * WIDTH)
+    start = -np.int64(room.ctypes.data // 8) % WIDTH
+    return room[start : start + rows * WIDTH].reshape((rows, WIDTH))

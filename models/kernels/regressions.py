@@ -47,16 +47,19 @@ def _smooth(chain: Chain, chances: np.ndarray) -> np.ndarray:
 @kernel
 def marginal(
     chain: Chain,
-    rest: np.ndarray,
+    outcome: np.ndarray,
     design: np.ndarray,
     coefficients: np.ndarray,
     variance: np.ndarray,
     cell: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-    """For (observation, label) outcomes ``rest``: the log likelihood, the expected moves, and the two gradients."""
-    errors = rest.copy()
+    path: np.ndarray,
+    period: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The log likelihood, the expected moves, and the gradients in the coefficients, the variance and the path."""
+    errors, pulls = np.empty((cell.size, variance.size)), np.zeros(path.shape)
     for at in range(cell.size):
         for k in range(variance.size):
+            errors[at, k] = outcome[at] - path[period[at], k]
             for term in range(design.shape[1]):
                 errors[at, k] -= design[at, term] * coefficients[k, term]
     chances, evidence = forward_filter(chain, log_likelihoods(errors, variance, cell, chain.row.size))
@@ -65,6 +68,7 @@ def marginal(
         for k in range(variance.size):
             weight = chances[cell[at], k] / variance[k]
             spreads[k] += weight * (errors[at, k] ** 2 / variance[k] - 1) / 2
+            pulls[period[at], k] += weight * errors[at, k]
             for term in range(design.shape[1]):
                 slopes[k, term] += weight * errors[at, k] * design[at, term]
-    return evidence, counts, slopes, spreads
+    return evidence, counts, slopes, spreads, pulls

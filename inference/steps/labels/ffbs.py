@@ -3,7 +3,7 @@
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.steps.guests import FlatGuests, Host
+from inference.steps.guests import Host
 from inference.steps.labels import marginal
 from inference.steps.labels.sites import LabelSites
 from inference.steps.labels.terms import LabelTerms
@@ -50,7 +50,7 @@ class FFBS(LabelSites, Host):
 
     def update(self, point: Point) -> Point:
         chain = self._terms.chain(point)
-        if isinstance(self.guests, FlatGuests) and marginal.affordable(chain):
+        if isinstance(self.guests, marginal.ClusterGuests) and marginal.affordable(chain):
             likelihood = marginal.Marginal(
                 self.guests, point, chain, marginal.of_regressions(self._child(point))
             )

@@ -11,9 +11,11 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.guests import FlatGuests, with_records
-from models.graph.expression import Point
-from models.graph.structure import Graph, family
-from models.kernels import hamiltonian, link, markov, regressions
+from inference.steps.linear.factors import NORMAL_PRIORS
+from models.graph.affine import Affine, Jacobian
+from models.graph.expression import Expression, Point
+from models.graph.structure import Graph, arguments, family
+from models.kernels import cluster_modes, hamiltonian, link, markov, regressions
 from models.kernels.scalar_priors import from_walk, to_walk
 from models.kernels.transitions import LINKS
 
@@ -23,18 +25,43 @@ Child = Callable[[markov.Chain, Mapping[str, np.ndarray]], tuple[float, np.ndarr
 """From the chain and the guests' values to the log likelihood, the expected moves, and the gradients by argument."""
 
 
-def guests_of(graph: Graph, labels: Variable, *parameters: str) -> FlatGuests | None:
+class ClusterGuests(FlatGuests):
+    """A child's parameters, those of its chain, and the normal variables that its ``path`` is affine in."""
+
+    def __init__(self, graph: Graph, rvs: Mapping[str, Variable], path: Affine) -> None:
+        super().__init__(graph.model, rvs)
+        self._slopes, self._path = Jacobian(graph, path), Expression.of(graph.model, path.tensors)
+        self.shocks = [name for name, rv in rvs.items() if rv in path.variables]
+
+    def path(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Its value where the shocks are zero, and its slopes in them along a last axis."""
+        [path], [(columns, weights)] = self._path(point), self._slopes(point)
+        shocks = np.concatenate([np.empty(0), *(point[self.key(name)].ravel() for name in self.shocks)])
+        slopes = (weights[..., None] * (columns[..., None] == np.arange(shocks.size))).sum(axis=-2)
+        return path - slopes @ shocks, slopes
+
+
+def guests_of(graph: Graph, labels: Variable, *parameters: str) -> ClusterGuests | None:
     """For a chain with covariates whose one child has these parameters."""
     if family(labels) != "logit_markov_chain" or len(graph.uses(labels)) != 1:
         return None
-    found = with_records(graph, graph.uses(labels)[0].child, *parameters)
+    child = graph.uses(labels)[0].child
+    if not (found := with_records(graph, child, *parameters)):
+        return None
     linked = with_records(graph, labels, "coefficients", "persistence")
-    rvs = found | {f"chain {name}": rv for name, rv in linked.items()}
-    return (
-        FlatGuests(graph.model, rvs)
-        if found and sum(np.prod(graph.shape(rv)) for rv in rvs.values()) <= _MOST_PARAMETERS
-        else None
-    )
+    rvs, path = found | {f"chain {name}": rv for name, rv in linked.items()}, arguments(child)["path"]
+    shocks = [
+        rv
+        for rv in graph.sources(path)
+        if family(rv) in NORMAL_PRIORS
+        and len(graph.uses(rv)) == 1
+        and graph.model.rvs_to_transforms[rv] is None
+    ]
+    for own in (shocks, []):
+        size = sum(np.prod(graph.shape(rv)) for rv in [*rvs.values(), *own])
+        if size <= _MOST_PARAMETERS and (affine := Affine(graph, [path], own)).proved:
+            return ClusterGuests(graph, rvs | {f"path {rv.name}": rv for rv in own}, affine)
+    return None
 
 
 def affordable(chain: SimpleNamespace) -> bool:
@@ -48,21 +75,18 @@ def of_regressions(child: SimpleNamespace) -> Child:
         np.array(child.design, order="C"),
         child.cell.astype(np.int32),
     )
-    rest = (
-        (child.value - child.offset)[:, None]
-        - child.path[child.period % len(child.path)]
-        + np.zeros(shape[0])
-    )
+    outcome, period = child.value - child.offset, np.resize(child.period % len(child.path), cell.size)
 
     def likelihood(
         chain: markov.Chain, values: Mapping[str, np.ndarray]
     ) -> tuple[float, np.ndarray, dict[str, np.ndarray]]:
         coefficients = values.get("coefficients", child.coefficients) + np.zeros(shape)
         variance = values.get("variance", child.variance) + np.zeros(shape[0])
-        evidence, counts, slopes, spreads = regressions.marginal(
-            chain, rest, design, coefficients, variance, cell
+        path = values["path"] + np.zeros(shape[0])
+        evidence, counts, *gradients = regressions.marginal(
+            chain, outcome, design, coefficients, variance, cell, path, period
         )
-        return evidence, counts, {"coefficients": slopes, "variance": spreads}
+        return evidence, counts, dict(zip(("coefficients", "variance", "path"), gradients, strict=True))
 
     return likelihood
 
@@ -70,10 +94,19 @@ def of_regressions(child: SimpleNamespace) -> Child:
 class Marginal:
     """The likelihood of a step's guests, at one point."""
 
-    def __init__(self, guests: FlatGuests, point: Point, chain: SimpleNamespace, child: Child) -> None:
+    def __init__(self, guests: ClusterGuests, point: Point, chain: SimpleNamespace, child: Child) -> None:
         self._guests, self._point, self._chain, self._child = guests, point, chain, child
         self._sticks, self._design = LINKS[chain.link] != "logit", np.ascontiguousarray(chain.design)
         self._layout = markov.unit_starts(chain.first), chain.row.astype(np.int32)
+        self._path, self._slopes = guests.path(point)
+
+    def _values(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+        return self._guests.split(self._point, flat) | {
+            "path": self._path + self._slopes @ self._shocks(flat)
+        }
+
+    def _shocks(self, flat: np.ndarray) -> np.ndarray:
+        return flat[flat.size - self._slopes.shape[-1] :]
 
     def chain(self, values: Mapping[str, np.ndarray]) -> markov.Chain:
         coefficients, persistence = (
@@ -86,19 +119,48 @@ class Marginal:
         )
 
     def __call__(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
-        values = self._guests.split(self._point, flat)
+        values = self._values(flat)
         evidence, counts, gradients = self._child(chain := self.chain(values), values)
         scores, gradients["chain persistence"] = link.gradients_of(chain.table, counts, self._sticks)
         gradients["chain coefficients"] = self._design.T @ scores
         # A parameter that all clusters share has the sum of their gradients.
+        own = [
+            gradients[name].reshape(each.size, -1).sum(axis=1)
+            for name, each in values.items()
+            if not name.startswith("path")
+        ]
+        pulls = gradients["path"]
         return evidence, np.concatenate(
-            [gradients[name].reshape(each.size, -1).sum(axis=1) for name, each in values.items()]
+            [*own, (pulls[..., None] * self._slopes[: len(pulls)]).sum(axis=(0, 1))]
         )
 
+    def _clusters(self, size: int) -> cluster_modes.Clusters | None:
+        """None if the clusters cannot be renumbered."""
+        count, places = self._chain.coefficients.shape[1], self._guests.split(self._point, np.arange(size))
+        shapes = [
+            each.reshape(count, -1)
+            for name, each in places.items()
+            if not name.startswith(("chain", "path")) and each.shape[:1] == (count,)
+        ]
+        others, pairs = (
+            [np.empty((count, 0), int)],
+            places.get("chain persistence", np.empty((0, count), int)),
+        )
+        if "chain coefficients" in places:
+            others.append(places["chain coefficients"].reshape(-1, count).T)
+        moves = (self._slopes != 0).any(axis=0)
+        alone = moves & (moves.sum(axis=0) == 1)
+        if len(alone) == count and np.ptp(alone.sum(axis=1)) == 0:
+            others.append(np.array([self._shocks(np.arange(size))[each] for each in alone]))
+        if self._sticks or not shapes:
+            return None
+        return cluster_modes.Clusters(np.hstack(shapes), np.hstack(others), pairs.reshape(-1, count))
+
     def moved(self, step: GibbsStep) -> dict[str, np.ndarray]:
-        """The guests' next values."""
+        """The guests' next values, and the path that they give."""
         values, priors = self._guests.read(self._point)
-        with step.adapting("marginal") as own:
-            target = hamiltonian.Target(self, priors)
-            position = hamiltonian.move(target, to_walk(values, priors)[:, 0], own, step.tune, step.rng)
-        return self._guests.split(self._point, from_walk(position[:, None].copy(), priors)[0][:, 0])
+        target, position = hamiltonian.Target(self, priors), to_walk(values, priors)[:, 0]
+        with step.adapting("clusters") as own:
+            clusters = self._clusters(position.size) if step.tune else None
+            position = cluster_modes.move(target, position, clusters, own, step.tune, step.rng)
+        return self._values(from_walk(position[:, None].copy(), priors)[0][:, 0])

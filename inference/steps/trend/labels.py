@@ -6,7 +6,7 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.guests import FlatGuests, Host
+from inference.steps.guests import Host
 from inference.steps.labels import marginal
 from inference.steps.labels.terms import LabelTerms, only_children
 from inference.steps.trend.marginal import AllPaths
@@ -74,7 +74,9 @@ class TrendLabels(GibbsStep, Host):
 
     def update(self, point: Point) -> Point:
         chain, transitions, panel, laws = self._read(point)
-        if isinstance(self.guests, FlatGuests) and (patterns := self._patterns(panel, transitions.states)):
+        if isinstance(self.guests, marginal.ClusterGuests) and (
+            patterns := self._patterns(panel, transitions.states)
+        ):
             paths = AllPaths(patterns, self._child(point), panel, transitions.states)
             likelihood = marginal.Marginal(self.guests, point, chain, paths)
             values = likelihood.moved(self)

@@ -15,14 +15,14 @@ from models.kernels.trend.kalman import PARAMETERS, VARIANCES, Panel
 class AllPaths:
     def __init__(self, patterns: list[Pattern], child: SimpleNamespace, panel: Panel, clusters: int) -> None:
         self._patterns, self._outcome, self._packed = patterns, panel.outcome, packed_of(child, clusters)
-        self._path = np.zeros((panel.periods, len(self._packed))) + child.path[: panel.periods]
+        self._grid = np.zeros((panel.periods, len(self._packed)))
 
     def _sum(
         self, chain: Chain, values: Mapping[str, np.ndarray], uniforms: np.ndarray
     ) -> tuple[float, Expected, np.ndarray]:
         for name in values.keys() & PARAMETERS:
             self._packed[:, PARAMETERS.index(name)] = values[name]
-        mean, covariance = enumeration.moments(self._packed, self._path)
+        mean, covariance = enumeration.moments(self._packed, self._grid + values["path"][: len(self._grid)])
         expected = Expected(*(np.zeros(each.shape) for each in (chain.table, mean, covariance)))
         labels = np.empty(uniforms.size, np.int16)
         given = chain, self._outcome, mean, covariance, expected, labels, uniforms
@@ -35,7 +35,11 @@ class AllPaths:
         evidence, expected, _ = self._sum(chain, values, np.empty(0))
         columns = np.array([column for column, name in enumerate(PARAMETERS) if name in values])
         gradient = enumeration.parameter_gradient(self._packed, columns, expected.means, expected.spreads)
-        return evidence, expected.counts, dict(zip(PARAMETERS, gradient.T, strict=True))
+        return (
+            evidence,
+            expected.counts,
+            dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": expected.means.T},
+        )
 
     def draw(
         self, chain: Chain, values: Mapping[str, np.ndarray], rng: np.random.Generator

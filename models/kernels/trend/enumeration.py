@@ -11,7 +11,7 @@ import numpy as np
 
 from models.kernels import lanes
 from models.kernels.jit import inlined, kernel
-from models.kernels.lanes import WIDTH, filled, read, write
+from models.kernels.lanes import WIDTH, filled, read, write, zeros
 from models.kernels.markov import Chain, choose
 from models.kernels.trend import kalman
 from models.kernels.trend.kalman import F_AA, F_AB, LOG_2PI, MEAN, NOISE, P_AA, P_AB, Panel
@@ -26,10 +26,12 @@ class Pattern(NamedTuple):
     """The first cell of each unit that has it."""
     masks: np.ndarray
     """Those that occur, in rising order."""
+    edges: np.ndarray
+    """For each node, the kind of edge that leads to it. There are far fewer kinds than nodes."""
     slots: np.ndarray
-    """For each node, ``mask * K + label``."""
+    """For each kind of edge, ``mask * K + label``."""
     moves: np.ndarray
-    """For each node, ``(depth * K + last label) * K + label``."""
+    """For each kind of edge, its place in a list by depth, last label if there is one, and label."""
 
 
 def patterns_of(panel: Panel, clusters: int) -> list[Pattern] | None:
@@ -47,7 +49,9 @@ def patterns_of(panel: Panel, clusters: int) -> list[Pattern] | None:
         for at, key in enumerate(keys):
             slots, moves = _tree((key % 2).astype(bool), clusters, panel.spell)
             masks = np.setdiff1d(slots // clusters, [0])
-            found.append(Pattern((key // 2).astype(np.int64), own[which.ravel() == at], masks, slots, moves))
+            kinds, edges = np.unique([slots, moves], axis=1, return_inverse=True)
+            tree = (each.ravel().astype(np.uint32) for each in (edges, *kinds))
+            found.append(Pattern((key // 2).astype(np.int64), own[which.ravel() == at], masks, *tree))
             work += WIDTH * (
                 lanes.blocks_for(found[-1].firsts.size) * slots.size + clusters * 2**length * length**2 // 4
             )
@@ -63,7 +67,7 @@ def _tree(seen: np.ndarray, clusters: int, spell: bool) -> tuple[np.ndarray, np.
             same = np.logical_and.accumulate(same[::-1])[::-1]
         masks = (seen[: depth + 1] * 2 ** np.arange(depth + 1)) @ same * seen[depth]
         slots.append(masks * clusters + paths[-1])
-        moves.append((depth * clusters + (paths[-2] if depth else 0)) * clusters + paths[-1])
+        moves.append(((depth - 1) * clusters + paths[-2] + 1 if depth else 0) * clusters + paths[-1])
     return np.concatenate(slots), np.concatenate(moves)
 
 
@@ -152,6 +156,57 @@ class Expected(NamedTuple):
 
 
 @kernel
+def _moves(size: int, clusters: int, entry: int) -> tuple[np.ndarray, np.ndarray]:
+    """The depth of each move, and its place in a row of the chain's table."""
+    depths = np.empty(clusters * (1 + (size - 1) * clusters), np.int64)
+    places = np.empty(depths.size, np.uint32)
+    for move in range(depths.size):
+        depths[move], last = divmod(move // clusters + clusters - 1, clusters)
+        places[move] = (min(last, entry) if depths[move] else entry) * clusters + move % clusters
+    return depths, places
+
+
+@inlined
+def _sum_up(edges: np.ndarray, clusters: int, along: np.ndarray, below: np.ndarray) -> None:
+    """Fill ``below`` with each inner node's sum over its paths, from the weight ``along`` each kind of edge."""
+    above_leaves = (len(below) - 1) // clusters
+    for parent in range(len(below) - 1, above_leaves - 1, -1):
+        mass = filled(0)
+        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
+            mass += read(along, edges[np.uint64(node)])
+        write(below, parent, mass)
+    for parent in range(above_leaves - 1, -1, -1):
+        mass = filled(0)
+        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
+            mass += read(along, edges[np.uint64(node)]) * read(below, node)
+        write(below, parent, mass)
+
+
+@inlined
+def _pass_down(
+    edges: np.ndarray,
+    clusters: int,
+    along: np.ndarray,
+    below: np.ndarray,
+    reach: np.ndarray,
+    flows: np.ndarray,
+) -> None:
+    """Add to ``flows`` the derivative of the root's sum in each weight, times the root's ``reach``."""
+    above_leaves = (len(below) - 1) // clusters
+    for parent in range(above_leaves):
+        arrived = read(reach, parent)
+        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
+            kind = edges[np.uint64(node)]
+            write(reach, node, arrived * read(along, kind))
+            write(flows, kind, read(flows, kind) + arrived * read(below, node))
+    for parent in range(above_leaves, len(below)):
+        arrived = read(reach, parent)
+        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
+            kind = edges[np.uint64(node)]
+            write(flows, kind, read(flows, kind) + arrived)
+
+
+@kernel
 def sum_paths(
     pattern: Pattern,
     chain: Chain,
@@ -163,28 +218,28 @@ def sum_paths(
     uniforms: np.ndarray,
 ) -> float:
     """The log likelihood of a pattern's units. With a uniform for each cell, draws ``labels`` and adds nothing."""
-    (periods, firsts, masks, slots, moves), (_, row, table) = pattern, chain
-    size, clusters, entry = periods.size, len(mean), table.shape[1] - 1
+    (periods, firsts, masks, edges, slots, moves), row = pattern, chain.row
+    size, clusters = periods.size, len(mean)
+    table, counts = (
+        chain.table.reshape((len(chain.table), -1)),
+        expected.counts.reshape((len(chain.table), -1)),
+    )
+    depths, places = _moves(size, clusters, chain.table.shape[1] - 1)
     contrasts, variances, precisions = _regressions(periods, covariance)
-    halves, inner, evidence = -(np.log(variances) + LOG_2PI) / 2, (slots.size - 1) // clusters, 0.0
-    outcomes, best, real = np.empty((size, WIDTH)), np.empty((size, WIDTH)), np.empty((1, WIDTH))
-    errors, factors = np.zeros((clusters << size, WIDTH)), np.ones((clusters << size, WIDTH))
-    chances, masses = np.empty((size * clusters * clusters, WIDTH)), np.empty((clusters << size, WIDTH))
-    taken, sums = np.empty(chances.shape), np.zeros((clusters << size, size + 2, WIDTH))
-    below, reach, weights = np.empty((inner, WIDTH)), np.empty((inner, WIDTH)), np.empty(clusters)
+    halves, inner, evidence = -(np.log(variances) + LOG_2PI) / 2, (edges.size - 1) // clusters, 0.0
+    outcomes, best, real = zeros(size), zeros(size), zeros(1)
+    errors, factors, masses = zeros(clusters << size), zeros(clusters << size), zeros(clusters << size)
+    chances, taken = zeros(places.size), zeros(places.size)
+    sums = zeros((clusters << size) * (size + 2)).reshape((-1, size + 2, WIDTH))
+    below, reach, along, flows = zeros(inner), zeros(inner), zeros(slots.size), zeros(slots.size)
+    weights, factors[:clusters] = np.empty(clusters), 1.0
     for start in range(0, firsts.size, WIDTH):
         for lane in range(WIDTH):
             first, real[0, lane] = firsts[min(start + lane, firsts.size - 1)], start + lane < firsts.size
             for t in range(size):
-                own, outcomes[t, lane] = (
-                    row[first + t],
-                    0.0 if np.isnan(outcome[first + t]) else outcome[first + t],
-                )
-                for j in range(clusters if t else 1):
-                    for k in range(clusters):
-                        chances[(t * clusters + j) * clusters + k, lane] = table[
-                            own, min(j, entry) if t else entry, k
-                        ]
+                outcomes[t, lane] = 0.0 if np.isnan(outcome[first + t]) else outcome[first + t]
+            for move in range(places.size):
+                chances[move, lane] = table[np.uint64(row[np.uint64(first + depths[move])]), places[move]]
         best[:] = -np.inf
         for mask in masks:
             last = _last_of(mask)
@@ -203,12 +258,9 @@ def sum_paths(
                 total += read(best, last)
             for slot in range(mask * clusters, (mask + 1) * clusters):
                 write(factors, slot, lanes.exp(read(factors, slot) - read(best, last)))
-        for parent in range(inner - 1, -1, -1):
-            mass = filled(0)
-            for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
-                edge = read(chances, moves[node]) * read(factors, slots[node])
-                mass += edge * read(below, node) if node < inner else edge
-            write(below, parent, mass)
+        for kind in range(slots.size):
+            write(along, kind, read(chances, moves[kind]) * read(factors, slots[kind]))
+        _sum_up(edges, clusters, along, below)
         # Below this, the floor of `lanes.exp` could show.
         evidence += lanes.total(read(real, 0) * (total + lanes.log(read(below, 0) - 1e-280)))
         for lane in range(min(WIDTH, firsts.size - start) if uniforms.size else 0):
@@ -216,24 +268,19 @@ def sum_paths(
             for cell in range(firsts[start + lane], firsts[start + lane] + size):
                 for k in range(clusters):
                     node = clusters * parent + 1 + k
-                    weights[k] = chances[moves[node], lane] * factors[slots[node], lane]
+                    weights[k] = along[edges[node], lane]
                     weights[k] *= below[node, lane] if node < inner else 1.0
                 labels[cell] = choose(weights, below[parent, lane] * uniforms[cell])
                 parent = clusters * parent + 1 + labels[cell]
         if uniforms.size:
             continue
-        masses[:], taken[:] = 0.0, 0.0
+        masses[:], taken[:], flows[:] = 0.0, 0.0, 0.0
         write(reach, 0, read(real, 0) / read(below, 0))
-        for parent in range(inner):
-            arrived = read(reach, parent)
-            for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
-                slot, move = slots[node], moves[node]
-                mass = arrived * read(chances, move) * read(factors, slot)
-                if node < inner:
-                    write(reach, node, mass)
-                    mass = mass * read(below, node)
-                write(masses, slot, read(masses, slot) + mass)
-                write(taken, move, read(taken, move) + mass)
+        _pass_down(edges, clusters, along, below, reach, flows)
+        for kind in range(slots.size):
+            mass = read(flows, kind) * read(along, kind)
+            write(masses, slots[kind], read(masses, slots[kind]) + mass)
+            write(taken, moves[kind], read(taken, moves[kind]) + mass)
         for mask in masks:
             for slot in range(mask * clusters, (mask + 1) * clusters):
                 pulled = read(masses, slot) * read(errors, slot)
@@ -246,15 +293,10 @@ def sum_paths(
                         read(sums, (slot, t))
                         + pulled * (read(outcomes, t) - mean[slot - mask * clusters, periods[t]]),
                     )
-        counts = expected.counts
         for lane in range(min(WIDTH, firsts.size - start)):
-            for t in range(size):
-                own = row[firsts[start + lane] + t]
-                for j in range(clusters if t else 1):
-                    for k in range(clusters):
-                        counts[own, min(j, entry) if t else entry, k] += taken[
-                            (t * clusters + j) * clusters + k, lane
-                        ]
+            first = firsts[start + lane]
+            for move in range(places.size):
+                counts[np.uint64(row[np.uint64(first + depths[move])]), places[move]] += taken[move, lane]
     if not uniforms.size:
         _add_gradients(pattern, sums, contrasts, variances, precisions, expected)
     return evidence

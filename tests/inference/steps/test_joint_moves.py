@@ -213,8 +213,11 @@ def clusters(kind, link="logit", states=2):
             persistence=pm.Normal("persistence", shape=(states, scores)),
             link=link,
         )
+        shocks = pm.Normal("shared", 0, 0.2, shape=(4, 1)).cumsum(axis=0) + pm.Normal(
+            "own", 0, 0.1, shape=(4, states)
+        )
         shared = {
-            "path": np.linspace(0, 0.3, 4 * states).reshape(4, states),
+            "path": np.linspace(0, 0.3, 4 * states).reshape(4, states) + shocks,
             "period": period,
             "cell": cell,
             "observed": values,

@@ -1,0 +1,56 @@
+"""A posterior of three exchangeable clusters with two skewed modes, whose masses and moments are known."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy import special
+
+from models.kernels import cluster_modes
+from models.kernels.hamiltonian import Target
+from models.kernels.scalar_priors import PRIOR
+from tests.support.oracles import assert_means
+
+CENTRES = np.array([[[-2.0, 0], [0, 0], [2, 0]], [[-2, 0], [1, -1], [1, 1]]])
+SCALES, SHAPE = np.array([0.3, 0.5]), 9.0
+CLUSTERS = cluster_modes.Clusters(np.arange(6).reshape(3, 2), np.empty((3, 0), int), np.empty((0, 3), int))
+
+
+def target(masses):
+    """In a mode, each number is its centre plus a scale times the log of a gamma variable of mean one."""
+    centres = np.array([each[list(order)].ravel() for each in CENTRES for order in permutations(range(3))])
+    scales, logs = np.repeat(SCALES, 6)[:, None], np.log(np.repeat(masses, 6))
+
+    def density(position):
+        z = (position - centres) / scales
+        terms = logs + (SHAPE * (z - np.exp(z)) - np.log(scales)).sum(axis=1)
+        return special.logsumexp(terms), special.softmax(terms) @ (SHAPE * (1 - np.exp(z)) / scales)
+
+    priors = np.zeros((6, 1), PRIOR)
+    priors["lower"], priors["upper"] = -np.inf, np.inf
+    return Target(density, priors)
+
+
+def chain(masses, start, draws):
+    own, rng, adaptation = target(masses), np.random.default_rng(0), {}
+    positions = [CENTRES[start].ravel()]
+    for sweep in range(200 + draws):
+        positions.append(cluster_modes.move(own, positions[-1], CLUSTERS, adaptation, sweep < 200, rng))
+    return np.reshape(positions[201:], (-1, 3, 2)), adaptation
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_each_mode_is_visited_as_its_mass_has_it(start):
+    masses = np.array([0.7, 0.3])
+    draws, adaptation = chain(masses, start, 3000)
+    mean = CENTRES + SCALES[:, None, None] * (special.digamma(SHAPE) - np.log(SHAPE))
+    square = mean**2 + SCALES[:, None, None] ** 2 * special.polygamma(1, SHAPE)
+    assert len(adaptation["peak position"]) == 2
+    assert_means(np.ptp(draws[..., 1], axis=1) > 1, masses[1])
+    assert_means(draws.sum(axis=1), masses @ mean.sum(axis=1))
+    assert_means((draws**2).sum(axis=1), masses @ square.sum(axis=1))
+
+
+def test_a_chain_leaves_a_mode_of_no_mass_while_it_tunes():
+    draws, adaptation = chain(np.array([1, 1e-8]), 1, 50)
+    assert len(adaptation["peak position"]) == 1 and (np.ptp(draws[..., 1], axis=1) < 1).all()
