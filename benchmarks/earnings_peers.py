@@ -20,13 +20,21 @@ from models.earnings.options import ProfileOptions
 from models.earnings.profile import Profile
 
 _JAGS_NAMES = ["slope", "loading", "start", "effect", "shock", "noise_freedom", "scale"]
+# With a slope near one the data see only the sum of a person's start and effect. Written as the paper has it, JAGS
+# gets an ESS of 10 from 160,000 draws, so here the sum is a variable, and the start given it is not centred.
 _JAGS_MODEL = """model {
+  both <- (1 + loading)^2 / start + 1 / effect
+  lean <- (1 + loading) / start / both
+  apart <- sqrt(1 / start / effect / both)
+  for (t in 1:T) { faded[t] <- slope^(t - 1) - 1 }
   for (i in 1:N) {
-    v[i, 1] ~ dnorm(0, start)
-    for (t in 2:T) { v[i, t] ~ dnorm(slope * v[i, t - 1], shock) }
-    a[i] ~ dnorm(loading * v[i, 1], effect)
+    b[i] ~ dnorm(0, 1 / both)
+    z[i] ~ dnorm(0, 1)
+    v[i] <- lean * b[i] + apart * z[i]
+    w[i, 1] <- 0
+    for (t in 2:T) { w[i, t] ~ dnorm(slope * w[i, t - 1], shock) }
     h[i] ~ dgamma(noise_freedom / 2, noise_freedom * scale / 2)
-    for (t in 1:T) { y[i, t] ~ dnorm(v[i, t] + a[i], h[i]) }
+    for (t in 1:T) { y[i, t] ~ dnorm(b[i] + faded[t] * v[i] + w[i, t], h[i]) }
   }
   slope ~ dnorm(0.7, 6.25)
   loading ~ dnorm(0, 1 / 0.09)
@@ -86,7 +94,7 @@ def main() -> None:
     rows = [("Effective draws a second", f"{ours:.1f}", "")]
     if shutil.which("jags"):
         people = Profile(data, ProfileOptions()).people(data)
-        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 160_000)
+        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 26_000)
         rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 25)))
     with model:
         step = pm.NUTS()

@@ -154,7 +154,7 @@ def move(
         if "curvature" not in adaptation:
             return position
         if "peak position" not in adaptation:
-            jumps = inverse_of(root_of(adaptation["curvature"] + np.diag(target.tightness)))
+            jumps = hamiltonian.jumps_of(target, adaptation["curvature"])
             due = tune and sweeps == SEARCHED
             peaks = search(target, position, jumps, clusters, rng) if due and clusters else []
             if not peaks:

@@ -70,6 +70,10 @@ def inverse_of(root: np.ndarray) -> np.ndarray:
     return linalg.lapack.dtrtri(root, lower=1)[0]
 
 
+def jumps_of(target: Target, curvature: np.ndarray) -> np.ndarray:
+    return inverse_of(root_of(curvature + np.diag(target.tightness)))
+
+
 def measure(target: Target, position: np.ndarray, adaptation: dict[str, np.ndarray]) -> None:
     if (measured := target.curvature(position)) is not None:
         adaptation["curvature"] = 0.6 * adaptation.get("curvature", measured) + 0.4 * measured

@@ -23,8 +23,9 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A small helper of kernels, inlined so that its tuples stay in registers."""
-    return _cached(numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A small helper of kernels, inlined so that its tuples stay in registers. It can make no array."""
+    # Counting references to its arguments would take a third of some kernels' time.
+    return _cached(numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 def _cached(compiled: Any) -> Any:

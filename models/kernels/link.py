@@ -53,3 +53,14 @@ def gradients_of(table: np.ndarray, counts: np.ndarray, sticks: bool) -> tuple[n
                     scores[row, k] += surprise
                     persistence[last, k] += surprise
     return scores, persistence[:-1]
+
+
+@kernel
+def counts_of(
+    row: np.ndarray, first: np.ndarray, labels: np.ndarray, shape: tuple[int, int, int]
+) -> np.ndarray:
+    """How often the labels make each move of a table."""
+    counts, entry = np.zeros(shape), shape[1] - 1
+    for cell in range(labels.size):
+        counts[row[cell], entry if first[cell] else min(labels[cell - 1], entry), labels[cell]] += 1
+    return counts

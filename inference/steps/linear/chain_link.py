@@ -1,22 +1,34 @@
 """The coefficients of a `LogitMarkovChain`, by Pólya-Gamma augmentation."""
 
 from collections.abc import Hashable
+from types import SimpleNamespace
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
+from inference.steps.guests import FlatGuests
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
-from models.kernels import logit
+from models.kernels import hamiltonian, link, logit
+from models.kernels.transitions import LINKS
+
+_MEASURED, _MOST_COEFFICIENTS = (10, 30, 70, 150, 300), 800
+_AUGMENTED_SHARE = 0.1
+"""Of such sweeps. They are for coefficients of rare labels, which one curvature does not suit."""
 
 
 class PolyaGammaLogit(GibbsStep):
-    """Covariate and persistence coefficients are one Gaussian block for each label."""
+    """Covariate and persistence coefficients are one Gaussian block for each label.
+
+    Where many cells share each row of the design, most sweeps take a Hamiltonian move, which is cheaper and goes further.
+    """
 
     name = "polya_gamma_logit"
+    many_cells = 10
+    """For each row and score."""
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
@@ -36,9 +48,54 @@ class PolyaGammaLogit(GibbsStep):
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         self._chain = Reader(graph.model, graph.uses(rvs[0])[0].child)
         self._own = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
+        self._flat = FlatGuests(graph.model, dict(zip(self._own, rvs, strict=True)))
 
     def update(self, point: Point) -> Point:
         chain = self._chain(point)
+        size = chain.coefficients.size + chain.persistence.size
+        if (
+            chain.value.size < self.many_cells * len(chain.design) * chain.coefficients.shape[1]
+            or size > _MOST_COEFFICIENTS
+        ):
+            return self._augmented(point, chain)
+        with self.adapting("hamiltonian") as own, np.errstate(all="ignore"):
+            (values, priors), sweeps = self._flat.read(point), own.get("sweeps", np.zeros(())) + self.tune
+            target, position, own["sweeps"] = (
+                hamiltonian.Target(self._likelihood(point, chain), priors),
+                values[:, 0],
+                sweeps,
+            )
+            if self.tune and sweeps in _MEASURED:
+                hamiltonian.measure(target, position, own)
+            if "curvature" not in own or self.rng.random() < _AUGMENTED_SHARE:
+                return self._augmented(point, chain)
+            jumps = hamiltonian.jumps_of(target, own["curvature"])
+            position = hamiltonian.move(target, position, jumps, own, self.tune, self.rng)
+        return self._flat.write(point, self._flat.split(point, position))
+
+    def _likelihood(self, point: Point, chain: SimpleNamespace) -> hamiltonian.Likelihood:
+        sticks, lasts = LINKS[chain.link] != "logit", len(chain.persistence) + 1
+        shape = len(chain.design), lasts, chain.coefficients.shape[1] + sticks
+        counts = link.counts_of(chain.row, chain.first, chain.value, shape)
+        taken = np.flatnonzero(counts)
+        times = counts.take(taken)
+
+        def likelihood(flat: np.ndarray) -> tuple[float, np.ndarray]:
+            values = self._flat.split(point, flat)
+            coefficients, persistence = (
+                np.reshape(values.get(name, own), own.shape).copy()
+                for name, own in (("coefficients", chain.coefficients), ("persistence", chain.persistence))
+            )
+            table = link.table_of(chain.design @ coefficients, persistence, sticks)
+            scores, lifts = link.gradients_of(table, counts, sticks)
+            gradients = {"coefficients": chain.design.T @ scores, "persistence": lifts}
+            return times @ np.log(table.take(taken)), np.concatenate(
+                [gradients[name].ravel() for name in values]
+            )
+
+        return likelihood
+
+    def _augmented(self, point: Point, chain: SimpleNamespace) -> Point:
         states = transitions_of(chain).states
         last = np.where(chain.first, states, np.roll(chain.value, 1)) if chain.persistence.size else None
         rows, lasts, counts = logit.pool(chain.row, last, chain.value, states)

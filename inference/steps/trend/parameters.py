@@ -17,6 +17,7 @@ from models.kernels.walks import Walk
 class TrendParameters(CompiledMetropolis):
     name = "trend_parameters"
     priority = -2
+    moves = 24
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:

@@ -198,7 +198,7 @@ def part_of(hierarchy: Hierarchy, field: int) -> Hierarchy:
     return Hierarchy(hierarchy.kinds, hierarchy.numbers, places, priors)
 
 
-@inlined
+@kernel
 def walk_for(walks: Walk, field: int, size: int) -> Walk:
     """One layer's, of a walk that has a block of two coordinates for each field."""
     roots = walks.roots[field].reshape(-1)[: size * size].reshape((1, size, size))

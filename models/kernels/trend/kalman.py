@@ -113,16 +113,22 @@ def predict(state: Moments, since: int, laws: np.ndarray, k: int, t: int) -> Mom
     """Carry a state from period ``since`` to t. A negative ``since`` means that nothing has been seen."""
     if since < 0:
         return 0.0, 0.0, laws[t, k, P_AA], laws[t, k, P_AB], laws[t, k, P_BB]
-    a, b, aa, ab, bb = state
     gap = t - since
-    f_aa, f_ab, f_bb = laws[gap, k, F_AA], laws[gap, k, F_AB], laws[gap, k, F_BB]
+    moved = laws[gap, k, F_AA], laws[gap, k, F_AB], laws[gap, k, F_BB]
+    return carried(state, moved, (laws[gap, k, Q_AA], laws[gap, k, Q_AB], laws[gap, k, Q_BB]))
+
+
+@inlined
+def carried(state: Moments, moved: tuple[float, float, float], added: tuple[float, float, float]) -> Moments:
+    """Through a transition, with its noise."""
+    (a, b, aa, ab, bb), (f_aa, f_ab, f_bb) = state, moved
     cross = f_aa * ab + f_ab * bb
     return (
         f_aa * a + f_ab * b,
         f_bb * b,
-        f_aa * (f_aa * aa + f_ab * ab) + f_ab * cross + laws[gap, k, Q_AA],
-        f_bb * cross + laws[gap, k, Q_AB],
-        f_bb * f_bb * bb + laws[gap, k, Q_BB],
+        f_aa * (f_aa * aa + f_ab * ab) + f_ab * cross + added[0],
+        f_bb * cross + added[1],
+        f_bb * f_bb * bb + added[2],
     )
 
 

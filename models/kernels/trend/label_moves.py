@@ -17,9 +17,12 @@ from models.kernels.trend.kalman import (
     predict,
     save,
 )
+from models.kernels.trend.regrouping import regroup
 
 # Spell proposals cost about T / 2 single-site sweeps, so each sweep makes one for this share of units.
 SPELL_SHARE = 0.02
+# `regroup` does all that a swap does, but for the exchange of two labels that a unit both has.
+_SWAP_SHARE = 0.1
 
 
 def update(
@@ -38,7 +41,8 @@ def update(
             draw_spells(chain, part, own, laws, 1.0, rng)
         else:
             sweep_sites(chain, part, own, laws, transitions.link == "infinite", rng)
-            swap_labels(chain, part, own, laws, rng)
+            regroup(chain, part, own, laws, rng)
+            swap_labels(chain, part, own, laws, rng, _SWAP_SHARE)
             draw_spells(chain, part, own, laws, SPELL_SHARE, rng)
 
     if transitions.states > 1:
@@ -49,6 +53,30 @@ def update(
 def _within(probability: float, floor: float) -> float:
     """A transition's weight: its probability or, under a beam, whether that clears the slice."""
     return probability if floor < 0 else (1.0 if probability > floor else 0.0)
+
+
+@inlined
+def _fit(
+    states: np.ndarray,
+    since: np.ndarray,
+    messages: np.ndarray,
+    upcoming: np.ndarray,
+    period: np.ndarray,
+    first: int,
+    laws: np.ndarray,
+    k: int,
+    t: int,
+    y: float,
+) -> tuple[float, float]:
+    """An outcome's squared standardised error in cluster k, given the unit's others there, and its inverse sd."""
+    error, inverse_sd = y - laws[t, k, MEAN], laws[t, k, INVERSE_SD]
+    if since[k] >= 0 or upcoming[k] >= 0:
+        state = predict(load(states, k), since[k], laws, k, t)
+        if upcoming[k] >= 0:
+            gap = period[first + upcoming[k]] - t
+            state = kalman.combine(state, kalman.pull_back(load(messages, upcoming[k]), laws, k, gap))
+        error, inverse_sd = error - state[0], 1 / np.sqrt(state[2] + laws[t, k, NOISE])
+    return (error * inverse_sd) ** 2, inverse_sd
 
 
 @kernel
@@ -69,6 +97,7 @@ def sweep_sites(
         np.empty(clusters, np.int64),
     )
     weights, squares, floors = np.empty(clusters), np.empty(clusters), np.full(periods + 1, -1.0)
+    peaks = 1 / np.sqrt(laws[0, :, NOISE])
     for unit in range(starts.size - 1):
         first, end = starts[unit], starts[unit + 1]
         kalman.backward_messages(
@@ -84,33 +113,37 @@ def sweep_sites(
             last = entry if cell == first else min(labels[cell - 1], entry)
             linked = entry > 0 and cell + 1 < end
             upcoming[labels[cell]] = following[here]
-            least = np.inf
+            own, ceiling = labels[cell], 0.0
+            into, onward = np.uint64(row[cell]), np.uint64(row[cell + linked])
             for k in range(clusters):
-                weight = _within(table[row[cell], last, k], floors[here])
+                weights[k] = _within(table[into, np.uint64(last), k], floors[here])
                 if linked:
-                    weight *= _within(table[row[cell + 1], k, labels[cell + 1]], floors[here + 1])
-                square = 0.0
-                if weight > 0.0 and not np.isnan(y):
-                    error, inverse_sd = y - laws[t, k, MEAN], laws[t, k, INVERSE_SD]
-                    if since[k] >= 0 or upcoming[k] >= 0:
-                        state = predict(load(states, k), since[k], laws, k, t)
-                        if upcoming[k] >= 0:
-                            gap = period[first + upcoming[k]] - t
-                            state = kalman.combine(
-                                state, kalman.pull_back(load(messages, upcoming[k]), laws, k, gap)
-                            )
-                        error, inverse_sd = error - state[0], 1 / np.sqrt(state[2] + laws[t, k, NOISE])
-                    square, weight = (error * inverse_sd) ** 2, weight * inverse_sd
-                if weight > 0.0:
-                    least = min(least, square)
-                weights[k], squares[k] = weight, square
-            total = 0.0
-            for k in range(clusters):
-                if weights[k] > 0.0:
-                    weights[k] *= np.exp(0.5 * (least - squares[k]))
-                    total += weights[k]
-            if total > 0.0:
-                labels[cell] = choose(weights, total * rng.random())
+                    weights[k] *= _within(table[onward, k, np.uint64(labels[cell + 1])], floors[here + 1])
+                ceiling += weights[k] * peaks[k] * (k != own)
+            chance, stays, seen = rng.random(), False, not np.isnan(y)
+            if seen:
+                # Most cells stay, even if every other cluster had the highest density that its noise allows.
+                square, inverse_sd = _fit(states, since, messages, upcoming, period, first, laws, own, t, y)
+                staying = weights[own] * inverse_sd * np.exp(-0.5 * square)
+                stays = chance * (staying + ceiling) < staying
+            if not stays:
+                least, total = np.inf, 0.0
+                for k in range(clusters):
+                    squares[k] = 0.0
+                    if weights[k] > 0.0 and seen:
+                        squares[k], inverse_sd = _fit(
+                            states, since, messages, upcoming, period, first, laws, k, t, y
+                        )
+                        weights[k] *= inverse_sd
+                    if weights[k] > 0.0:
+                        least = min(least, squares[k])
+                for k in range(clusters):
+                    if weights[k] > 0.0:
+                        weights[k] *= np.exp(0.5 * (least - squares[k]))
+                        total += weights[k]
+                staying, weights[own] = weights[own], 0.0
+                if total > staying and chance * total >= staying:
+                    labels[cell] = choose(weights, chance * total - staying)
             if not np.isnan(y):
                 k = labels[cell]
                 state = predict(load(states, k), since[k], laws, k, t)
@@ -138,13 +171,20 @@ def _rough_fits(
 
 @kernel
 def swap_labels(
-    chain: Chain, panel: Panel, labels: np.ndarray, laws: np.ndarray, rng: np.random.Generator
+    chain: Chain,
+    panel: Panel,
+    labels: np.ndarray,
+    laws: np.ndarray,
+    rng: np.random.Generator,
+    share: float = 1.0,
 ) -> None:
-    """Propose, for each unit, to exchange the label of a random cell with a likely other throughout its history."""
+    """For a random ``share`` of units, propose to exchange a random cell's label with a likely other throughout."""
     starts, row, table = chain
     _, period, outcome, spell = panel
     entry, fits, proposal = table.shape[1] - 1, np.empty(table.shape[2]), labels.copy()
     for unit in range(starts.size - 1):
+        if rng.random() >= share:
+            continue
         first, end = cells = starts[unit], starts[unit + 1]
         chosen = first + int(rng.random() * (end - first))
         # The way back is from the same cell, and so has the same fits.

@@ -12,6 +12,7 @@ from inference.checks.simulator import simulating
 from inference.steps.labels import marginal
 from inference.steps.labels.ffbs import FFBS
 from inference.steps.likelihoods import LogDensity
+from inference.steps.linear import chain_link
 from inference.steps.trend.labels import TrendLabels
 from inference.steps.trend.marginal import AllPaths
 from models.distributions import (
@@ -352,3 +353,21 @@ def test_a_national_paths_scales_move_with_the_path_integrated_out(scales):
     step = step_of(model, "grand")
     assert sorted(step.guests.rvs) == scales
     assert_exact(model, step, importance(model, count=10_000))
+
+
+@pytest.mark.parametrize("link", ["logit", "stick"])
+def test_the_hamiltonian_move_of_a_chains_coefficients(link, monkeypatch):
+    monkeypatch.setattr(chain_link, "_AUGMENTED_SHARE", 0)
+    step = step_of(model := clusters("regression", link, states=3), "link")
+    point = initial_point(model) | {"labels": np.array([0, 2, 2, 1, 0, 0, 1, 1])}
+    step.many_cells, names = 0, ("link", "persistence")
+    logp, rng = Expression([model.logp([model["labels"]])]), np.random.default_rng(1)
+    points = [point | {name: rng.normal(size=point[name].shape) for name in names} for _ in range(5000)]
+
+    def read(point):
+        values = np.concatenate([point[name].ravel() for name in names])
+        return np.append(values, values**2)
+
+    exact = importance_mean(np.array([*map(read, points)]), [logp(each)[0] for each in points])
+    assert_means(run_step(step, point, 2000, read), *exact)
+    assert "hamiltonian curvature" in step.adaptation

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from models.kernels.transitions import Transitions
-from models.kernels.trend import kalman, label_moves, sufficient
+from models.kernels.trend import kalman, label_moves, regrouping, sufficient
 from tests.support.oracles import assert_frequencies, assert_moments
 from tests.support.trend import THETA, dense_logp, outcome_moments, state_covariance
 
@@ -72,6 +72,7 @@ MOVES = {
     "sites": lambda *given, rng: label_moves.sweep_sites(*given, False, rng),
     "beam": lambda *given, rng: label_moves.sweep_sites(*given, True, rng),
     "swap": lambda *given, rng: label_moves.swap_labels(*given, rng),
+    "regroup": lambda *given, rng: regrouping.regroup(*given, rng),
     "spells": lambda *given, rng: label_moves.draw_spells(*given, 1.0, rng),
 }
 
