@@ -155,6 +155,8 @@ def implementation(node: Apply, index: int) -> Callable[..., Any]:
         return np.ndarray.all if node.inputs[0].ndim else np.all
     if is_product(node):
         return np.matmul
+    if type(op) is Shape:
+        return _shape
     if type(op) in _REDUCTIONS and node.inputs[0].dtype == node.outputs[0].dtype == "float64":
         return partial(_REDUCTIONS[type(op)].reduce, axis=op.axis)
     if _looks_up_a_vector(node):
@@ -202,7 +204,11 @@ def _first(values: Any, *_: Any) -> Any:
 
 
 def _second(like: Any, values: Any) -> np.ndarray:
-    return np.broadcast_arrays(like, values)[1]
+    return values if np.shape(like) == np.shape(values) else np.broadcast_arrays(like, values)[1]
+
+
+def _shape(values: Any) -> np.ndarray:
+    return np.array(np.shape(values), np.int64)
 
 
 def _folded(function: Callable[..., Any], *inputs: Any) -> Any:

@@ -15,7 +15,7 @@ from models.kernels.lanes import WIDTH, Lanes, filled, read, write
 def eliminate(panel: np.ndarray) -> Lanes:
     """Turn it into those columns of the Cholesky factor. Gives the sum of the pivots' logs, or NaN."""
     rows, size, _ = panel.shape
-    inverses, logs = np.empty((size, WIDTH)), filled(0)
+    inverses, logs = lanes.empty((size, WIDTH)), filled(0)
     for a in range(0, rows, 4):
         b, c, d = min(a + 1, rows - 1), min(a + 2, rows - 1), min(a + 3, rows - 1)
         for j in range(min(size, d + 1)):
@@ -64,7 +64,7 @@ def add_gram(gram: np.ndarray, panel: np.ndarray) -> None:
 def substitute(panel: np.ndarray, values: np.ndarray, products: np.ndarray, solving: np.bool_) -> None:
     """For ``products = panel.T @ values`` of an eliminated panel, find the first values, or else the products."""
     rows, size, _ = panel.shape
-    sums = np.zeros((size, WIDTH))
+    sums = lanes.zeros((size, WIDTH))
     for row in range(rows - 1, -1, -1):
         if solving and row < size:
             write(values, row, (read(products, row) - read(sums, row)) / read(panel, (row, row)))

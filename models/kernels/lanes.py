@@ -236,10 +236,30 @@ def blocks_for(units: int) -> int:
 
 
 @kernel
+def empty(shape: tuple[int, ...]) -> np.ndarray:
+    """With each row of lanes in one line of the cache, which Numba's own arrays straddle."""
+    size = 1
+    for length in shape:
+        size *= length
+    room = np.empty(size + WIDTH)
+    start = -np.int64(room.ctypes.data // 8) % WIDTH
+    return room[start : start + size].reshape(shape)
+
+
+@kernel
+def zeros(shape: tuple[int, ...]) -> np.ndarray:
+    found = empty(shape)
+    flat = found.reshape(-1)
+    for at in range(flat.size):
+        flat[at] = 0.0
+    return found
+
+
+@kernel
 def packed(by_unit: np.ndarray) -> np.ndarray:
     """(unit, column) as (block, column, lane). The last unit fills the spare lanes."""
     units, columns = by_unit.shape
-    found = np.empty((blocks_for(units), columns, WIDTH))
+    found = empty((blocks_for(units), columns, WIDTH))
     for unit in range(len(found) * WIDTH):
         for column in range(columns):
             found[unit // WIDTH, column, unit % WIDTH] = by_unit[min(unit, units - 1), column]
@@ -254,11 +274,3 @@ def unpacked(blocks: np.ndarray, units: int, start: int, stop: int) -> np.ndarra
         for column in range(start, stop):
             found[unit, column - start] = blocks[unit // WIDTH, column, unit % WIDTH]
     return found
-
-
-@kernel
-def zeros(rows: int) -> np.ndarray:
-    """With each row in one line of the cache, which Numba's own arrays straddle."""
-    room = np.zeros((rows + 1) * WIDTH)
-    start = -np.int64(room.ctypes.data // 8) % WIDTH
-    return room[start : start + rows * WIDTH].reshape((rows, WIDTH))

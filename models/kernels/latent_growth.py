@@ -100,10 +100,10 @@ class GrowthPanel:
 def _grams(cells: np.ndarray, drift_variance: np.ndarray, start_variance: float) -> Grams:
     """``cells`` are (block, period, row, lane): whether it is modelled, its error's variance, and the columns."""
     blocks, periods, width = cells.shape[0], cells.shape[1], cells.shape[2] - 2
-    products, log_determinants = np.zeros((blocks, width, width, WIDTH)), np.empty((blocks, WIDTH))
-    innovations = np.empty((width, WIDTH))
+    products, log_determinants = lanes.zeros((blocks, width, width, WIDTH)), lanes.empty((blocks, WIDTH))
+    innovations = lanes.empty((width, WIDTH))
     for block in range(blocks):
-        levels, spread, logs = np.zeros((width, WIDTH)), filled(start_variance), filled(0)
+        levels, spread, logs = lanes.zeros((width, WIDTH)), filled(start_variance), filled(0)
         for t in range(periods):
             seen = read(cells, (block, t, 0))
             total = seen * (spread + read(cells, (block, t, 1))) + (1 - seen)

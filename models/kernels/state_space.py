@@ -109,7 +109,7 @@ class Filter:
         return np.sqrt(self.system.noise_variance) * rng.standard_normal(self.values.shape)
 
     def _forward(self, system: System, values: np.ndarray, shocks: np.ndarray | None = None) -> Any:
-        shocks = np.empty((0, 0, 0, WIDTH)) if shocks is None else _packed(shocks)
+        shocks = lanes.empty((0, 0, 0, WIDTH)) if shocks is None else _packed(shocks)
         return _forward(system, self._links, self._gains, _packed(np.where(self._seen, values, 0)), shocks)
 
     def _unpacked(self, blocks: np.ndarray) -> np.ndarray:
@@ -131,14 +131,14 @@ def _place(array: np.ndarray, block: int, t: int) -> tuple[int, int]:
 def _gains(system: System, links: np.ndarray, seen: np.ndarray) -> _Gains:
     first, transition, selection, shock_variance, _, design, noise_variance, _, start = system
     (blocks, periods, series, _), size = seen.shape, transition.shape[2]
-    spreads = np.empty((blocks, periods + 1, size, size, WIDTH))
-    gains, precisions = np.empty((blocks, periods, series, size, WIDTH)), np.empty(seen.shape)
+    spreads = lanes.empty((blocks, periods + 1, size, size, WIDTH))
+    gains, precisions = lanes.empty((blocks, periods, series, size, WIDTH)), np.empty(seen.shape)
     spread, moved, pull = (
-        np.empty((size, size, WIDTH)),
-        np.empty((size, size, WIDTH)),
-        np.empty((size, WIDTH)),
+        lanes.empty((size, size, WIDTH)),
+        lanes.empty((size, size, WIDTH)),
+        lanes.empty((size, WIDTH)),
     )
-    log_determinants = np.empty((blocks, WIDTH))
+    log_determinants = lanes.empty((blocks, WIDTH))
     for block in range(blocks):
         logs, latest = filled(0), first[block].max()
         for t in range(periods):
@@ -207,8 +207,8 @@ def _forward(
     """Each slot's state given the earlier periods, and the innovations. ``shocks`` may be empty."""
     first, transition, selection, _, push, design, _, start, _ = system
     (blocks, periods, series, _), size, gains = values.shape, transition.shape[2], given.gains
-    states, innovations = np.empty((blocks, periods + 1, size, WIDTH)), np.empty(values.shape)
-    state = np.empty((size, WIDTH))
+    states, innovations = lanes.empty((blocks, periods + 1, size, WIDTH)), np.empty(values.shape)
+    state = lanes.empty((size, WIDTH))
     for block in range(blocks):
         latest = first[block].max()
         for t in range(periods):
@@ -246,7 +246,7 @@ def _smooth(
     """Add to `_forward`'s states what their own and the later periods say."""
     transition, design, (spreads, gains, precisions, _) = system.transition, system.design, given
     (blocks, periods, series, _), size = innovations.shape, transition.shape[2]
-    pull, later = np.empty((size, WIDTH)), np.empty((size, WIDTH))
+    pull, later = lanes.empty((size, WIDTH)), lanes.empty((size, WIDTH))
     for block in range(blocks):
         pull[:] = 0
         for t in range(periods - 1, -2, -1):

@@ -35,7 +35,7 @@ def draw_sites(
     likelihood is expanded about ``centre``. For a valid chain, that must not depend on the current ``log_odds``.
     """
     nodes, sexes, ages, times = log_odds.shape
-    sites = np.empty((lanes.blocks_for(nodes), sexes, ages * times, 5, WIDTH))
+    sites = lanes.empty((lanes.blocks_for(nodes), sexes, ages * times, 5, WIDTH))
     for node in range(nodes):
         for sex in range(sexes):
             for cell in range(ages * times):
@@ -67,7 +67,7 @@ class Line(NamedTuple):
 def gaussian_part(line: Line, first_precision: float) -> tuple[np.ndarray, np.ndarray]:
     """The surface's weight and pull."""
     (sites, base, signs, basis), (blocks, sexes, cells, _) = line, line.base.shape
-    weight, pull = np.empty((blocks, cells, WIDTH)), np.empty((blocks, cells, WIDTH))
+    weight, pull = lanes.empty((blocks, cells, WIDTH)), lanes.empty((blocks, cells, WIDTH))
     for block in range(blocks):
         for cell in range(cells):
             total, shift = filled(0.0 if cell % basis.shape[1] else first_precision), filled(0)
@@ -100,7 +100,7 @@ def remainder(line: Line, block: int, surface: np.ndarray) -> Lanes:
 @kernel
 def _turn(centre: np.ndarray, own: np.ndarray, fresh: np.ndarray, angles: np.ndarray, to: np.ndarray) -> None:
     """Along the ellipses of one block."""
-    factors = np.empty((2, WIDTH))
+    factors = lanes.empty((2, WIDTH))
     for lane in range(WIDTH):
         factors[0, lane], factors[1, lane] = math.cos(angles[lane]), math.sin(angles[lane])
     for at in range(len(to)):
@@ -114,7 +114,7 @@ def _slice_angles(
     line: Line, block: int, centre: np.ndarray, own: np.ndarray, fresh: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Elliptical slice sampling (Murray, Adams and MacKay, 2010) among one block's surfaces."""
-    levels, tried = np.empty((2, WIDTH)), np.empty(own.shape)
+    levels, tried = lanes.empty((2, WIDTH)), np.empty(own.shape)
     low, high, angles = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
     write(levels, 0, remainder(line, block, own))
     for lane in range(WIDTH):

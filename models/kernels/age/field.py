@@ -64,7 +64,7 @@ def _fill(panel: np.ndarray, prior: Precision, block: int, age: int, taken: np.n
 def room_for(series: int, basis: np.ndarray) -> np.ndarray:
     """Memory for one factor after another. Asking the system for it each time would add half to the cost."""
     ages, times, count = basis.shape
-    return np.empty(lanes.blocks_for(series) * ages * (2 * times + count + 1) * times * WIDTH)
+    return lanes.empty((lanes.blocks_for(series) * ages * (2 * times + count + 1) * times * WIDTH,))
 
 
 @kernel
@@ -82,9 +82,9 @@ def factorise(
     panels = room[: blocks * ages * (times + last + 1) * times * WIDTH].reshape(
         blocks, ages, -1, times, WIDTH
     )
-    effects, evidence = np.empty((blocks, count + 1, count, WIDTH)), np.empty((blocks, WIDTH))
+    effects, evidence = lanes.empty((blocks, count + 1, count, WIDTH)), lanes.empty((blocks, WIDTH))
     for block in range(blocks):
-        taken, found = np.zeros((last + 1, last + 1, WIDTH)), filled(0)
+        taken, found = lanes.zeros((last + 1, last + 1, WIDTH)), filled(0)
         for age in range(ages):
             panel = panels[block, age]
             _fill(panel, prior, block, age, taken)
@@ -121,7 +121,7 @@ def _through(factor: Factor, state: np.ndarray, noise: np.ndarray, colouring: np
     blocks, ages, rows, times, _ = factor.ages.shape
     cells, count = ages * times, factor.effects.shape[2]
     for block in range(blocks):
-        known = np.zeros((rows, WIDTH))
+        known = lanes.zeros((rows, WIDTH))
         write(known, rows - 1, filled(-1))
         for age in range(ages, -1, -1):
             size, start, first = (count, cells, 2 * times) if age == ages else (times, age * times, 0)
@@ -155,7 +155,7 @@ def whiten(factor: Factor, state: np.ndarray) -> np.ndarray:
 def surface_of(state: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """(block, cell, lane)"""
     ages, times, count = basis.shape
-    found = np.empty((len(state), ages * times, WIDTH))
+    found = lanes.empty((len(state), ages * times, WIDTH))
     for block in range(len(state)):
         for age in range(ages):
             for t in range(times):

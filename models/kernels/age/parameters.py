@@ -33,7 +33,7 @@ class Surfaces(NamedTuple):
 def changes_of(value: np.ndarray, cohorts: np.ndarray) -> np.ndarray:
     """For `Surfaces`, from (node, part, age, time) and the (node, part, cell) surface of the cohorts' effects."""
     nodes, parts, ages, times = value.shape
-    found = np.empty((lanes.blocks_for(nodes * parts), ages, times - 1, WIDTH))
+    found = lanes.empty((lanes.blocks_for(nodes * parts), ages, times - 1, WIDTH))
     for place in range(len(found) * WIDTH):
         node, part = divmod(min(place, nodes * parts - 1), parts)
         for age in range(ages):
@@ -53,7 +53,11 @@ def log_likelihoods(given: Surfaces) -> np.ndarray:
         lanes.packed(given.parameters),
         given.turbulence,
     )
-    found, work, parts = np.empty((blocks, WIDTH)), np.empty((2, periods, WIDTH)), series // len(turbulence)
+    found, work, parts = (
+        lanes.empty((blocks, WIDTH)),
+        lanes.empty((2, periods, WIDTH)),
+        series // len(turbulence),
+    )
     for block in range(blocks):
         drift, shock = step * read(own, (block, DRIFT_SD)), read(own, (block, SHOCK_SD))
         keep, variance = lanes.exp(step * lanes.log(read(own, (block, DAMPING)))), drift * drift

@@ -33,10 +33,10 @@ def _set_term(prior: field.Precision, term: int, trend: Trend, parameters: np.nd
     """Of one part, with these (node, parameter). Gives half the log determinant (block, lane) of its changes' covariance."""
     own, turbulence, shapes = lanes.packed(parameters), lanes.packed(trend.turbulence), trend.shapes
     (blocks, periods, _), ages, (diagonal, beside, over_time) = turbulence.shape, shapes.shape[1], prior
-    volume = np.empty((blocks, WIDTH))
+    volume = lanes.empty((blocks, WIDTH))
     for block in range(blocks):
         # The changes' covariance above the differencing matrix: eliminating it leaves the levels' precision.
-        panel = np.zeros((2 * periods + 1, periods, WIDTH))
+        panel = lanes.zeros((2 * periods + 1, periods, WIDTH))
         drift, shock = trend.step * read(own, (block, DRIFT_SD)), read(own, (block, SHOCK_SD))
         keep = lanes.exp(trend.step * lanes.log(lanes.at_least(read(own, (block, DAMPING)), 1e-300)))
         for t in range(periods):
@@ -47,7 +47,7 @@ def _set_term(prior: field.Precision, term: int, trend: Trend, parameters: np.nd
                 write(panel, (later, t), fading)
             write(panel, (periods + t, t), filled(-1))
             write(panel, (periods + t + 1, t), filled(1))
-        logs, gram = ages * eliminate(panel), np.zeros((periods + 1, periods + 1, WIDTH))
+        logs, gram = ages * eliminate(panel), lanes.zeros((periods + 1, periods + 1, WIDTH))
         add_gram(gram, panel)
         for t in range(periods + 1):
             for u in range(periods + 1):
@@ -72,9 +72,9 @@ def _blank_prior(trend: Trend, terms: int) -> field.Precision:
     (nodes, periods), ages = trend.turbulence.shape, trend.shapes.shape[1]
     blocks = lanes.blocks_for(nodes)
     return field.Precision(
-        np.zeros((blocks, terms, ages, WIDTH)),
-        np.zeros((blocks, terms, ages, WIDTH)),
-        np.empty((blocks, terms, periods + 1, periods + 1, WIDTH)),
+        lanes.zeros((blocks, terms, ages, WIDTH)),
+        lanes.zeros((blocks, terms, ages, WIDTH)),
+        lanes.empty((blocks, terms, periods + 1, periods + 1, WIDTH)),
     )
 
 
@@ -100,7 +100,7 @@ def factor_of(
 @kernel
 def log_weight(line: Line, factor: field.Factor, state: np.ndarray) -> np.ndarray:
     """Each node's log likelihood of the parameters, at a fixed standardised value of the state."""
-    found, surface = np.empty((len(state), WIDTH)), field.surface_of(state, line.basis)
+    found, surface = lanes.empty((len(state), WIDTH)), field.surface_of(state, line.basis)
     for block in range(len(state)):
         write(found, block, read(factor.log_evidence, block) + remainder(line, block, surface[block]))
     return found.reshape(-1)
@@ -118,7 +118,10 @@ def along_part(
     """And the present state. The part's prior mean is ``offset`` (node, part, cell), and that of ``effects`` is zero."""
     nodes, _, ages, times = value.shape
     blocks, cells, signs = len(sites), ages * times, np.array([1.0, 1.0 - 2 * part])
-    base, state = np.empty((blocks, 2, cells, WIDTH)), np.zeros((blocks, cells + effects.shape[1], WIDTH))
+    base, state = (
+        lanes.empty((blocks, 2, cells, WIDTH)),
+        lanes.zeros((blocks, cells + effects.shape[1], WIDTH)),
+    )
     for place in range(blocks * WIDTH):
         for g in range(effects.shape[1]):
             state[place // WIDTH, cells + g, place % WIDTH] = effects[min(place, nodes - 1), g]
@@ -175,7 +178,7 @@ def _add_prior_pull(
         prior.diagonal.shape,
         prior.over_time.shape[2],
     )
-    across = np.empty((times, WIDTH))
+    across = lanes.empty((times, WIDTH))
     for block in range(blocks):
         for age in range(ages):
             for t in range(times):
@@ -210,7 +213,7 @@ def move_sex(
     """
     nodes, _, ages, times = value.shape
     blocks, cells, sign, prior = len(sites), ages * times, 1.0 - 2 * sex, _blank_prior(trend, 2)
-    base, rest = np.empty((blocks, 2, cells, WIDTH)), np.empty((2, blocks, cells, WIDTH))
+    base, rest = lanes.empty((blocks, 2, cells, WIDTH)), lanes.empty((2, blocks, cells, WIDTH))
     for place in range(blocks * WIDTH):
         node, block, lane = min(place, nodes - 1), place // WIDTH, place % WIDTH
         for age in range(ages):
@@ -225,7 +228,7 @@ def move_sex(
     for part in range(2):
         _set_term(prior, part, trend, parameters[:, part].copy())
         _add_prior_pull(pull, prior, part, trend.first_precision[part], rest[part], sign if part else 1.0)
-    factor = field.factorise(prior, np.empty((blocks, 0, WIDTH)), line.basis, weight, pull, trend.room)
+    factor = field.factorise(prior, lanes.empty((blocks, 0, WIDTH)), line.basis, weight, pull, trend.room)
     change = np.zeros(pull.shape)
     redraw(line, factor, change, nodes, rng)
     for node in range(nodes):

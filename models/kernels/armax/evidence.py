@@ -32,7 +32,7 @@ def pack(system: System, variance: np.ndarray, columns: np.ndarray) -> Series:
     """From each unit's factor in the system's variances, and (unit, period, column) regressors and outcomes."""
     units, periods, width = columns.shape
     scales = np.empty((units, 2))
-    series = np.zeros((lanes.blocks_for(units), periods, _COLUMNS + width, WIDTH))
+    series = lanes.zeros((lanes.blocks_for(units), periods, _COLUMNS + width, WIDTH))
     for at in range(len(series) * WIDTH):
         block, lane, unit = at // WIDTH, at % WIDTH, min(at, units - 1)
         first, stop = system.first[unit], system.stop[unit]
@@ -55,10 +55,10 @@ def grams(given: Series, ma_by_unit: np.ndarray) -> Grams:
     series, ma, scales = given.cells, lanes.packed(ma_by_unit), lanes.packed(given.scales)
     blocks, periods, rows, _ = series.shape
     q, width = ma.shape[1], rows - _COLUMNS
-    products, log_determinants = np.zeros((blocks, width, width, WIDTH)), np.empty((blocks, WIDTH))
-    gain, innovations = np.empty((q + 1, WIDTH)), np.empty((width, WIDTH))
+    products, log_determinants = lanes.zeros((blocks, width, width, WIDTH)), lanes.empty((blocks, WIDTH))
+    gain, innovations = lanes.empty((q + 1, WIDTH)), lanes.empty((width, WIDTH))
     for block in range(blocks):
-        spread, state = np.zeros((q + 2, q + 2, WIDTH)), np.zeros((width, q + 2, WIDTH))
+        spread, state = lanes.zeros((q + 2, q + 2, WIDTH)), lanes.zeros((width, q + 2, WIDTH))
         for i in range(q, 0, -1):
             shock = (
                 read(scales, (block, VARIANCE))
@@ -113,7 +113,7 @@ def eliminated(
     """
     blocks, count, _ = mean.shape
     size = 2 * count + 1 if shifted else count + 1
-    forms, evidence = np.zeros((blocks, size, size, WIDTH)), np.empty((blocks, WIDTH))
+    forms, evidence = lanes.zeros((blocks, size, size, WIDTH)), lanes.empty((blocks, WIDTH))
     for block in range(blocks):
         squares, logs = read(given.products, (block, count, count)), read(given.log_determinants, block)
         for i in range(count):

@@ -49,9 +49,9 @@ def log_density(given: Switching, position: np.ndarray) -> np.ndarray:
     transition = transitions_at(position, regimes)
     own, moves = lanes.packed(values), lanes.packed(transition.reshape((units, -1)))
     found, chances, logs = (
-        np.empty((len(cells), WIDTH)),
-        np.empty((regimes, WIDTH)),
-        np.empty((regimes, WIDTH)),
+        lanes.empty((len(cells), WIDTH)),
+        lanes.empty((regimes, WIDTH)),
+        lanes.empty((regimes, WIDTH)),
     )
     for block in range(len(cells)):
         inverse, total, count, product = 1 / read(own, (block, 0)), filled(0), filled(0), filled(1)

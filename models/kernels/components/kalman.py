@@ -71,8 +71,8 @@ def rows_of(field: int, periods: int) -> tuple[int, int]:
 @kernel
 def pack(given: Components, values: np.ndarray, first: np.ndarray) -> Packed:
     (units, periods), blocks = values.shape, lanes.blocks_for(len(values))
-    parameters = np.empty((blocks, SHOCK_WEIGHT + 2 * periods, WIDTH))
-    data, real = np.empty((blocks, periods, 3, WIDTH)), np.empty((blocks, WIDTH))
+    parameters = lanes.empty((blocks, SHOCK_WEIGHT + 2 * periods, WIDTH))
+    data, real = lanes.empty((blocks, periods, 3, WIDTH)), lanes.empty((blocks, WIDTH))
     for field, own in enumerate(given[:6]):
         for at in range(blocks * WIDTH):
             parameters[at // WIDTH, field, at % WIDTH] = own_of(own, at)
@@ -93,7 +93,7 @@ def pack(given: Components, values: np.ndarray, first: np.ndarray) -> Packed:
 def filtered(panel: Packed) -> np.ndarray:
     """Each unit's log likelihood."""
     own, data, periods = panel.parameters, panel.data, panel.data.shape[1]
-    found = np.empty((len(own), WIDTH))
+    found = lanes.empty((len(own), WIDTH))
     for block in range(len(own)):
         var_state, loading = read(own, (block, START)), read(own, (block, LOADING))
         covariance = loading * var_state

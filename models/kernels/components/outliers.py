@@ -66,7 +66,7 @@ def _student_density(squares: np.ndarray, count: int, numbers: np.ndarray) -> fl
 def _move_tails(
     part: Hierarchy, field: int, squares: np.ndarray, walk: Walk, rng: np.random.Generator
 ) -> None:
-    known, count, numbers = np.zeros((lanes.blocks_for(squares.size), WIDTH)), 0, part.numbers[field]
+    known, count, numbers = lanes.zeros((lanes.blocks_for(squares.size), WIDTH)), 0, part.numbers[field]
     for square in squares.ravel():
         if not np.isnan(square):
             known[count // WIDTH, count % WIDTH] = square

@@ -11,7 +11,7 @@ import numpy as np
 
 from models.kernels import lanes
 from models.kernels.jit import inlined, kernel
-from models.kernels.lanes import WIDTH, filled, read, write, zeros
+from models.kernels.lanes import WIDTH, filled, read, write
 from models.kernels.markov import Chain, choose
 from models.kernels.trend import kalman
 from models.kernels.trend.kalman import F_AA, F_AB, LOG_2PI, MEAN, NOISE, P_AA, P_AB, Panel
@@ -156,6 +156,11 @@ class Expected(NamedTuple):
 
 
 @kernel
+def _rows(count: int) -> np.ndarray:
+    return lanes.zeros((count, WIDTH))
+
+
+@kernel
 def _moves(size: int, clusters: int, entry: int) -> tuple[np.ndarray, np.ndarray]:
     """The depth of each move, and its place in a row of the chain's table."""
     depths = np.empty(clusters * (1 + (size - 1) * clusters), np.int64)
@@ -227,11 +232,11 @@ def sum_paths(
     depths, places = _moves(size, clusters, chain.table.shape[1] - 1)
     contrasts, variances, precisions = _regressions(periods, covariance)
     halves, inner, evidence = -(np.log(variances) + LOG_2PI) / 2, (edges.size - 1) // clusters, 0.0
-    outcomes, best, real = zeros(size), zeros(size), zeros(1)
-    errors, factors, masses = zeros(clusters << size), zeros(clusters << size), zeros(clusters << size)
-    chances, taken = zeros(places.size), zeros(places.size)
-    sums = zeros((clusters << size) * (size + 2)).reshape((-1, size + 2, WIDTH))
-    below, reach, along, flows = zeros(inner), zeros(inner), zeros(slots.size), zeros(slots.size)
+    outcomes, best, real = _rows(size), _rows(size), _rows(1)
+    errors, factors, masses = _rows(clusters << size), _rows(clusters << size), _rows(clusters << size)
+    chances, taken = _rows(places.size), _rows(places.size)
+    sums = lanes.zeros((clusters << size, size + 2, WIDTH))
+    below, reach, along, flows = _rows(inner), _rows(inner), _rows(slots.size), _rows(slots.size)
     weights, factors[:clusters] = np.empty(clusters), 1.0
     for start in range(0, firsts.size, WIDTH):
         for lane in range(WIDTH):

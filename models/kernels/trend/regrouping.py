@@ -29,7 +29,7 @@ def _in_lanes(laws: np.ndarray) -> np.ndarray:
     """(block, period, column, lane). Spare lanes repeat the last cluster."""
     periods, clusters, columns = laws.shape
     blocks = lanes.blocks_for(clusters)
-    found = lanes.zeros(blocks * periods * columns).reshape((blocks, periods, columns, WIDTH))
+    found = lanes.empty((blocks, periods, columns, WIDTH))
     for k in range(blocks * WIDTH):
         for t in range(periods):
             for column in range(columns):
@@ -87,7 +87,7 @@ def regroup(
     """
     (starts, row, table), (_, period, outcome, _) = chain, panel
     entry, clusters, wide = table.shape[1] - 1, table.shape[2], _in_lanes(laws)
-    logs, cells = lanes.zeros(len(wide)), np.empty(len(laws), np.uint64)
+    logs, cells = lanes.empty((len(wide), WIDTH)), np.empty(len(laws), np.uint64)
     weights, opener, flat = np.empty(clusters), np.empty(clusters, np.int64), logs.reshape(-1)
     for unit in range(starts.size - 1):
         first, end = starts[unit], starts[unit + 1]
