@@ -94,7 +94,7 @@ def main() -> None:
     rows = [("Effective draws a second", f"{ours:.1f}", "")]
     if shutil.which("jags"):
         people = Profile(data, ProfileOptions()).people(data)
-        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 26_000)
+        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 45_000)
         rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 25)))
     with model:
         step = pm.NUTS()
@@ -102,7 +102,8 @@ def main() -> None:
     rows.append(("Times those of NUTS on the same graph", f"{ratio:.1f}", at_least(ratio, 10)))
     report(
         "Earnings: against JAGS and NUTS",
-        "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation. Each sampler "
+        "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation. JAGS gets the "
+        "best of three forms that were tried for it. Each sampler "
         "is judged by the slowest of the seven shared parameters, in runs with an ESS of 100 or more; the median of three seeds.",
         rows,
     )

@@ -17,7 +17,7 @@ def yardstick(households: int) -> float:
 
 
 def sweep(households: int, sweeps: int, options: dict, threads: int = 1) -> tuple[float, float]:
-    """The median processor and wall seconds between draws of ``pm.sample``, over the second half of the sweeps."""
+    """The mean processor and wall seconds between draws of ``pm.sample``, over the second half of the sweeps."""
     model, clocks = income.switching_trend(register(households), clusters=CLUSTERS, **options), []
     settings = {"tune": sweeps // 2, "chains": 1, "threads": threads, "seed": 0, "progressbar": False}
     inference.sample(
@@ -26,24 +26,25 @@ def sweep(households: int, sweeps: int, options: dict, threads: int = 1) -> tupl
         callback=lambda **_: clocks.append((time.process_time(), time.perf_counter())),
         **settings,
     )
-    cpu, wall = np.median(np.diff(clocks[sweeps // 2 :], axis=0), axis=0)
+    cpu, wall = np.mean(np.diff(clocks[sweeps // 2 :], axis=0), axis=0)
     return cpu, wall
 
 
 def main() -> None:
     unit = yardstick(HOUSEHOLDS)
-    (default, wall), memory = isolated(sweep, HOUSEHOLDS, 40, {})
+    (default, wall), memory = isolated(sweep, HOUSEHOLDS, 80, {})
     (thesis, _), _ = isolated(
-        sweep, HOUSEHOLDS, 40, {"trend": "local", "reversion": False, "noise": "common"}
+        sweep, HOUSEHOLDS, 80, {"trend": "local", "reversion": False, "noise": "common"}
     )
-    (plain, _), _ = isolated(sweep, HOUSEHOLDS, 40, {"persistence": False})
-    (_, two_threads), _ = isolated(sweep, HOUSEHOLDS, 40, {}, 2)
-    (million, _), million_memory = isolated(sweep, 1_000_000, 12, {})
+    (plain, _), _ = isolated(sweep, HOUSEHOLDS, 80, {"persistence": False})
+    (_, two_threads), _ = isolated(sweep, HOUSEHOLDS, 80, {}, 2)
+    (million, _), million_memory = isolated(sweep, 1_000_000, 30, {})
     size = 1_000_000 / HOUSEHOLDS
     report(
         "Income: one sweep at register size",
         f"{HOUSEHOLDS:,} households drawn from the default model, {YEARS} years and {CLUSTERS} clusters, through "
-        f"`pm.sample` on one core. A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
+        "`pm.sample` on one core. At this size a sweep offers every household other clusters, and a third of them "
+        f"other times of switching. A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
             ("Sweep of the default model, yardsticks", f"{default / unit:.2f}", at_most(default / unit, 2)),
             ("With `model.persistence=false`", f"{plain / unit:.2f}", at_most(plain / unit, 2)),

@@ -12,7 +12,7 @@ from models.kernels.scalar_priors import from_walk
 Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From the parameters to the log likelihood and its gradient."""
 
-_ACCEPTANCE, _DURATION, _MOST_STEPS = 0.75, 1.4, 12
+_ACCEPTANCE, _MOST_STEPS = 0.75, 12
 
 
 @kernel
@@ -87,11 +87,12 @@ def move(
     adaptation: dict[str, np.ndarray],
     tune: bool,
     rng: np.random.Generator,
+    duration: float = 1.4,
 ) -> np.ndarray:
-    """One trajectory."""
+    """One trajectory. On a normal posterior, a ``duration`` of π/2 gives an independent draw, and π the mirror image."""
     step = adaptation["step"] * rng.uniform(0.7, 1.2)
     proposal, gain = _trajectory(
-        target, position, jumps, step, min(int(_DURATION / step + rng.random()), _MOST_STEPS), rng
+        target, position, jumps, step, min(int(duration / step + rng.random()), _MOST_STEPS), rng
     )
     if tune:
         chance = 0.0 if np.isnan(gain) else np.exp(min(gain, 0))

@@ -16,6 +16,8 @@ from models.kernels import hamiltonian, link, logit
 from models.kernels.transitions import LINKS
 
 _MEASURED, _MOST_COEFFICIENTS = (10, 30, 70, 150, 300), 800
+_DURATION = 2.5
+"""Long enough to overshoot, which hastens the crawl of coefficients and labels that each follow the other."""
 _AUGMENTED_SHARE = 0.1
 """Of such sweeps. They are for coefficients of rare labels, which one curvature does not suit."""
 
@@ -70,7 +72,7 @@ class PolyaGammaLogit(GibbsStep):
             if "curvature" not in own or self.rng.random() < _AUGMENTED_SHARE:
                 return self._augmented(point, chain)
             jumps = hamiltonian.jumps_of(target, own["curvature"])
-            position = hamiltonian.move(target, position, jumps, own, self.tune, self.rng)
+            position = hamiltonian.move(target, position, jumps, own, self.tune, self.rng, _DURATION)
         return self._flat.write(point, self._flat.split(point, position))
 
     def _likelihood(self, point: Point, chain: SimpleNamespace) -> hamiltonian.Likelihood:

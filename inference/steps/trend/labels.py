@@ -18,6 +18,9 @@ from models.graph.structure import Graph, Reader, family
 from models.kernels.transitions import Transitions
 from models.kernels.trend import enumeration, kalman, label_moves
 
+_UNITS_A_SWEEP = 10_000
+"""Beyond so many, the costly moves are made for a share. What is slow to mix there is the cheap choice among clusters."""
+
 
 def _trend(graph: Graph, rv: Variable) -> Variable | None:
     """The child that takes the chain as its labels, and for nothing else."""
@@ -85,8 +88,9 @@ class TrendLabels(GibbsStep, Host):
                 return self.write(self.guests.write(point, values), drawn)
         if not self._alone:
             transitions = transitions.tilted(self._others.table(point, chain, transitions.states))
+        share = np.clip(_UNITS_A_SWEEP / (panel.starts.size - 1), 1 / 3, 1)
         label_moves.update(
-            transitions, panel, labels := chain.value.astype(np.int16), laws, self.rng, self.threads
+            transitions, panel, labels := chain.value.astype(np.int16), laws, self.rng, self.threads, share
         )
         moved = self.write(point, labels)
         if not self._others.valid(moved):

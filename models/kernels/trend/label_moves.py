@@ -32,18 +32,19 @@ def update(
     laws: np.ndarray,
     rng: np.random.Generator,
     threads: int = 1,
+    share: float = 1.0,
 ) -> None:
-    """One sweep over every unit."""
+    """One sweep over every unit. Moves that change when a unit switches are made for a random ``share``."""
 
     def work(chain: Chain, units: slice, cells: slice, rng: np.random.Generator) -> None:
         part, own = panel.block(chain.starts, cells), labels[cells]
         if panel.spell:
             draw_spells(chain, part, own, laws, 1.0, rng)
         else:
-            sweep_sites(chain, part, own, laws, transitions.link == "infinite", rng)
+            sweep_sites(chain, part, own, laws, transitions.link == "infinite", rng, share)
             regroup(chain, part, own, laws, rng)
             swap_labels(chain, part, own, laws, rng, _SWAP_SHARE)
-            draw_spells(chain, part, own, laws, SPELL_SHARE, rng)
+            draw_spells(chain, part, own, laws, share * SPELL_SHARE, rng)
 
     if transitions.states > 1:
         transitions.each_block(work, rng, threads)
@@ -81,9 +82,15 @@ def _fit(
 
 @kernel
 def sweep_sites(
-    chain: Chain, panel: Panel, labels: np.ndarray, laws: np.ndarray, beam: bool, rng: np.random.Generator
+    chain: Chain,
+    panel: Panel,
+    labels: np.ndarray,
+    laws: np.ndarray,
+    beam: bool,
+    rng: np.random.Generator,
+    share: float = 1.0,
 ) -> None:
-    """Draw each label given all others (Gerlach, Carter and Kohn, 2000).
+    """Draw each label given all others (Gerlach, Carter and Kohn, 2000), for a random ``share`` of units.
 
     With ``beam``, a uniform slice under each transition (Van Gael et al., 2008) leaves few clusters to weigh.
     """
@@ -99,6 +106,8 @@ def sweep_sites(
     weights, squares, floors = np.empty(clusters), np.empty(clusters), np.full(periods + 1, -1.0)
     peaks = 1 / np.sqrt(laws[0, :, NOISE])
     for unit in range(starts.size - 1):
+        if rng.random() >= share:
+            continue
         first, end = starts[unit], starts[unit + 1]
         kalman.backward_messages(
             period, outcome, labels, (first, end), laws, False, messages, following, upcoming
