@@ -90,7 +90,7 @@ ENTRIES = (
     ),
     _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 1000),
     _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 3000),
-    _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 4000),
+    _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 7000),
     _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 3000),
     Entry(
         "earnings_naive",

@@ -1,24 +1,22 @@
-"""earnings_m against JAGS and NUTS."""
+"""earnings_m against JAGS, which needs most of an hour."""
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
-import data_adapters
-import inference
-from benchmarks.measuring import at_least, rate_at_ess, report
-from inference import compat
+from benchmarks.earnings_nuts import example, gibbs_rate
+from benchmarks.measuring import SEEDS, TRUSTED_ESS, at_least, cpu_seconds, least_ess, report
 from models import earnings
-from models.earnings.example import psid
 from models.earnings.options import ProfileOptions
 from models.earnings.profile import Profile
 
+_DRAWS = 26_000
 _JAGS_NAMES = ["slope", "loading", "start", "effect", "shock", "noise_freedom", "scale"]
 # With a slope near one the data see only the sum of a person's start and effect. Written as the paper has it, JAGS
 # gets an ESS of 10 from 160,000 draws, so here the sum is a variable, and the start given it is not centred.
@@ -76,36 +74,27 @@ def jags(residuals: np.ndarray, total: float, draws: int, seed: int) -> xr.Datas
 
 
 def main() -> None:
-    frame, options = psid()
-    data = data_adapters.read_panel(frame, **options)
-    model, quiet = earnings.model_m(data), {"chains": 1, "progressbar": False}
-    names = [rv.name for rv in model.free_RVs if rv.ndim == 0]
-
-    def gibbs(draws: int, seed: int) -> xr.Dataset:
-        fitted = inference.sample(model, draws, tune=500, seed=seed, **quiet)
-        return compat.groups_of(fitted)["posterior"][names]
-
-    def nuts(draws: int, seed: int) -> xr.Dataset:
-        fitted = pm.sample(draws, tune=300, step=step, model=model, random_seed=seed, **quiet)
-        return compat.groups_of(fitted)["posterior"][names]
-
-    gibbs(2, 0)
-    ours = rate_at_ess(gibbs, 4000)
-    rows = [("Effective draws a second", f"{ours:.1f}", "")]
-    if shutil.which("jags"):
-        people = Profile(data, ProfileOptions()).people(data)
-        ratio = ours / rate_at_ess(partial(jags, people.residuals, people.typical_variance), 45_000)
-        rows.append(("Times those of JAGS", f"{ratio:.1f}", at_least(ratio, 25)))
-    with model:
-        step = pm.NUTS()
-    ratio = ours / rate_at_ess(nuts, 1000)
-    rows.append(("Times those of NUTS on the same graph", f"{ratio:.1f}", at_least(ratio, 10)))
+    if not shutil.which("jags"):
+        return print("Skipped: JAGS is not installed.", file=sys.stderr)
+    data = example()
+    people, ours = Profile(data, ProfileOptions()).people(data), gibbs_rate(earnings.model_m(data))
+    runs = [
+        cpu_seconds(partial(jags, people.residuals, people.typical_variance, _DRAWS, seed)) for seed in SEEDS
+    ]
+    sizes = [least_ess(draws) for _, draws in runs]
+    ratio = ours / np.median([size / seconds for size, (seconds, _) in zip(sizes, runs, strict=True)])
     report(
-        "Earnings: against JAGS and NUTS",
-        "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation. JAGS gets the "
-        "best of three forms that were tried for it. Each sampler "
-        "is judged by the slowest of the seven shared parameters, in runs with an ESS of 100 or more; the median of three seeds.",
-        rows,
+        "Earnings: against JAGS",
+        "As against NUTS, below. JAGS gets the best of three forms of the model that were tried for it, its glm module, "
+        f"and {_DRAWS:,} draws. An ESS of 100 would take it about an hour a seed, and shorter runs flatter it.",
+        [
+            ("Effective draws a second, times those of JAGS", f"{ratio:.0f}", at_least(ratio, 25)),
+            (
+                "The ESS of JAGS",
+                ", ".join(f"{each:.0f}" for each in sizes),
+                at_least(min(sizes), TRUSTED_ESS),
+            ),
+        ],
     )
 
 
