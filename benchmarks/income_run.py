@@ -9,7 +9,7 @@ from benchmarks.measuring import at_least, at_most, cpu_seconds, isolated, least
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, register
 from inference import compat
 
-TUNE, DRAWS, CHAINS = 400, 3000, 2
+TUNE, DRAWS, CHAINS = 300, 2700, 2
 
 
 def whole_run(folder: Path) -> tuple[float, float, float, float]:

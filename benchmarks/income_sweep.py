@@ -43,7 +43,7 @@ def main() -> None:
     report(
         "Income: one sweep at register size",
         f"{HOUSEHOLDS:,} households drawn from the default model, {YEARS} years and {CLUSTERS} clusters, through "
-        "`pm.sample` on one core. At this size a sweep offers every household other clusters, and a third of them "
+        "`pm.sample` on one core. At this size a sweep after tuning offers every household other clusters, and a third of them "
         f"other times of switching. A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
             ("Sweep of the default model, yardsticks", f"{default / unit:.2f}", at_most(default / unit, 2)),

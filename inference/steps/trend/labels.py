@@ -88,7 +88,8 @@ class TrendLabels(GibbsStep, Host):
                 return self.write(self.guests.write(point, values), drawn)
         if not self._alone:
             transitions = transitions.tilted(self._others.table(point, chain, transitions.states))
-        share = np.clip(_UNITS_A_SWEEP / (panel.starts.size - 1), 1 / 3, 1)
+        # From the start, households that could not yet switch would draw whole clusters into a poor mode.
+        share = 1.0 if self.tune else np.clip(_UNITS_A_SWEEP / (panel.starts.size - 1), 1 / 3, 1)
         label_moves.update(
             transitions, panel, labels := chain.value.astype(np.int16), laws, self.rng, self.threads, share
         )
