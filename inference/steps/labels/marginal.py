@@ -10,8 +10,8 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
+from inference.steps.compiled import has_record
 from inference.steps.guests import FlatGuests, with_records
-from inference.steps.linear.factors import NORMAL_PRIORS
 from models.graph.affine import Affine, Jacobian
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, arguments, family
@@ -26,7 +26,7 @@ Child = Callable[[markov.Chain, Mapping[str, np.ndarray]], tuple[float, np.ndarr
 
 
 class ClusterGuests(FlatGuests):
-    """A child's parameters, those of its chain, and the normal variables that its ``path`` is affine in."""
+    """A child's parameters, those of its chain, and the untransformed variables that its ``path`` is affine in."""
 
     def __init__(self, graph: Graph, rvs: Mapping[str, Variable], path: Affine) -> None:
         super().__init__(graph.model, rvs)
@@ -53,9 +53,7 @@ def guests_of(graph: Graph, labels: Variable, *parameters: str) -> ClusterGuests
     shocks = [
         rv
         for rv in graph.sources(path)
-        if family(rv) in NORMAL_PRIORS
-        and len(graph.uses(rv)) == 1
-        and graph.model.rvs_to_transforms[rv] is None
+        if has_record(graph, rv) and len(graph.uses(rv)) == 1 and graph.model.rvs_to_transforms[rv] is None
     ]
     for own in (shocks, []):
         size = sum(np.prod(graph.shape(rv)) for rv in [*rvs.values(), *own])

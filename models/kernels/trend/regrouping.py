@@ -45,7 +45,7 @@ def _log_likelihood(
     zero, since = filled(0), -1
     state, squares, product, doublings = (zero, zero, zero, zero, zero), zero, filled(1), zero
     for at in range(count):
-        t, y = np.int64(period[cells[at]]), outcome[cells[at]]
+        t, y = int(period[cells[at]]), outcome[cells[at]]
         if np.isnan(y):
             continue
         if since < 0:
