@@ -61,12 +61,9 @@ class PolyaGammaLogit(GibbsStep):
         ):
             return self._augmented(point, chain)
         with self.adapting("hamiltonian") as own, np.errstate(all="ignore"):
-            (values, priors), sweeps = self._flat.read(point), own.get("sweeps", np.zeros(())) + self.tune
-            target, position, own["sweeps"] = (
-                hamiltonian.Target(self._likelihood(point, chain), priors),
-                values[:, 0],
-                sweeps,
-            )
+            sweeps = own["sweeps"] = own.get("sweeps", np.zeros(())) + self.tune
+            values, priors = self._flat.read(point)
+            target, position = hamiltonian.Target(self._likelihood(point, chain), priors), values[:, 0]
             if self.tune and sweeps in _MEASURED:
                 hamiltonian.measure(target, position, own)
             if "curvature" not in own or self.rng.random() < _AUGMENTED_SHARE:

@@ -26,15 +26,10 @@ from models.kernels.trend.kalman import (
 
 @kernel
 def _in_lanes(laws: np.ndarray) -> np.ndarray:
-    """(block, period, column, lane). Spare lanes repeat the last cluster."""
+    """(block, period, column, lane)"""
     periods, clusters, columns = laws.shape
-    blocks = lanes.blocks_for(clusters)
-    found = lanes.empty((blocks, periods, columns, WIDTH))
-    for k in range(blocks * WIDTH):
-        for t in range(periods):
-            for column in range(columns):
-                found[k // WIDTH, t, column, k % WIDTH] = laws[t, min(k, clusters - 1), column]
-    return found
+    by_cluster = laws.transpose((1, 0, 2)).copy().reshape((clusters, -1))
+    return lanes.packed(by_cluster).reshape((-1, periods, columns, WIDTH))
 
 
 @inlined
