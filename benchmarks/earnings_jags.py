@@ -20,6 +20,7 @@ _DRAWS = 26_000
 _JAGS_NAMES = ["slope", "loading", "start", "effect", "shock", "noise_freedom", "scale"]
 # With a slope near one the data see only the sum of a person's start and effect. Written as the paper has it, JAGS
 # gets an ESS of 10 from 160,000 draws, so here the sum is a variable, and the start given it is not centred.
+# With the states integrated out, by dmnorm.vcov, it is slower still.
 _JAGS_MODEL = """model {
   both <- (1 + loading)^2 / start + 1 / effect
   lean <- (1 + loading) / start / both
@@ -85,7 +86,7 @@ def main() -> None:
     ratio = ours / np.median([size / seconds for size, (seconds, _) in zip(sizes, runs, strict=True)])
     report(
         "Earnings: against JAGS",
-        "As against NUTS, below. JAGS gets the best of three forms of the model that were tried for it, its glm module, "
+        "As against NUTS, below. JAGS gets the best of five forms of the model that were tried for it, its glm module, "
         f"and {_DRAWS:,} draws. An ESS of 100 would take it about an hour a seed, and shorter runs flatter it.",
         [
             ("Effective draws a second, times those of JAGS", f"{ratio:.0f}", at_least(ratio, 25)),

@@ -53,7 +53,7 @@ FAMILY = Family(
     figures=_own("figures:figures"),
     check=_own("outlook:check"),
 )
-_SAMPLER = {"draws": 2000, "tune": 300, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
+_SAMPLER = {"draws": 1500, "tune": 300, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
 _FORECAST = FromGraph(
     _own("forecast:cluster_forecast"), _own("forecast:rehearse"), moments=_own("moments:moments")
 )

@@ -165,7 +165,7 @@ def move(
         stored = zip(*(adaptation[f"peak {name}"] for name in Peak._fields), strict=True)
         modes = [Mode(target, Peak(*each)) for each in stored]
         here = _nearest(modes, position)
-        moved = hamiltonian.move(target, position, modes[here].jumps, adaptation, tune, rng)
+        moved = hamiltonian.move(target, position, modes[here].jumps, adaptation, tune, rng, caution=0.25)
         # The way back would take another metric.
         position = moved if _nearest(modes, moved) == here else position
         return hop(target, position, modes, rng) if modes[1:] else position

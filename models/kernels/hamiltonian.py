@@ -88,12 +88,17 @@ def move(
     tune: bool,
     rng: np.random.Generator,
     duration: float = 1.4,
+    caution: float = 0.0,
 ) -> np.ndarray:
-    """One trajectory. On a normal posterior, a ``duration`` of π/2 gives an independent draw, and π the mirror image."""
+    """One trajectory. On a normal posterior, a ``duration`` of π/2 gives an independent draw, and π the mirror image.
+
+    After tuning, a share ``caution`` of them take short steps, which get out of a tail that is steeper than the bulk.
+    """
     step = adaptation["step"] * rng.uniform(0.7, 1.2)
-    proposal, gain = _trajectory(
-        target, position, jumps, step, min(int(duration / step + rng.random()), _MOST_STEPS), rng
-    )
+    steps = min(int(duration / step + rng.random()), _MOST_STEPS)
+    if caution and not tune and rng.random() < caution:
+        step *= 0.45
+    proposal, gain = _trajectory(target, position, jumps, step, steps, rng)
     if tune:
         chance = 0.0 if np.isnan(gain) else np.exp(min(gain, 0))
         adaptation["step"] = np.clip(
