@@ -28,6 +28,7 @@ Warn = Callable[[Sequence[str]], None]
 def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress: bool, warn: Warn) -> Any:
     """A `Run` or a `Backtest`, saved in ``folder`` if there is one."""
     data = with_inputs(settings, data, inputs := read_inputs(settings, data))
+    settings = settings.sized_for(data)
     if folder is None:
         return _work(settings, data, inputs, None, progress, warn)
     with folders.locked(folder), workspace.starting(folder, settings, data, inputs) as checkpoints:

@@ -193,6 +193,16 @@ OF_ANY_GRAPH = FromGraph(
 )
 
 
+class SizedByData(dict[str, int]):
+    """An entry's ``sampler``, where ``departures(data, options)`` gives what a fit of these data takes instead."""
+
+    def __init__(
+        self, usual: Mapping[str, int], departures: Callable[[xr.Dataset, Any], Mapping[str, int]]
+    ) -> None:
+        super().__init__(usual)
+        self.departures = departures
+
+
 @dataclass(frozen=True)
 class Entry:
     """One model of the zoo."""

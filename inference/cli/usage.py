@@ -7,7 +7,7 @@ from typing import Literal, get_args, get_origin
 
 from data_adapters.kind import Options
 from inference.config.options import GROUPS, RunOptions
-from models.entry import Entry
+from models.entry import Entry, SizedByData
 from models.zoo import ZOO
 
 _USAGE = "usage: python -m inference.run model=NAME [key=value ...]    (also installed as econzoo)"
@@ -41,8 +41,12 @@ def model_help(entry: Entry, priors: Mapping[str, str]) -> str:
     if entry.build:
         sampler = {"draws": 1000, "tune": 1000, "chains": 4, **entry.sampler}
         fields = GROUPS["sampler"].model_fields
+        varies = ", unless the data call for another number" * isinstance(entry.sampler, SizedByData)
         defaults += [
-            (f"sampler.{key}={sampler[key]}", str(fields[key].description).split(";")[0])
+            (
+                f"sampler.{key}={sampler[key]}",
+                str(fields[key].description).split(";")[0] + varies * (key != "chains"),
+            )
             for key in fields
             if key in sampler
         ]

@@ -4,7 +4,7 @@ from typing import Any
 
 from data_adapters.kind import Deferred
 from data_adapters.options import PANEL
-from models.entry import Entry, Family, FromGraph, Scoring, SideInput
+from models.entry import Entry, Family, FromGraph, Scoring, SideInput, SizedByData
 from models.income.options import HiddenMarkovOptions, PopulationOptions, SwitchingTrendOptions
 
 _own = Deferred.within("models.income")
@@ -53,7 +53,7 @@ FAMILY = Family(
     figures=_own("figures:figures"),
     check=_own("outlook:check"),
 )
-_SAMPLER = {"draws": 1500, "tune": 300, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
+_SAMPLER = {"draws": 1500, "tune": 1000, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
 _FORECAST = FromGraph(
     _own("forecast:cluster_forecast"), _own("forecast:rehearse"), moments=_own("moments:moments")
 )
@@ -103,7 +103,7 @@ ENTRIES = (
         _FORECAST,
         _own("graphs:switching_trend"),
         SwitchingTrendOptions,
-        _SAMPLER,
+        SizedByData(_SAMPLER, _own("sweeps:departures")),
         **_READERS,
         priors=_TREND_PRIORS | _COMMON_PRIORS | _LABEL_PRIORS,
     ),
@@ -114,7 +114,7 @@ ENTRIES = (
         _FORECAST,
         _own("graphs:hidden_markov"),
         HiddenMarkovOptions,
-        _SAMPLER | {"draws": 1000},
+        _SAMPLER | {"draws": 1000, "tune": 300},
         **_READERS,
         priors=_LINE_PRIORS | _COMMON_PRIORS | _LABEL_PRIORS,
     ),

@@ -90,6 +90,32 @@ def test_each_label_move_keeps_the_enumerated_posterior(move, persistent):
     assert_frequencies(path_numbers(labels), exact)
 
 
+def test_regrouping_among_more_clusters_than_there_are_lanes():
+    rng, count, clusters = np.random.default_rng(4), 60_000, 10
+    theta, period, outcome = THETA[np.arange(clusters) % 3], PERIOD[[0, 2, 3]], OUTCOME[[0, 2, 3]]
+    theta[:, 0] += rng.normal(0, 0.5, clusters)
+    scores, persistence = rng.normal(size=(3, clusters)), rng.normal(size=(clusters, clusters))
+    # The second block of lanes gets enough of the mass for an error there to show.
+    scores[:, 8:] += 1.5
+
+    def transitions(units):
+        return Transitions(
+            np.arange(units + 1) * 3, np.tile(np.arange(3), units), scores, persistence, "logit"
+        )
+
+    paths = np.array(list(itertools.product(range(clusters), repeat=3)), np.int16)
+    exact = softmax(
+        [transitions(1).logp(path) + dense_logp(theta, path, period, outcome, False) for path in paths]
+    )
+    panel = kalman.Panel(np.arange(count + 1) * 3, np.tile(period, count), np.tile(outcome, count), False)
+    labels = (start := paths[rng.choice(len(paths), count, p=exact)].ravel()).copy()
+    for _ in range(3):
+        chain = transitions(count).chain(slice(0, count), slice(0, 3 * count))
+        regrouping.regroup(chain, panel, labels, kalman.laws(theta, 7), rng)
+    assert np.mean(labels[start < 8] >= 8) > 0.05
+    assert_frequencies(labels.reshape(-1, 3) @ [100, 10, 1], exact)
+
+
 @pytest.mark.parametrize(
     ("spell", "link", "sweeps"), [(False, "logit", 30), (False, "infinite", 80), (True, "stick", 1)]
 )

@@ -1,0 +1,44 @@
+"""The default number of sweeps follows the panel."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import data_adapters
+import inference
+from inference.config.settings import Settings
+from models import ZOO
+
+
+def panel(units, periods):
+    unit, time = np.divmod(np.arange(units * periods), periods)
+    value = np.exp(np.random.default_rng(0).normal(size=unit.size))
+    return data_adapters.read_panel(pd.DataFrame({"unit": unit, "time": 2000 + time, "value": value}))
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys", "tune", "draws"),
+    [
+        ((100, 4), {}, 300, 1500),
+        ((100, 10), {}, 1000, 8000),
+        ((1000, 10), {}, 1000, 4000),
+        ((7000, 4), {}, 1000, 1500),
+        ((100, 10), {"model.clusters": 1}, 1000, 1500),
+        ((100, 10), {"sampler.draws": 7}, 1000, 7),
+        ((100, 4), {"sampler.tune": 0}, 0, 1500),
+        ((100, 10), {"task": "backtest"}, 1000, 500),
+        ((100, 10), {"model": replace(ZOO["income_sssm"], sampler={"draws": 9})}, 1000, 9),
+    ],
+)
+def test_defaults(shape, keys, tune, draws):
+    settings = Settings.of({"model": "income_sssm"} | keys).sized_for(panel(*shape))
+    sizes = settings.sampling(settings.choice.entry)
+    assert (sizes["tune"], sizes["draws"]) == (tune, draws)
+
+
+def test_a_folder_holds_the_number_that_was_used(tmp_path):
+    options = {"options": {"clusters": 2}, "draws": 5, "chains": 1, "horizon": 1, "progress": False}
+    inference.fit("income_sssm", panel(20, 3), out=tmp_path / "run", **options)
+    assert inference.load(tmp_path / "run").settings.sampler.tune == 300
