@@ -4,8 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The samplers run one process a core, and threads in linear algebra would only fight them.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: run test lint verify bench results clean
+.PHONY: run test thorough lint verify bench results notebooks clean
 
 run: $(VENV)
 	$(BIN)/python -m inference.run model=income_sssm
@@ -16,7 +17,10 @@ $(VENV): pyproject.toml constraints.txt
 	touch $(VENV)
 
 test: $(VENV)
-	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) --dist loadfile -m 'not thorough and not slow'
+
+thorough: $(VENV)
+	$(PYTEST) --dist worksteal -m 'thorough and not slow'
 
 lint: $(VENV)
 	$(BIN)/ruff check .
@@ -26,7 +30,7 @@ lint: $(VENV)
 
 verify: $(VENV)
 	$(ONE_THREAD) $(BIN)/python -m tests.verify_zoo
-	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m slow
+	$(PYTEST) -m slow
 
 bench: $(VENV)
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
@@ -34,6 +38,9 @@ bench: $(VENV)
 # `make results FAMILY=gdp` reruns one family.
 results: $(VENV)
 	$(ONE_THREAD) $(BIN)/python -m results $(FAMILY)
+
+notebooks: $(VENV)
+	$(ONE_THREAD) $(BIN)/python -m results.notebooks
 
 clean:
 	find data_adapters models inference -name __pycache__ -prune -exec rm -r {} +

@@ -58,6 +58,7 @@ def test_every_table_of_results_has_its_filler(family):
     assert {*marked, "headlines"} == set(FAMILIES[family].TABLES)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "page",
     [

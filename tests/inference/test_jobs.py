@@ -48,6 +48,7 @@ def assert_same(folder, other):
     xr.testing.assert_equal(first.forecast.draws, second.forecast.draws)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_run_killed_at_random_moments(unbroken, tmp_path, kills):
     arguments, whole = unbroken
@@ -64,6 +65,7 @@ def test_a_run_killed_at_random_moments(unbroken, tmp_path, kills):
         assert_same(folder, whole)
 
 
+@pytest.mark.thorough
 def test_failed_writes_and_a_truncated_checkpoint_lose_nothing_earlier(unbroken, tmp_path, monkeypatch):
     arguments, whole = unbroken
     folder, write = tmp_path / "run", journal.write_archive
@@ -86,6 +88,7 @@ def test_failed_writes_and_a_truncated_checkpoint_lose_nothing_earlier(unbroken,
     assert_same(folder, whole)
 
 
+@pytest.mark.thorough
 def test_a_finished_run_is_extended_but_not_changed(unbroken, tmp_path):
     arguments, whole = unbroken
     folder = tmp_path / "run"

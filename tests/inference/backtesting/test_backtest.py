@@ -144,6 +144,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(cluster, tmp_path):
     address, worker = cluster
     done = threading.Event()
@@ -181,6 +182,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(cluster, t
     xr.testing.assert_equal(*(fit.forecast.draws for fit in fits))
 
 
+@pytest.mark.thorough
 def test_local_processes_and_a_local_cluster_give_the_same_scores():
     alone, processes, cluster = (
         inference.backtest("gdp_naive", DATA, windows=4, **QUICK, **where).scores

@@ -86,6 +86,7 @@ def test_each_origin_has_its_own_vintage_and_either_outcome(table):
         )
 
 
+@pytest.mark.thorough
 def test_a_later_vintage_changes_no_earlier_forecast(table, tmp_path):
     later = table["published"] > QUARTERS[22]
     changed = table.assign(

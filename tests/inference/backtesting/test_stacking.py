@@ -116,6 +116,7 @@ def test_kept_windows_give_the_same_mixture(tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("models", "more"),
     [

@@ -68,6 +68,7 @@ def test_labels_stay_text(fitted):
     assert "&lt;b&gt;x" in page and "<b>x" not in page and "<i>a" not in page
 
 
+@pytest.mark.thorough
 def test_one_seed_by_command_line_file_or_keyword(fitted, tmp_path):
     folder, _ = fitted
     succeeds(f"config={folder / 'config.yaml'}", "sampler.cores=2", f"out={tmp_path / 'again'}")
@@ -82,6 +83,7 @@ def test_one_seed_by_command_line_file_or_keyword(fitted, tmp_path):
     )
 
 
+@pytest.mark.thorough
 def test_a_forecast_in_a_new_process_needs_only_the_run_folder(fitted, tmp_path):
     data = fitted[0].parent / "in.csv"
     data.rename(data.with_suffix(".gone"))

@@ -41,6 +41,7 @@ def test_only_fits_of_the_same_values_are_ranked(runs):
     }
 
 
+@pytest.mark.thorough
 def test_folders_from_the_command_line(runs, tmp_path):
     folders = ",".join(str(inference.save(run, tmp_path / label)) for label, run in runs.items())
     assert "loo.csv" in succeeds("task=compare", f"run={folders}", f"out={tmp_path / 'all'}").out
@@ -83,6 +84,7 @@ def test_backtests_are_joined_on_their_shared_origins(runs):
         inference.compare([one, runs["m"]])
 
 
+@pytest.mark.thorough
 def test_a_fit_without_progress_prints_nothing_and_needs_no_examples():
     script = """
 import sys, inference, pandas

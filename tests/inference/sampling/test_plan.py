@@ -99,6 +99,7 @@ def test_cores_change_no_draw():
     xr.testing.assert_equal(draws(), draws(cores=2))
 
 
+@pytest.mark.thorough
 def test_steps_survive_spawning_with_the_progress_bar_on():
     xr.testing.assert_equal(draws(), draws(cores=2, mp_ctx="spawn", progressbar=True))
 

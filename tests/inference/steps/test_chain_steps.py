@@ -128,6 +128,7 @@ def regime_model(chain):
     return model
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("chain", ["matrix", "logit", "stick"])
 def test_regime_models_agree_with_the_graph_and_pass_geweke(chain):
     model = regime_model(chain)

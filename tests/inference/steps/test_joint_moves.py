@@ -118,6 +118,7 @@ def weighted():
     return model, importance(model)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("moves", [(), ("swaps",), ("scalars",)])
 def test_weights_with_their_swaps_and_their_freedom(weighted, moves):
     step = step_of(weighted[0], "freedom_interval__")
@@ -188,6 +189,7 @@ def test_volatility_with_its_law_and_the_other_factors():
     assert_exact(model, step_of(model, "path"), importance(model))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("student", [True, False])
 def test_a_switching_regression_with_its_regimes_integrated_out(student):
     with pm.Model() as model:
@@ -280,6 +282,7 @@ def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kin
     assert found == pytest.approx(exact) and gradient == pytest.approx(slopes, abs=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("moves", [("trend",), ("trend", "trade")])
 def test_a_trend_of_shares_given_its_surface(moves):
     with pm.Model() as model:
@@ -330,6 +333,7 @@ def test_the_recorded_log_density_is_the_graphs(name):
     assert LogDensity(model)(point) == pytest.approx(Expression([model.logp(jacobian=False)])(point)[0])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("scales", [["factor"], ["weight"], ["factor", "weight"]])
 def test_a_national_paths_scales_move_with_the_path_integrated_out(scales):
     seen = np.array([[True, True, True, True], [True, False, True, True]])

@@ -152,6 +152,7 @@ class RandomGraph:
         )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "seed", [pytest.param(seed, marks=() if seed < 16 else pytest.mark.slow) for seed in range(200)]
 )

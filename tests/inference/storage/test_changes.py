@@ -48,6 +48,7 @@ def test_a_covariate_with_one_level_is_no_change(interrupted, tmp_path):
     assert inference.load(tmp_path / "run").request.inputs.keys() == {"data.future"}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("key", SIDE_INPUTS)
 @pytest.mark.parametrize("fate", ["kept", "moved", "gone"])
 def test_a_changed_side_input_is_refused_by_name(interrupted, tmp_path, key, fate):

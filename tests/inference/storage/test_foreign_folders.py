@@ -82,6 +82,7 @@ def edited(source, folder, changes, unfinished=False):
     return folder
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("file", ["model.py", "run/model.py", "a,b/model.py"])
 @pytest.mark.parametrize("recorded", [True, False])
 def test_no_way_of_opening_runs_the_file(made, tmp_path, model_file, marker, file, recorded):
@@ -125,6 +126,7 @@ def test_checkpoints_and_lists_of_models_run_no_file(made, tmp_path, model_file,
     assert "mine" in repr(inference.resume(folder, model=name, cores=1, progress=False))
 
 
+@pytest.mark.thorough
 def test_a_household_run_serves_as_a_side_input_without_its_model(made, tmp_path, model_file, marker):
     inference.fit("household_naive", register(range(1995, 2005)), forecast_draws=20, out=tmp_path / "own")
     theirs = edited(tmp_path / "own", tmp_path / "theirs", {"model": f"{model_file()}:entry"})
@@ -182,6 +184,7 @@ def test_links_lead_nothing_in_or_out(made, tmp_path):
     assert [path.name for path in private.iterdir()] == ["key"]
 
 
+@pytest.mark.thorough
 def test_a_bayesian_fit_opens_whole_without_its_model_and_goes_on_with_a_copy(
     tmp_path, model_file, marker, new_machine
 ):

@@ -53,6 +53,7 @@ def test_a_fit_opens_whole_and_forecasts(stored, name):
     assert further.sizes["time"] == 2 and np.isfinite(further).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("version", range(1, FORMAT))
 def test_an_earlier_fit_is_extended(version, name, tmp_path):
@@ -66,6 +67,7 @@ def test_an_earlier_fit_is_extended(version, name, tmp_path):
     assert extended.groups["posterior"].sizes["draw"] == 10
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_incomes_have_common_shocks_from_format_3_on(version, tmp_path):
     run = inference.load(unpacked(version, "income", tmp_path))
@@ -88,6 +90,7 @@ def test_a_backtest_opens(stored):
     )
 
 
+@pytest.mark.thorough
 def test_checkpoints_resume(stored):
     unfinished, before = stored("unfinished"), inference.load(stored("earnings")).groups["posterior"]["slope"]
     succeeds(f"resume={unfinished}", "sampler.cores=1")
@@ -115,6 +118,7 @@ def test_a_checkpoint_goes_on_under_another_plan(tmp_path, monkeypatch):
     assert np.unique(after["mean"][:, 5:]).size == 4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_regions_have_their_own_volatility_from_format_5_on(version, tmp_path):
     run = inference.load(unpacked(version, "lorenz", tmp_path))

@@ -82,6 +82,7 @@ def run():
     return inference.fit("earnings_m", pd.concat([simulated(120), VOLATILE.assign(unit=999)]), **QUICK)
 
 
+@pytest.mark.thorough
 def test_a_volatile_history_is_wider_only_with_unequal_volatility(run):
     assert widths(inference.forecast(run, VOLATILE))[0, 0] > 2.5 * widths(inference.forecast(run, CALM))[0, 0]
     equal = inference.fit("earnings_normal", simulated(40), **QUICK | {"draws": 100})
@@ -89,6 +90,7 @@ def test_a_volatile_history_is_wider_only_with_unequal_volatility(run):
     assert volatile / calm == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.thorough
 def test_a_new_persons_forecast_agrees_with_a_refit_that_includes_them(run):
     without = inference.fit("earnings_m", simulated(120), seed=1, **QUICK)
     new, refit = inference.forecast(without, VOLATILE).forecast.draws, run.forecast.draws.sel(unit="999")
@@ -108,6 +110,7 @@ def test_short_empty_and_misscaled_histories(run):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["earnings_m2", "earnings_m3", "earnings_naive"])
 def test_the_planners_command_on_an_unbalanced_panel(model, tmp_path):
     frame = simulated(40).sample(frac=0.7, random_state=0).assign(school=lambda own: own["unit"] % 2)

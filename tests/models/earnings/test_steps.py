@@ -111,6 +111,7 @@ def test_a_common_parameter_matches_quadrature():
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["noise_variance", "noise_weight", "shock_weight"])
 def test_variances_and_their_degrees_of_freedom_match_importance_sampling(name):
     rng, shape = np.random.default_rng(0), (2, 5) if "weight" in name else (2,)
@@ -148,6 +149,7 @@ def tiny_data():
     return data_adapters.read_panel(frame.assign(time=frame["time"] + 2000))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("graph", ["equal_volatility", "model_m", "model_m1", "model_m2", "model_m3"])
 def test_every_model_has_steps_that_agree_with_the_graph_and_pass_geweke(graph):
     model = getattr(earnings, graph)(tiny_data(), clock="entry" if graph == "model_m1" else "calendar")

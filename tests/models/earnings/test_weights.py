@@ -67,6 +67,7 @@ def test_the_baseline_resamples_changes_by_weight():
     assert rises.mean() == pytest.approx(0.75, abs=0.005)
 
 
+@pytest.mark.thorough
 def test_a_fit_from_before_the_weights_keeps_its_first_stage(tmp_path):
     frame, folder = panel(), tmp_path / "old"
     unweighted = inference.fit("earnings_normal", frame.drop(columns="weight"), draws=6, **QUICK)

@@ -64,6 +64,7 @@ def test_the_first_stage_is_the_censored_regression():
     assert means[1] == pytest.approx(stats.norm.fit(censored)[0], abs=2e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["income_sssm", "income_hmm", "earnings_m2"])
 def test_a_cap_that_is_lifted_leaves_the_forecast_as_without_it(name):
     frame = clustered_frame(200, 4, levels=(10,))

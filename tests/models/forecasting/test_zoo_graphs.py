@@ -34,6 +34,7 @@ def edited(function, old, new):
     return names[function.__name__]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", BAYESIAN)
 def test_a_fixed_parameter_is_as_if_the_posterior_held_it(name):
     model, data = graph_of(name), tiny_data(name)

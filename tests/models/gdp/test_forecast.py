@@ -59,6 +59,7 @@ def test_regimes_ahead_follow_the_powers_of_the_transition_matrix():
     assert (own.posterior["regimes"] == 1).all() and (own.posterior["transition"][..., 0, 0] == 0.9).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["gdp_mubs", "gdp_ms", "gdp_armax_mle[q=0]", "gdp_ms_mle"])
 def test_gaps_ragged_ends_an_outlier_and_a_scenario(model):
     frame = growth_frame().drop([*range(5), 30, 31, 178, 179])

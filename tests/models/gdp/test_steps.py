@@ -133,6 +133,7 @@ def tiny_data():
     return data_adapters.read_macro(frame.assign(value=values[0].ravel(), x=values[1].ravel()))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "graph", ["armax", "multi_country", "random_breaks", "multi_country_breaks", "markov_switching"]
 )

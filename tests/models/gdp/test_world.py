@@ -152,6 +152,7 @@ def tiny_world():
     )
 
 
+@pytest.mark.thorough
 def test_the_steps_agree_with_the_graph_and_pass_geweke():
     model = tiny_world()
     assert all(row.step != "NUTS" for row in inference.gibbs_steps(model).rows)

@@ -46,6 +46,7 @@ def test_the_table_and_its_scores_are_of_the_weighted_outcomes(tmp_path):
     )
 
 
+@pytest.mark.thorough
 def test_carried_covariates_let_nothing_later_reach_the_forecast():
     frame = clustered_frame(60)
     changed = frame.assign(school=frame["school"].where(frame["time"] <= 2002, "b")).drop(frame.index[3::15])

@@ -97,6 +97,7 @@ def test_the_priors_scale_with_the_length_of_a_period():
         assert other / one == pytest.approx(factor)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("build", [income.switching_trend, income.hidden_markov])
 def test_the_responses_steps_agree_with_the_graph_and_pass_geweke(build):
     model = build(tiny_panel().assign(economy=("time", [0, 30, -50, 40.0])), clusters=2)
@@ -130,6 +131,7 @@ def test_the_parts_of_a_change_add_up_and_a_still_economy_has_none(run):
     )
 
 
+@pytest.mark.thorough
 def test_a_growth_run_drives_the_forecast_draw_by_draw(run, tmp_path):
     countries = pd.concat([economy().assign(country="a"), economy().assign(country="b", growth=PAST[::-1])])
     growth = inference.fit(
@@ -171,6 +173,7 @@ def test_growth_that_is_lacking_or_was_not_fitted_is_refused(run):
         )
 
 
+@pytest.mark.thorough
 def test_a_fit_with_growth_and_prices_is_extended_unless_its_index_has_changed(tmp_path):
     responsive_frame().to_csv(tmp_path / "in.csv", index=False)
     economy(1).to_csv(tmp_path / "growth.csv", index=False)

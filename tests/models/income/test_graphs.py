@@ -35,6 +35,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_variable_has_a_step_that_agrees_with_the_graph_and_passes_geweke(variant):
     build, options = VARIANTS[variant]
@@ -96,6 +97,7 @@ def test_a_covariate_that_separates_the_clusters_gives_finite_draws():
     assert np.isfinite(effect).all() and effect.min() > 2
 
 
+@pytest.mark.thorough
 def test_the_horseshoe_shrinks_null_coefficients_and_keeps_real_ones():
     frame = clustered_frame(150, years=2)
     extra = np.random.default_rng(2).normal(size=(len(frame), 12))
@@ -114,6 +116,7 @@ def test_the_horseshoe_shrinks_null_coefficients_and_keeps_real_ones():
     assert effects["horseshoe"][1] > 0.8 * effects["none"][1] > 3
 
 
+@pytest.mark.thorough
 def test_the_beam_finds_about_four_clusters_in_data_with_four():
     data = read(clustered_frame(300, levels=(8, 9.5, 11, 12.5)))
     options = {"link": "infinite", "clusters": 12}

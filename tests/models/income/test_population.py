@@ -50,6 +50,7 @@ def test_an_ageing_population_gives_the_known_mean():
         inference.forecast(run, horizon=4)
 
 
+@pytest.mark.thorough
 def test_a_household_run_carries_its_uncertainty_into_incomes(tmp_path):
     inference.fit(
         "household_lc",

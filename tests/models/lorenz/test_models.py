@@ -128,6 +128,7 @@ def tiny_model():
     return lorenz.functional_anova(read_curves(frame, group="sex"), grid=9, components=2)
 
 
+@pytest.mark.thorough
 def test_steps_agree_with_the_graph_and_pass_geweke():
     assert all(row.step != "NUTS" for row in inference.gibbs_steps(tiny_model()).rows)
     assert agreement(tiny_model())

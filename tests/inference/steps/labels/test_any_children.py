@@ -124,6 +124,7 @@ def test_a_constraint_that_no_single_label_can_cross():
     )
 
 
+@pytest.mark.thorough
 def test_a_latent_child_whose_bounds_follow_the_label():
     with pm.Model() as model:
         s = MarkovChain("s", [0.5, 0.5], P, 4)

@@ -49,6 +49,7 @@ def test_smoothed_probabilities_at_the_estimates(theirs):
     assert_means(drawn, smoothed, least_error=np.sqrt(np.maximum(smoothed * (1 - smoothed), 0.01) / 800))
 
 
+@pytest.mark.thorough
 def test_the_posterior_holds_the_estimates(theirs):
     model = hamilton()
     assert "NUTS" not in [row.step for row in inference.gibbs_steps(model).rows]

@@ -270,6 +270,7 @@ def test_what_is_not_proved_is_left_to_nuts(child):
     assert steps_of(model) == {"b": "NUTS"}
 
 
+@pytest.mark.thorough
 def test_a_product_of_two_variables_makes_two_blocks():
     with pm.Model() as model:
         s = MarkovChain("s", [0.5, 0.5], np.full((2, 2), 0.5), 6)
