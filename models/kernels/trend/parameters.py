@@ -8,8 +8,6 @@ from models.kernels.trend import kalman, sufficient
 from models.kernels.walks import Walk, propose, settle
 
 _FIRST_VARIANCE, _AFTER_VARIANCES = kalman.VARIANCES.start, kalman.VARIANCES.stop
-_NOISE, _SHOCK = (kalman.PARAMETERS.index(name) for name in ("noise_variance", "level_variance"))
-_EXCHANGES = 2
 
 
 @kernel
@@ -57,16 +55,4 @@ def move_parameters(
             proposal,
             _log_density(groups, packed, path, columns, proposal, priors),
             rng,
-        )
-    noise, shock = np.flatnonzero(columns == _NOISE), np.flatnonzero(columns == _SHOCK)
-    # Either variance can explain a small cluster of wild incomes, and no walk gets from one story to the other.
-    for _ in range(_EXCHANGES * noise.size * shock.size):
-        proposal, gap = position.copy(), rng.normal(0.7, 0.7, len(position))
-        proposal[:, noise[0]], proposal[:, shock[0]] = (
-            position[:, shock[0]] + gap,
-            position[:, noise[0]] - gap,
-        )
-        proposed = _log_density(groups, packed, path, columns, proposal, priors)
-        settle(
-            Walk(walk.roots, walk.tuned, walk.directions, False), position, density, proposal, proposed, rng
         )

@@ -69,24 +69,6 @@ def test_collapsed_variance_matches_quadrature(transform):
     assert_moments(run_step(step, initial_point(model), 800, lambda point: read(point)[0]), *exact)
 
 
-def test_the_exchange_of_noise_and_shock_variances_matches_quadrature():
-    with pm.Model() as model:
-        noise, shock = pm.InverseGamma("noise", 2, 0.1), pm.LogNormal("shock", -1, 1)
-        trend(noise_variance=noise, level_variance=shock)
-    logs = np.stack(np.meshgrid(*[np.linspace(-6, 3, 36)] * 2)).reshape(2, -1)
-    noises, shocks = np.exp(logs)
-    density = np.array(
-        [exact_logp(noise_variance=a, level_variance=b) for a, b in zip(noises, shocks, strict=True)]
-    )
-    density += stats.invgamma.logpdf(noises, 2, scale=0.1) + logs[0] + stats.norm.logpdf(logs[1], -1, 1)
-    [step], read = inference.gibbs_steps(model), Expression.of(model, [noise, shock])
-    # An exchange keeps the variances' product, so one move of the walk is left to change that.
-    step.moves = 1
-    draws = run_step(step, initial_point(model), 6000, lambda point: np.log(read(point)))
-    for own, grid in zip(np.transpose(draws), logs, strict=True):
-        assert_moments(own, *grid_moments(grid, density))
-
-
 GRID = np.linspace(-3, 3, 121)
 
 
