@@ -128,7 +128,7 @@ def _jumps(values: np.ndarray) -> np.ndarray:
 def swap_outliers(
     panel: Packed, hierarchy: Hierarchy, values: np.ndarray, moves: int, rng: np.random.Generator
 ) -> None:
-    """Where values jump, let some noises of the next few periods trade their variance with some of their shocks.
+    """Where values jump, let some noises of the next few periods trade their variance with other errors of those periods.
 
     The two geometric means change places. On the log scale this is its own inverse, and keeps volume.
     """
@@ -144,24 +144,24 @@ def swap_outliers(
         offsets = [periods + at for at in range(span) if noises >> at & 1]
         count = len(offsets)
         offsets += [at for at in range(span) if shocks >> at & 1]
+        if span == 3 and rng.random() < 0.3:
+            # Down, up and down again: two noises, or a shock and then the noise between them.
+            offsets, count = [periods, periods + 2, 0, periods + 1], 2
         for unit in range(units):
             block, lane, t, left = unit // WIDTH, unit % WIDTH, 0, rng.random()
             while t < periods - span and left > jumps[unit, t]:
                 t, left = t + 1, left - jumps[unit, t]
-            noise, shock = 1.0, 1.0
+            one, other = 1.0, 1.0
             for at, offset in enumerate(offsets):
                 rows[unit, at] = SHOCK_WEIGHT + t + offset
                 before[unit, at] = own[block, rows[unit, at], lane]
-                noise, shock = (
-                    (noise * before[unit, at], shock) if at < count else (noise, shock * before[unit, at])
-                )
-            log = np.log(shock) / (len(offsets) - count) - np.log(noise) / count
-            log += np.log(own[block, SHOCK, lane] / own[block, NOISE, lane])
+                variance = before[unit, at] * own[block, SHOCK if offset < periods else NOISE, lane]
+                one, other = (one * variance, other) if at < count else (one, other * variance)
+            log = np.log(other) / (len(offsets) - count) - np.log(one) / count
             factor, gains[unit] = np.exp(log), 0.0
             for at in range(len(offsets)):
-                field, change, ratio = (
-                    (NOISE_WEIGHT, log, factor) if at < count else (SHOCK_WEIGHT, -log, 1 / factor)
-                )
+                field = SHOCK_WEIGHT if offsets[at] < periods else NOISE_WEIGHT
+                change, ratio = (log, factor) if at < count else (-log, 1 / factor)
                 own[block, rows[unit, at], lane] = before[unit, at] * ratio
                 gains[unit] -= (
                     numbers[field, FIRST]
