@@ -10,6 +10,7 @@ from pytensor.graph.basic import Variable
 from inference.steps.compiled import Records, has_record
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer, arguments, unwrap
+from models.kernels.scalar_priors import PRIOR
 
 
 class Host:
@@ -52,7 +53,8 @@ class FlatGuests(Guests):
     def read(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """(element, 1) values and priors."""
         values, priors = zip(*(read(point) for read in self._records), strict=True)
-        return np.concatenate(values), np.concatenate(priors)
+        # As plain numbers, since NumPy is slow to join records.
+        return np.concatenate(values), np.concatenate([each.view(float) for each in priors]).view(PRIOR)
 
     def split(self, point: Point, flat: np.ndarray) -> dict[str, np.ndarray]:
         found, start = {}, 0

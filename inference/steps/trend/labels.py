@@ -49,7 +49,7 @@ class TrendLabels(GibbsStep, Host):
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._child, self._alone = Reader(graph.model, trend := _trend(graph, rv)), len(graph.uses(rv)) == 1
         self._others = LabelTerms.of(graph, rv, (trend,))
-        self._known: tuple[list[np.ndarray], list[enumeration.Pattern] | None] | None = None
+        self._known: tuple[list[np.ndarray], enumeration.Patterns | None] | None = None
 
     def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
         chain, child = self._others.chain(point), self._child(point)
@@ -69,7 +69,7 @@ class TrendLabels(GibbsStep, Host):
         ):
             self.guests = guests
 
-    def _patterns(self, panel: kalman.Panel, clusters: int) -> list[enumeration.Pattern] | None:
+    def _patterns(self, panel: kalman.Panel, clusters: int) -> enumeration.Patterns | None:
         layout = [panel.starts, panel.period, np.isnan(panel.outcome)]
         if self._known is None or not all(map(np.array_equal, layout, self._known[0])):
             self._known = layout, enumeration.patterns_of(panel, clusters)

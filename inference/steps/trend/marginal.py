@@ -8,12 +8,12 @@ import numpy as np
 from models.distributions.switching_trend import packed_of
 from models.kernels.markov import Chain
 from models.kernels.trend import enumeration
-from models.kernels.trend.enumeration import Expected, Pattern
+from models.kernels.trend.enumeration import Expected, Patterns
 from models.kernels.trend.kalman import PARAMETERS, VARIANCES, Panel
 
 
 class AllPaths:
-    def __init__(self, patterns: list[Pattern], child: SimpleNamespace, panel: Panel, clusters: int) -> None:
+    def __init__(self, patterns: Patterns, child: SimpleNamespace, panel: Panel, clusters: int) -> None:
         self._patterns, self._outcome, self._packed = patterns, panel.outcome, packed_of(child, clusters)
         self._grid = np.zeros((panel.periods, len(self._packed)))
 
@@ -26,7 +26,7 @@ class AllPaths:
         expected = Expected(*(np.zeros(each.shape) for each in (chain.table, mean, covariance)))
         labels = np.empty(uniforms.size, np.int16)
         given = chain, self._outcome, mean, covariance, expected, labels, uniforms
-        evidence = sum(enumeration.sum_paths(pattern, *given) for pattern in self._patterns)
+        evidence = enumeration.sum_paths(*self._patterns, *given)
         return evidence if self._packed[:, VARIANCES].min() >= 0 else np.nan, expected, labels
 
     def __call__(

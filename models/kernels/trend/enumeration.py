@@ -34,7 +34,15 @@ class Pattern(NamedTuple):
     """For each kind of edge, its place in a list by depth, last label if there is one, and label."""
 
 
-def patterns_of(panel: Panel, clusters: int) -> list[Pattern] | None:
+class Patterns(NamedTuple):
+    """End to end, so that one call of a kernel takes them all."""
+
+    joined: Pattern
+    starts: np.ndarray
+    """(pattern and one more, field)"""
+
+
+def patterns_of(panel: Panel, clusters: int) -> Patterns | None:
     """None if there are too many paths."""
     firsts, lengths = panel.starts[:-1], np.diff(panel.starts)
     if lengths.max() > _LONGEST or (float(clusters) ** lengths).sum() > _MOST_NODES_A_CELL * lengths.sum():
@@ -55,7 +63,10 @@ def patterns_of(panel: Panel, clusters: int) -> list[Pattern] | None:
             work += WIDTH * (
                 lanes.blocks_for(found[-1].firsts.size) * slots.size + clusters * 2**length * length**2 // 4
             )
-    return found if work <= 2 * _MOST_NODES_A_CELL * lengths.sum() + 100_000 else None
+    if work > 2 * _MOST_NODES_A_CELL * lengths.sum() + 100_000:
+        return None
+    sizes = [[0] * len(Pattern._fields), *([each.size for each in pattern] for pattern in found)]
+    return Patterns(Pattern(*map(np.concatenate, zip(*found, strict=True))), np.cumsum(sizes, axis=0))
 
 
 def _tree(seen: np.ndarray, clusters: int, spell: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -213,6 +224,34 @@ def _pass_down(
 
 @kernel
 def sum_paths(
+    joined: Pattern,
+    starts: np.ndarray,
+    chain: Chain,
+    outcome: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    expected: Expected,
+    labels: np.ndarray,
+    uniforms: np.ndarray,
+) -> float:
+    """The log likelihood of the units of `Patterns`. With a uniform for each cell, draws ``labels`` and adds nothing."""
+    evidence = 0.0
+    for at in range(len(starts) - 1):
+        start, end = starts[at], starts[at + 1]
+        pattern = Pattern(
+            joined.periods[start[0] : end[0]],
+            joined.firsts[start[1] : end[1]],
+            joined.masks[start[2] : end[2]],
+            joined.edges[start[3] : end[3]],
+            joined.slots[start[4] : end[4]],
+            joined.moves[start[5] : end[5]],
+        )
+        evidence += _sum_pattern(pattern, chain, outcome, mean, covariance, expected, labels, uniforms)
+    return evidence
+
+
+@kernel
+def _sum_pattern(
     pattern: Pattern,
     chain: Chain,
     outcome: np.ndarray,
@@ -222,7 +261,6 @@ def sum_paths(
     labels: np.ndarray,
     uniforms: np.ndarray,
 ) -> float:
-    """The log likelihood of a pattern's units. With a uniform for each cell, draws ``labels`` and adds nothing."""
     (periods, firsts, masks, edges, slots, moves), row = pattern, chain.row
     size, clusters = periods.size, len(mean)
     table, counts = (
