@@ -34,7 +34,8 @@ def panels(
         ax.set_axisbelow(True)
         ax.set_prop_cycle(color=COLOURS)
         ax.tick_params(labelsize=8.5, color="#999999")
-        ax.locator_params(axis="x", nbins=12 // columns + 1, steps=[1, 2, 5, 10])
+        # Whole numbers wherever three are in view, as half a year makes a poor label.
+        ax.locator_params(axis="x", nbins=12 // columns + 1, steps=[1, 2, 5, 10], integer=True, min_n_ticks=3)
     return figure, axes[:count]
 
 

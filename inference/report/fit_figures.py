@@ -47,6 +47,10 @@ def predictive_checks(run: Run) -> Figures:
         figure, (density, quantiles) = panels(2, height=3)
         low, high = np.quantile(observed, [0.002, 0.998]) + np.array([-0.5, 0.5]) * (observed.std() or 1)
         edges = np.linspace(low, high, int(np.clip(observed.size**0.5, 10, 50)))
+        if (observed == observed.round()).all():
+            # Bins with unequal numbers of whole values would look like peaks.
+            step = np.ceil(edges[1] - edges[0])
+            edges = np.arange(max(np.floor(low), observed.min()) - 0.5, high + step, step)
         centres = (edges[1:] + edges[:-1]) / 2
         for index, values in enumerate([*replicated[:: max(1, len(replicated) // 30)], observed][::-1]):
             style: dict = {"color": FORECAST, "alpha": 0.2} if index else {"color": OBSERVED, "zorder": 3}
