@@ -26,7 +26,7 @@ class AllPaths:
         expected = Expected(*(np.zeros(each.shape) for each in (chain.table, mean, covariance)))
         labels = np.empty(uniforms.size, np.int16)
         given = chain, self._outcome, mean, covariance, expected, labels, uniforms
-        evidence = enumeration.sum_paths(*self._patterns, *given)
+        evidence = enumeration.sum_paths(self._patterns.joined, self._patterns.starts, *given)
         return evidence if self._packed[:, VARIANCES].min() >= 0 else np.nan, expected, labels
 
     def __call__(
