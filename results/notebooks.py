@@ -8,6 +8,7 @@ from pathlib import Path
 import nbclient
 import nbformat
 
+from inference import compat
 from results.pages import ROOT
 
 NOTEBOOKS = {path.stem: path for path in sorted((ROOT / "notebooks").glob("*.ipynb"))}
@@ -24,6 +25,8 @@ def main(chosen: list[str]) -> None:
         sys.exit(f"no notebook {unknown.pop()}; there are {', '.join(NOTEBOOKS)}")
     # The papers' data may not be passed on, and so nor may output that shows them.
     os.environ.pop("ECONZOO_DATA", None)
+    # ArviZ announces its next version at the day's first import, which should not be a notebook's.
+    compat.arviz()
     for name in chosen or NOTEBOOKS:
         notebook = nbformat.read(NOTEBOOKS[name], 4)
         with tempfile.TemporaryDirectory() as folder:
