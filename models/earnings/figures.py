@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
@@ -107,6 +108,8 @@ def _volatility(posterior: xr.Dataset) -> Figure:
             label="medians in the fit",
         )
     ax.set(xscale="log", xlabel="standard deviation", ylabel="share of people")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.xaxis.set_major_formatter("{x:g}")
     ax.legend(frameon=False)
     return figure
