@@ -87,7 +87,7 @@ def main() -> None:
     report(
         "Earnings: against JAGS",
         "As against NUTS, below. JAGS gets the best of five forms of the model that were tried for it, its glm module, "
-        f"and {_DRAWS:,} draws. An ESS of 100 would take it about an hour a seed, and shorter runs flatter it.",
+        f"and {_DRAWS:,} draws. An ESS of 100 would take it an hour or more a seed, and shorter runs flatter it.",
         [
             ("Effective draws a second, times those of JAGS", f"{ratio:.0f}", at_least(ratio, 25)),
             (

@@ -38,11 +38,12 @@ def main() -> None:
         return _shared(model, pm.sample(draws, tune=300, step=step, model=model, random_seed=seed, **_QUIET))
 
     ours = gibbs_rate(model)
-    ratio = ours / rate_at_ess(nuts, 1000)
+    ratio = ours / rate_at_ess(nuts, 1000, most=8000)
     report(
         "Earnings: against NUTS",
         "`earnings_m` on the PSID example, one chain on one core, counting tuning but not compilation. Each sampler "
-        "is judged by the slowest of the seven shared parameters, in runs with an ESS of 100 or more; the median of three seeds.",
+        "is judged by the slowest of the seven shared parameters, in runs with an ESS of 100 or more; the median of three seeds. "
+        "NUTS seldom crosses between the two modes, and a seed with which it has no such ESS in 8,000 draws counts as its best.",
         [
             ("Effective draws a second", f"{ours:.0f}", ""),
             ("Times those of NUTS on the same graph", f"{ratio:.0f}", at_least(ratio, 10)),

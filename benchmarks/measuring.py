@@ -61,10 +61,11 @@ def draws_a_second(sampling: Callable[..., Any], names: list[str], seed: int = 0
     return least_ess(compat.groups_of(fitted)["posterior"][names]) / (clocks[-1] - clocks[0])
 
 
-def rate_at_ess(sampling: Callable[[int, int], xr.Dataset], draws: int) -> float:
+def rate_at_ess(sampling: Callable[[int, int], xr.Dataset], draws: int, most: float = np.inf) -> float:
     """The least ESS over the processor time of ``sampling(draws, seed)``, as the median of the seeds.
 
-    A run whose ESS is too small to trust is made again, longer.
+    A run whose ESS is too small to trust is made again, longer. A seed that gets none to trust from ``most`` draws
+    counts as infinitely fast, so for a peer the median is a bound in its favour.
     """
     rates = []
     for seed in SEEDS:
@@ -72,10 +73,10 @@ def rate_at_ess(sampling: Callable[[int, int], xr.Dataset], draws: int) -> float
             seconds, posterior = cpu_seconds(partial(sampling, draws, seed))
             ess = least_ess(posterior)
             print(f"Seed {seed}: ESS {ess:.0f} from {draws:,} draws in {seconds:.0f} s", file=sys.stderr)
-            if ess >= TRUSTED_ESS:
+            if ess >= TRUSTED_ESS or draws >= most:
                 break
             draws = int(draws * min(1.5 * TRUSTED_ESS / ess, 8))
-        rates.append(ess / seconds)
+        rates.append(ess / seconds if ess >= TRUSTED_ESS else np.inf)
     return float(np.median(rates))
 
 
