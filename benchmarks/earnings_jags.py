@@ -20,7 +20,7 @@ _DRAWS = 26_000
 _JAGS_NAMES = ["slope", "loading", "start", "effect", "shock", "noise_freedom", "scale"]
 # With a slope near one the data see only the sum of a person's start and effect. Written as the paper has it, JAGS
 # gets an ESS of 10 from 160,000 draws, so here the sum is a variable, and the start given it is not centred.
-# With the states integrated out, by dmnorm.vcov, it is slower still.
+# With the states integrated out, by dmnorm.vcov, it got an ESS under 2 in four minutes.
 _JAGS_MODEL = """model {
   both <- (1 + loading)^2 / start + 1 / effect
   lean <- (1 + loading) / start / both
