@@ -10,12 +10,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.extending import typeof_impl
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Not full fastmath: kernels rely on infinities and NaN keeping their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
 _ROOT = Path(__file__).parents[2]
+
+# Numba would build this type anew at every call that passes a generator, which takes as long as a small kernel.
+_GENERATOR = numba.typeof(np.random.default_rng(0))
+typeof_impl.register(np.random.Generator)(lambda *_: _GENERATOR)
 
 
 def kernel(function: Function) -> Function:

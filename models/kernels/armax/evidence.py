@@ -6,16 +6,19 @@ import numpy as np
 
 from models.kernels import lanes
 from models.kernels.armax.ma_filter import System
-from models.kernels.jit import kernel
-from models.kernels.lanes import WIDTH, filled, read, write
+from models.kernels.jit import inlined, kernel
+from models.kernels.lanes import WIDTH, Lanes, filled, read, write
 
 _VARIANCE, _SEEN, _KEEP, _COLUMNS = range(4)
 BREAK_VARIANCE, VARIANCE = range(2)
+_CHUNK = 8
+# Rows of a period's gains. Those of the lags follow.
+_INVERSE, _LEVEL = range(2)
 
 
 class Series(NamedTuple):
     cells: np.ndarray
-    """(block, period, row, lane). Spare lanes see nothing."""
+    """(block, period, row, lane). Spare lanes see nothing, nor do the periods that fill the last chunk."""
     scales: np.ndarray
     """(unit, 2): the variance of a new level, and the unit's factor in that of its errors."""
 
@@ -30,7 +33,7 @@ class Grams(NamedTuple):
 @kernel
 def pack(system: System, variance: np.ndarray, columns: np.ndarray) -> Series:
     """From each unit's factor in the system's variances, and (unit, period, column) regressors and outcomes."""
-    units, periods, width = columns.shape
+    (units, _, width), periods = columns.shape, -(-columns.shape[1] // _CHUNK) * _CHUNK
     scales = np.empty((units, 2))
     series = lanes.zeros((lanes.blocks_for(units), periods, _COLUMNS + width, WIDTH))
     for at in range(len(series) * WIDTH):
@@ -41,7 +44,7 @@ def pack(system: System, variance: np.ndarray, columns: np.ndarray) -> Series:
             series[block, t, _VARIANCE, lane] = (
                 system.variance[unit, min(max(t, first), stop - 1)] / variance[unit]
             )
-            series[block, t, _KEEP, lane] = t > first and not system.breaks[unit, t]
+            series[block, t, _KEEP, lane] = first < t < stop and not system.breaks[unit, t]
             if at < units and first <= t < stop:
                 series[block, t, _SEEN, lane] = 1.0
                 for column in range(width):
@@ -49,16 +52,84 @@ def pack(system: System, variance: np.ndarray, columns: np.ndarray) -> Series:
     return Series(series, scales)
 
 
+@inlined
+def _gains(
+    series: np.ndarray,
+    ma: np.ndarray,
+    scales: np.ndarray,
+    block: int,
+    t: int,
+    spread: np.ndarray,
+    gains: np.ndarray,
+) -> Lanes:
+    """Move the state's covariance past a period, and note its gains. Returns the innovation's variance, or one."""
+    at, variance = t % _CHUNK, read(scales, (block, VARIANCE)) * read(series, (block, t, _VARIANCE))
+    seen, keep = read(series, (block, t, _SEEN)), read(series, (block, t, _KEEP))
+    level = keep * read(spread, (0, 0)) + (1 - keep) * read(scales, (block, BREAK_VARIANCE))
+    with_level = level + keep * read(spread, (1, 0))
+    total = with_level + keep * read(spread, (1, 0)) + read(spread, (1, 1)) + variance
+    inverse = seen / total
+    write(gains, (at, _INVERSE), inverse)
+    write(gains, (at, _LEVEL), with_level * inverse)
+    write(spread, (0, 0), level - with_level * with_level * inverse)
+    for i in range(1, ma.shape[1] + 1):
+        shock, tied = variance * read(ma, (block, i - 1)), keep * read(spread, (i + 1, 0))
+        learnt = tied + read(spread, (i + 1, 1)) + shock
+        write(gains, (at, _LEVEL + i), learnt * inverse)
+        write(spread, (i, 0), tied - learnt * with_level * inverse)
+        for j in range(1, i + 1):
+            later = read(spread, (i + 1, j + 1)) + shock * read(ma, (block, j - 1))
+            write(spread, (i, j), later - learnt * read(gains, (at, _LEVEL + j)))
+    return seen * total + (1 - seen)
+
+
+@inlined
+def _innovations(
+    series: np.ndarray,
+    block: int,
+    start: int,
+    c: int,
+    gains: np.ndarray,
+    state: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Of one column over a chunk. The level and four lags stay in registers, and only later lags pass through memory."""
+    level, one, two = read(state, (c, 0)), read(state, (c, 1)), read(state, (c, 2))
+    three, four = read(state, (c, 3)), read(state, (c, 4))
+    for at in range(_CHUNK):
+        level = read(series, (block, start + at, _KEEP)) * level
+        innovation = read(series, (block, start + at, _COLUMNS + c)) - level - one
+        level = level + read(gains, (at, _LEVEL)) * innovation
+        one, two = (
+            two + read(gains, (at, _LEVEL + 1)) * innovation,
+            three + read(gains, (at, _LEVEL + 2)) * innovation,
+        )
+        three = four + read(gains, (at, _LEVEL + 3)) * innovation
+        four = read(state, (c, 5)) + read(gains, (at, _LEVEL + 4)) * innovation
+        for i in range(5, state.shape[1] - 1):
+            write(state, (c, i), read(state, (c, i + 1)) + read(gains, (at, _LEVEL + i)) * innovation)
+        write(found, (0, c, at), innovation)
+        write(found, (1, c, at), innovation * read(gains, (at, _INVERSE)))
+    write(state, (c, 0), level)
+    write(state, (c, 1), one)
+    write(state, (c, 2), two)
+    write(state, (c, 3), three)
+    write(state, (c, 4), four)
+
+
 @kernel
 def grams(given: Series, ma_by_unit: np.ndarray) -> Grams:
-    """The recursions are those of `ma_filter`, on the lower triangle."""
+    """The recursions are those of `ma_filter`, on the lower triangle. They go a chunk of periods at a time."""
     series, ma, scales = given.cells, lanes.packed(ma_by_unit), lanes.packed(given.scales)
     blocks, periods, rows, _ = series.shape
     q, width = ma.shape[1], rows - _COLUMNS
     products, log_determinants = lanes.zeros((blocks, width, width, WIDTH)), lanes.empty((blocks, WIDTH))
-    gain, innovations = lanes.empty((q + 1, WIDTH)), lanes.empty((width, WIDTH))
+    gains, innovations = (
+        lanes.zeros((_CHUNK, _LEVEL + max(q, 4) + 1, WIDTH)),
+        lanes.empty((2, width, _CHUNK, WIDTH)),
+    )
     for block in range(blocks):
-        spread, state = lanes.zeros((q + 2, q + 2, WIDTH)), lanes.zeros((width, q + 2, WIDTH))
+        spread, state = lanes.zeros((q + 2, q + 2, WIDTH)), lanes.zeros((width, max(q, 4) + 2, WIDTH))
         for i in range(q, 0, -1):
             shock = (
                 read(scales, (block, VARIANCE))
@@ -68,36 +139,18 @@ def grams(given: Series, ma_by_unit: np.ndarray) -> Grams:
             for j in range(1, i + 1):
                 write(spread, (i, j), read(spread, (i + 1, j + 1)) + shock * read(ma, (block, j - 1)))
         product, doublings = filled(1), filled(0)
-        for t in range(periods):
-            variance = read(scales, (block, VARIANCE)) * read(series, (block, t, _VARIANCE))
-            seen, keep = read(series, (block, t, _SEEN)), read(series, (block, t, _KEEP))
-            level = keep * read(spread, (0, 0)) + (1 - keep) * read(scales, (block, BREAK_VARIANCE))
-            with_level = level + keep * read(spread, (1, 0))
-            total = with_level + keep * read(spread, (1, 0)) + read(spread, (1, 1)) + variance
-            inverse, product = seen / total, product * (seen * total + (1 - seen))
-            doublings, product = doublings + lanes.exponent(product), lanes.mantissa(product)
-            write(gain, 0, with_level * inverse)
-            write(spread, (0, 0), level - with_level * read(gain, 0))
-            for i in range(1, q + 1):
-                shock, tied = variance * read(ma, (block, i - 1)), keep * read(spread, (i + 1, 0))
-                learnt = tied + read(spread, (i + 1, 1)) + shock
-                write(gain, i, learnt * inverse)
-                write(spread, (i, 0), tied - learnt * read(gain, 0))
-                for j in range(1, i + 1):
-                    later = read(spread, (i + 1, j + 1)) + shock * read(ma, (block, j - 1))
-                    write(spread, (i, j), later - learnt * read(gain, j))
+        for start in range(0, periods, _CHUNK):
+            for t in range(start, start + _CHUNK):
+                product = product * _gains(series, ma, scales, block, t, spread, gains)
+                doublings, product = doublings + lanes.exponent(product), lanes.mantissa(product)
             for c in range(width):
-                own = keep * read(state, (c, 0))
-                innovation = read(series, (block, t, _COLUMNS + c)) - own - read(state, (c, 1))
-                write(state, (c, 0), own + read(gain, 0) * innovation)
-                for i in range(1, q + 1):
-                    write(state, (c, i), read(state, (c, i + 1)) + read(gain, i) * innovation)
-                write(innovations, c, innovation)
-                scaled = innovation * inverse
+                _innovations(series, block, start, c, gains, state, innovations)
+            for c in range(width):
                 for d in range(c + 1):
-                    write(
-                        products, (block, c, d), read(products, (block, c, d)) + scaled * read(innovations, d)
-                    )
+                    total = read(products, (block, c, d))
+                    for at in range(_CHUNK):
+                        total = total + read(innovations, (1, c, at)) * read(innovations, (0, d, at))
+                    write(products, (block, c, d), total)
         write(log_determinants, block, doublings * np.log(2) + lanes.log(product))
     return Grams(products, log_determinants)
 
