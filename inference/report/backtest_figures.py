@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from data_adapters import periods
+from inference.config.settings import STACKED
 from inference.report import distribution_figures
 from inference.results import scores
 from inference.results.backtest import Backtest
@@ -58,6 +59,9 @@ def _errors(backtest: Backtest, segment: str) -> Figure:
     for ax, (metric, title) in zip(axes, _METRICS.items(), strict=True):
         for index, (model, own) in enumerate(models):
             style: dict = {"color": COLOURS[index % len(COLOURS)], "marker": "os^"[index // len(COLOURS) % 3]}
+            if model == STACKED:
+                # It often lies on the best model, which should show through.
+                style |= {"linestyle": (0, (2, 3)), "markerfacecolor": "none"}
             if single:
                 ax.plot(own[metric], [literal(model)], **style)
             else:
