@@ -7,11 +7,12 @@ from pytensor.graph.basic import Variable
 from scipy import special
 
 from inference.steps.armax.base import armax_argument
+from inference.steps.armax.two_stories import TwoStories
 from inference.steps.base import GibbsStep
 from inference.steps.collapsed import ArgumentMetropolis
 from inference.steps.guests import Guests, Host, sole_argument
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, arguments, family
+from models.graph.structure import Graph, Reader, Writer, arguments, family
 from models.kernels.armax.ma_breaks import draw_breaks
 from models.kernels.armax.panel import ArmaxPanel
 
@@ -37,7 +38,9 @@ class ArmaxBreaks(GibbsStep, Host):
         if rate is None or family(rate) != "beta" or not graph.unconstrained(rate):
             return
         if graph.shape(rate) == graph.shape(breaks)[:1] and arguments(breaks)["p"].type.shape[-1] == 1:
-            self.guests, self._rate = Guests(graph.model, {"p": rate}), Reader(graph.model, rate)
+            self._rate, self._write_rate = Reader(graph.model, rate), Writer(graph.model, rate)
+            self._stories = TwoStories.of(graph, graph.uses(breaks)[0].child)
+            self.guests = Guests(graph.model, {"p": rate} | (self._stories.rvs if self._stories else {}))
 
     def update(self, point: Point) -> Point:
         own, panel, rng = self._own(point), ArmaxPanel(self._series(point)).fill_gaps(self.rng), self.rng
@@ -49,13 +52,15 @@ class ArmaxBreaks(GibbsStep, Host):
         urns[:, 0], urns[:, 1] = prior.alpha, prior.beta
         for noise in rng.logistic(size=(_SCANS, *residuals.shape)):
             system = system._replace(breaks=draw_breaks(system, residuals, noise, urns))
+        if self._stories:
+            point = self._stories.moved(self, point, panel, system, urns)
         inside = panel.given.modelled & (np.arange(residuals.shape[1]) > system.first[:, None])
         count = (system.breaks & inside).sum(axis=1)
         rate = np.clip(
             rng.beta(urns[:, 0] + count, urns[:, 1] + inside.sum(axis=1) - count), 1e-300, 1 - 1e-16
         )
         breaks = np.where(inside, system.breaks, rng.random(inside.shape) < rate[:, None])
-        return self.write(self.guests.write(point, {"p": rate}), breaks)
+        return self.write(self._write_rate(point, rate), breaks)
 
     def log_conditional(self, point: Point) -> float:
         own = self._own(point)
