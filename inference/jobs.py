@@ -14,6 +14,7 @@ from inference.backtesting.schedule import run_backtest
 from inference.config.settings import Settings
 from inference.fitting.combination import combined, weights_for
 from inference.fitting.passes import run_fit, run_forecast
+from inference.fitting.sizes import sized_for
 from inference.results.backtest import Backtest
 from inference.results.doubts import doubts
 from inference.results.run import Run
@@ -28,7 +29,7 @@ Warn = Callable[[Sequence[str]], None]
 def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress: bool, warn: Warn) -> Any:
     """A `Run` or a `Backtest`, saved in ``folder`` if there is one."""
     data = with_inputs(settings, data, inputs := read_inputs(settings, data))
-    settings = settings.sized_for(data)
+    settings = sized_for(settings, data)
     if folder is None:
         return _work(settings, data, inputs, None, progress, warn)
     with folders.locked(folder), workspace.starting(folder, settings, data, inputs) as checkpoints:

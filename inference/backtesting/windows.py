@@ -15,6 +15,7 @@ from inference.backtesting.losses import score_segment
 from inference.config.catalogue import Choice
 from inference.config.settings import Settings
 from inference.fitting.passes import FORECASTING, SAMPLING, parallelism, stream
+from inference.fitting.sizes import departures
 from inference.results.mixing import worst_r_hat
 from inference.results.mixtures import in_one_chain
 from inference.results.tables import forecast_table
@@ -201,8 +202,8 @@ def _fit(
     from inference.fitting import posterior
     from inference.sampling import resources
 
-    model, sampler = choice.build(past), settings.sampling(entry)
-    start = None
+    model, start = choice.build(past), None
+    sampler = settings.sampling(entry, departures(settings, choice, past, model))
     if before and before.last_draw and entry.warm_start:
         start = entry.warm_start(before.last_draw, model)
         sampler["tune"] = min(sampler["tune"], entry.sampler.get("warm_tune", sampler["tune"]))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from inference.config.options import (
     RunOptions,
     SamplerOptions,
 )
-from models.entry import Entry, Family, SizedByData
+from models.entry import Entry, Family
 
 _SAMPLER_DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4}
 STACKED = "stacked"
@@ -99,22 +99,14 @@ class Settings:
     def on_dask(self) -> bool:
         return self.general.executor == "dask" or bool(self.executor.model_fields_set)
 
-    def sampling(self, entry: Entry) -> dict[str, int]:
+    def sampling(self, entry: Entry, departures: Mapping[str, int] | None = None) -> dict[str, int]:
         """``draws``, ``tune`` and ``chains``: as given, or else the entry's defaults for this task."""
-        defaults = _SAMPLER_DEFAULTS | dict(entry.sampler)
+        defaults = _SAMPLER_DEFAULTS | dict(entry.sampler) | dict(departures or {})
         prefix = "backtest_" if self.general.task == "backtest" else ""
         given = self.sampler.model_dump(exclude_none=True)
         return {
             name: given.get(name, defaults.get(prefix + name, defaults[name])) for name in _SAMPLER_DEFAULTS
         }
-
-    def sized_for(self, data: Any) -> "Settings":
-        """With the defaults of a fit that depend on its data written out."""
-        defaults = self.choice.entry.sampler
-        if self.general.task != "fit" or not isinstance(defaults, SizedByData):
-            return self
-        own = {**defaults.departures(data, self.choice.options), **self.sampler.model_dump(exclude_none=True)}
-        return replace(self, sampler=self.sampler.model_copy(update=own))
 
     def about_models(self) -> list[dict[str, str]]:
         """What a folder shows of its models when it is opened without them."""

@@ -53,7 +53,10 @@ FAMILY = Family(
     figures=_own("figures:figures"),
     check=_own("outlook:check"),
 )
-_SAMPLER = {"draws": 1500, "tune": 1000, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2}
+_SAMPLER = SizedByData(
+    {"draws": 1500, "tune": 1000, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2},
+    _own("sweeps:departures"),
+)
 _FORECAST = FromGraph(
     _own("forecast:cluster_forecast"), _own("forecast:rehearse"), moments=_own("moments:moments")
 )
@@ -103,7 +106,7 @@ ENTRIES = (
         _FORECAST,
         _own("graphs:switching_trend"),
         SwitchingTrendOptions,
-        SizedByData(_SAMPLER, _own("sweeps:departures")),
+        _SAMPLER,
         **_READERS,
         priors=_TREND_PRIORS | _COMMON_PRIORS | _LABEL_PRIORS,
     ),
@@ -114,7 +117,7 @@ ENTRIES = (
         _FORECAST,
         _own("graphs:hidden_markov"),
         HiddenMarkovOptions,
-        _SAMPLER | {"draws": 1000, "tune": 300},
+        _SAMPLER,
         **_READERS,
         priors=_LINE_PRIORS | _COMMON_PRIORS | _LABEL_PRIORS,
     ),

@@ -1,24 +1,14 @@
-"""How many sweeps a fit of `income_sssm` takes by default."""
+"""How many sweeps the income models take where their labels are summed out, which is costly and goes far."""
 
+import numpy as np
 import xarray as xr
 
-from models.income.households import Cells
-from models.income.options import SwitchingTrendOptions
-from models.income.training import fitted_households
-from models.kernels.trend import enumeration, kalman
+from models.income.options import ClusterOptions
 
-_MOST_CELLS, _CELL_DRAWS, _MOST_DRAWS = 25_000, 40_000_000, 8000
+_DRAWS_TIMES_INCOMES, _FEWEST_DRAWS, _MOST_DRAWS = 14_000_000, 1300, 2500
 
 
-def departures(data: xr.Dataset, options: SwitchingTrendOptions) -> dict[str, int]:
-    """A sweep that sums the labels out is costly and goes far. Any other is cheap on a small panel, and crawls."""
-    households = fitted_households(data, options)
-    cells = Cells.spanning(households.observed)
-    if options.groups or options.clusters == 1 or cells.period.size > _MOST_CELLS:
-        return {}
-    panel = kalman.Panel(
-        cells.starts, cells.period, households.log_income[cells.inside], options.memory == "spell"
-    )
-    if enumeration.patterns_of(panel, options.clusters):
-        return {"tune": 300}
-    return {"draws": min(_CELL_DRAWS // cells.period.size, _MOST_DRAWS) // 100 * 100}
+def departures(data: xr.Dataset, options: ClusterOptions) -> dict[str, int]:
+    """A small panel's sweeps are cheaper, and its posterior is further from normal."""
+    draws = np.clip(_DRAWS_TIMES_INCOMES // int(data["value"].count()), _FEWEST_DRAWS, _MOST_DRAWS)
+    return {"tune": 200, "draws": int(draws) // 100 * 100, "backtest_tune": 200, "backtest_draws": 250}

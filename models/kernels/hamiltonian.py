@@ -1,7 +1,7 @@
 """Hamiltonian Monte Carlo for some hundred parameters of a costly likelihood, whose curvature is the metric."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -48,17 +48,42 @@ class Target:
         self._recent.append((position, (found + density, gradient * slopes + pull)))
         return self._recent[-1][1]
 
-    def curvature(self, position: np.ndarray) -> np.ndarray | None:
-        """Less `tightness`. Where the density curves upwards, as much downwards."""
-        gradient = self(position)[1]
-        found = (
-            np.array([gradient - self(position + step)[1] for step in 1e-4 * np.eye(position.size)]) / 1e-4
-        )
+    def curvature(self, *positions: np.ndarray) -> np.ndarray | None:
+        """Its mean over these, less `tightness`. Where the density curves upwards, as much downwards."""
+        found, steps = np.zeros((self.means.size,) * 2), 1e-4 * np.eye(self.means.size)
+        for position in positions:
+            found += (self(position)[1] - [self(position + step)[1] for step in steps]) / (
+                1e-4 * len(positions)
+            )
         if not np.isfinite(found).all():
             return None
         floor = np.where(self.tightness > 0, 0, 0.3)
         sizes, axes = np.linalg.eigh((found + found.T) / 2 - np.diag(self.tightness + floor))
         return axes * np.abs(sizes) @ axes.T + np.diag(floor)
+
+
+class LocalTarget(Target):
+    """Of a likelihood that sums over a random pool of its latent values, and is accurate near the pool's anchors.
+
+    ``renew(anchors, effort, exact)`` draws a pool. With fixed anchors, an exact one makes this a conditional of the posterior.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        priors: np.ndarray,
+        renew: Callable[[list[np.ndarray], float, bool], None],
+    ) -> None:
+        super().__init__(likelihood, priors)
+        self._renew = renew
+
+    def renew(self, anchors: Sequence[np.ndarray], effort: float = 1, exact: bool = True) -> None:
+        self._recent.clear()
+        self._renew([_prior(each, self._priors)[0] for each in anchors], effort, exact)
+
+    def look_at(self, position: np.ndarray, effort: float = 1) -> None:
+        """Be an unbiased estimate of the posterior, and a good one near here."""
+        self.renew([position], effort, exact=False)
 
 
 def root_of(metric: np.ndarray) -> np.ndarray:

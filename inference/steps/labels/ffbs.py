@@ -10,10 +10,12 @@ from inference.steps.labels.terms import LabelTerms
 from models.distributions.chains import is_chain
 from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader
+from models.graph.structure import Graph, Reader, family
 from models.kernels import markov
 
 _MOST_WINDOWS, _LARGEST_TABLE = 256, 5e7
+_CERTAIN, _SUMMED_IF_CERTAIN = 0.002, 0.1
+"""A share of the labels that a draw changes, and one of the sweeps."""
 
 
 def _affordable(width: int, states: int, cells: int) -> bool:
@@ -42,15 +44,23 @@ class FFBS(LabelSites, Host):
 
     def invite(self, graph: Graph) -> None:
         labels = graph.model.values_to_rvs[self.vars[0]]
-        if self._terms.trivial and [use.role for use in graph.uses(labels)] == [
-            ("switching_regression", "labels")
-        ]:
+        alone = [use.role for use in graph.uses(labels)] == [("switching_regression", "labels")]
+        if (
+            alone
+            and self._terms.trivial
+            and family(labels) == "logit_markov_chain"
+            and marginal.affordable(self._terms.chain(graph.point))
+        ):
             self.guests = marginal.guests_of(graph, labels, "coefficients", "variance")
             self._child = Reader(graph.model, graph.uses(labels)[0].child)
 
     def update(self, point: Point) -> Point:
         chain = self._terms.chain(point)
-        if isinstance(self.guests, marginal.ClusterGuests) and marginal.affordable(chain):
+        if (
+            isinstance(self.guests, marginal.ClusterGuests)
+            and marginal.affordable(chain)
+            and self._worth_summing()
+        ):
             likelihood = marginal.Marginal(
                 self.guests, point, chain, marginal.of_regressions(self._child(point))
             )
@@ -67,9 +77,18 @@ class FFBS(LabelSites, Host):
             transitions.whole(), table, labels := np.empty(len(table), np.int16), self.rng
         ):
             raise FloatingPointError("no path of labels has a positive probability at this point")
+        if self.guests and self.tune:
+            changed = np.mean(labels != chain.value)
+            self.adaptation["changing"] = 0.9 * self.adaptation.get("changing", np.ones(())) + 0.1 * changed
         moved = self._terms.moved(point, chain, labels)
         # The table ignores checks on parameters, so this is a proposal that is accepted whenever it is valid.
         return moved if self._terms.valid(moved) else point
+
+    def _worth_summing(self) -> bool:
+        """Labels that are all but certain hold no parameter back, unless there are other modes to hop to."""
+        known = self.adaptation
+        certain = len(known.get("clusters peak height", ())) == 1 and known.get("changing", 1) < _CERTAIN
+        return not certain or self.rng.random() < _SUMMED_IF_CERTAIN
 
     def log_conditional(self, point: Point) -> float:
         chain = self._terms.chain(point)

@@ -16,13 +16,18 @@ from models.graph.affine import Affine, Jacobian
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, arguments, family
 from models.kernels import cluster_modes, hamiltonian, link, markov, regressions
+from models.kernels.mode_search import Clusters
 from models.kernels.scalar_priors import from_walk, to_walk
 from models.kernels.transitions import LINKS
 
 _MOST_PARAMETERS, _LARGEST_TABLE = 400, 4_000_000
+_STORIES = ("level_spread", "level_variance", "noise_variance")
+"""Variances of which each could explain a small cluster's spread."""
 
 Child = Callable[[markov.Chain, Mapping[str, np.ndarray]], tuple[float, np.ndarray, dict[str, np.ndarray]]]
 """From the chain and the guests' values to the log likelihood, the expected moves, and the gradients by argument."""
+Renew = Callable[[list[tuple[markov.Chain, dict[str, np.ndarray]]], float, bool], None]
+"""As for a `hamiltonian.LocalTarget`, with each anchor as a chain and values."""
 
 
 class ClusterGuests(FlatGuests):
@@ -41,7 +46,9 @@ class ClusterGuests(FlatGuests):
         return path - slopes @ shocks, slopes
 
 
-def guests_of(graph: Graph, labels: Variable, *parameters: str) -> ClusterGuests | None:
+def guests_of(
+    graph: Graph, labels: Variable, *parameters: str, most: int = _MOST_PARAMETERS
+) -> ClusterGuests | None:
     """For a chain with covariates whose one child has these parameters."""
     if family(labels) != "logit_markov_chain" or len(graph.uses(labels)) != 1:
         return None
@@ -57,13 +64,17 @@ def guests_of(graph: Graph, labels: Variable, *parameters: str) -> ClusterGuests
     ]
     for own in (shocks, []):
         size = sum(np.prod(graph.shape(rv)) for rv in [*rvs.values(), *own])
-        if size <= _MOST_PARAMETERS and (affine := Affine(graph, [path], own)).proved:
+        if size <= most and (affine := Affine(graph, [path], own)).proved:
             return ClusterGuests(graph, rvs | {f"path {rv.name}": rv for rv in own}, affine)
     return None
 
 
 def affordable(chain: SimpleNamespace) -> bool:
     return len(chain.design) * chain.coefficients.shape[1] * (len(chain.persistence) + 1) <= _LARGEST_TABLE
+
+
+def sums_labels_out(step: GibbsStep) -> bool:
+    return isinstance(getattr(step, "guests", None), ClusterGuests)
 
 
 def of_regressions(child: SimpleNamespace) -> Child:
@@ -103,6 +114,9 @@ class Marginal:
             "path": self._path + self._slopes @ self._shocks(flat)
         }
 
+    def values_at(self, position: np.ndarray, priors: np.ndarray) -> dict[str, np.ndarray]:
+        return self._values(from_walk(position[:, None].copy(), priors)[0][:, 0])
+
     def _shocks(self, flat: np.ndarray) -> np.ndarray:
         return flat[flat.size - self._slopes.shape[-1] :]
 
@@ -132,7 +146,7 @@ class Marginal:
             [*own, (pulls[..., None] * self._slopes[: len(pulls)]).sum(axis=(0, 1))]
         )
 
-    def _clusters(self, size: int) -> cluster_modes.Clusters | None:
+    def clusters(self, size: int) -> Clusters | None:
         """None if the clusters cannot be renumbered."""
         count, places = self._chain.coefficients.shape[1], self._guests.split(self._point, np.arange(size))
         shapes = [
@@ -152,13 +166,26 @@ class Marginal:
             others.append(np.array([self._shocks(np.arange(size))[each] for each in alone]))
         if self._sticks or not shapes:
             return None
-        return cluster_modes.Clusters(np.hstack(shapes), np.hstack(others), pairs.reshape(-1, count))
+        variances = [places[name] for name in _STORIES if name in places and places[name].shape == (count,)]
+        return Clusters(
+            np.hstack(shapes),
+            np.hstack(others),
+            pairs.reshape(-1, count),
+            np.array(variances, int).reshape(-1, count).T,
+        )
 
-    def moved(self, step: GibbsStep) -> dict[str, np.ndarray]:
-        """The guests' next values, and the path that they give."""
+    def local_target(self, priors: np.ndarray, renew: Renew) -> hamiltonian.LocalTarget:
+        def anchored(anchors: list[np.ndarray], effort: float, exact: bool) -> None:
+            renew([(self.chain(values), values) for values in map(self._values, anchors)], effort, exact)
+
+        return hamiltonian.LocalTarget(self, priors, anchored)
+
+    def moved(self, step: GibbsStep, renew: Renew | None = None) -> dict[str, np.ndarray]:
+        """The guests' next values, and the path that they give. ``renew`` is for a child that sums over a pool."""
         values, priors = self._guests.read(self._point)
-        target, position = hamiltonian.Target(self, priors), to_walk(values, priors)[:, 0]
+        target = self.local_target(priors, renew) if renew else hamiltonian.Target(self, priors)
+        position = to_walk(values, priors)[:, 0]
         with step.adapting("clusters") as own:
-            clusters = self._clusters(position.size) if step.tune else None
+            clusters = self.clusters(position.size) if step.tune else None
             position = cluster_modes.move(target, position, clusters, own, step.tune, step.rng)
-        return self._values(from_walk(position[:, None].copy(), priors)[0][:, 0])
+        return self.values_at(position, priors)

@@ -1,5 +1,6 @@
 """The labels of a `SwitchingTrend`, with its states integrated out."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,14 +10,15 @@ from inference.steps.base import GibbsStep
 from inference.steps.guests import Host
 from inference.steps.labels import marginal
 from inference.steps.labels.terms import LabelTerms, only_children
-from inference.steps.trend.marginal import AllPaths
+from inference.steps.trend import sample_start
+from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
 from models.distributions.chains import CHAINS
 from models.distributions.markov_chain import transitions_of
 from models.distributions.switching_trend import laws_of, panel_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels.transitions import Transitions
-from models.kernels.trend import enumeration, kalman, label_moves
+from models.kernels.trend import enumeration, kalman, label_moves, pools
 
 _UNITS_A_SWEEP = 10_000
 """Beyond so many, the costly moves are made for a share. What is slow to mix there is the cheap choice among clusters."""
@@ -50,6 +52,8 @@ class TrendLabels(GibbsStep, Host):
         self._child, self._alone = Reader(graph.model, trend := _trend(graph, rv)), len(graph.uses(rv)) == 1
         self._others = LabelTerms.of(graph, rv, (trend,))
         self._known: tuple[list[np.ndarray], enumeration.Patterns | None] | None = None
+        self._filters = AnchorFilters()
+        self._refitted: marginal.ClusterGuests | None = None
 
     def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
         chain, child = self._others.chain(point), self._child(point)
@@ -60,14 +64,14 @@ class TrendLabels(GibbsStep, Host):
 
     def invite(self, graph: Graph) -> None:
         chain, transitions, panel, _ = self._read(graph.point)
-        guests = marginal.guests_of(graph, graph.model.values_to_rvs[self.vars[0]], *kalman.PARAMETERS)
-        if (
-            guests
-            and transitions.states > 1
-            and marginal.affordable(chain)
-            and self._patterns(panel, transitions.states)
-        ):
-            self.guests = guests
+        if (clusters := transitions.states) == 1:
+            return
+        find = partial(marginal.guests_of, graph, graph.model.values_to_rvs[self.vars[0]], *kalman.PARAMETERS)
+        small = pools.rate_for(panel, clusters)
+        if marginal.affordable(chain) and (small or self._patterns(panel, clusters)):
+            self.guests = find()
+        if not (self.guests or small):
+            self._refitted = find(most=sample_start.MOST_PARAMETERS)
 
     def _patterns(self, panel: kalman.Panel, clusters: int) -> enumeration.Patterns | None:
         layout = [panel.starts, panel.period, np.isnan(panel.outcome)]
@@ -76,16 +80,13 @@ class TrendLabels(GibbsStep, Host):
         return self._known[1]
 
     def update(self, point: Point) -> Point:
+        if self._refitted and self.tune:
+            point = self._restarted(self._refitted, point)
+        if isinstance(self.guests, marginal.ClusterGuests):
+            point, exact = self._summed_out(self.guests, point)
+            if exact:
+                return point
         chain, transitions, panel, laws = self._read(point)
-        if isinstance(self.guests, marginal.ClusterGuests) and (
-            patterns := self._patterns(panel, transitions.states)
-        ):
-            paths = AllPaths(patterns, self._child(point), panel, transitions.states)
-            likelihood = marginal.Marginal(self.guests, point, chain, paths)
-            values = likelihood.moved(self)
-            # No trajectory starts or ends where the sum underflows, so the guests have stayed.
-            if (drawn := paths.draw(likelihood.chain(values), values, self.rng)) is not None:
-                return self.write(self.guests.write(point, values), drawn)
         if not self._alone:
             transitions = transitions.tilted(self._others.table(point, chain, transitions.states))
         # From the start, households that could not yet switch would draw whole clusters into a poor mode.
@@ -97,6 +98,39 @@ class TrendLabels(GibbsStep, Host):
         if not self._others.valid(moved):
             raise FloatingPointError("a child of the labels has invalid parameters under one of them")
         return moved
+
+    def _summed_out(self, guests: marginal.ClusterGuests, point: Point) -> tuple[Point, bool]:
+        """With the guests moved and the labels drawn after them, and whether that draw was among all paths."""
+        (chain, transitions, panel, _), child = self._read(point), self._child(point)
+        paths: AllPaths | PooledPaths
+        if patterns := self._patterns(panel, clusters := transitions.states):
+            paths, renew = AllPaths(patterns, child, panel, clusters), None
+        elif rate := pools.rate_for(panel, clusters):
+            paths = PooledPaths(child, panel, clusters, self._filters, rate, self.rng)
+            renew = paths.renew
+        else:
+            return point, False
+        likelihood = marginal.Marginal(guests, point, chain, paths)
+        values = likelihood.moved(self, renew)
+        # No trajectory starts or ends where the sum underflows, so the guests have stayed.
+        if (drawn := paths.draw(likelihood.chain(values), values, self.rng)) is None:
+            return point, False
+        return self.write(guests.write(point, values), drawn), renew is None
+
+    def _restarted(self, guests: marginal.ClusterGuests, point: Point) -> Point:
+        sweeps = self.adaptation["sweeps"] = self.adaptation.get("sweeps", np.zeros(())) + 1
+        if sweeps != sample_start.SWEEP:
+            return point
+        chain, transitions, panel, _ = self._read(point)
+        with np.errstate(all="ignore"):
+            point = sample_start.refitted(
+                guests, point, chain, self._child(point), panel, transitions.states, self.rng
+            )
+        chain, transitions, panel, laws = self._read(point)
+        # As if states started afresh with each spell, which makes the draw forget the old labels.
+        labels = chain.value.astype(np.int16)
+        label_moves.update(transitions, panel._replace(spell=True), labels, laws, self.rng, self.threads)
+        return self.write(point, labels)
 
     def log_conditional(self, point: Point) -> float:
         chain, transitions, panel, laws = self._read(point)

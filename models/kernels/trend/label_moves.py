@@ -222,7 +222,7 @@ def swap_labels(
 
 
 @kernel
-def _filter_spells(chain: Chain, panel: Panel, unit: int, laws: np.ndarray, filtered: np.ndarray) -> None:
+def filter_spells(chain: Chain, panel: Panel, unit: int, laws: np.ndarray, filtered: np.ndarray) -> None:
     """Fill ``filtered[cell, start * K + k]``: the unit has been in k since ``start``, given its data so far."""
     starts, row, table = chain
     _, period, outcome, _ = panel
@@ -285,7 +285,7 @@ def draw_spells(
         if rng.random() >= share:
             continue
         first, end = cells = starts[unit], starts[unit + 1]
-        _filter_spells(chain, panel, unit, laws, filtered)
+        filter_spells(chain, panel, unit, laws, filtered)
         here, after = end - first - 1, -1
         while here >= 0:
             total = 0.0

@@ -14,7 +14,7 @@ from inference.steps.labels.ffbs import FFBS
 from inference.steps.likelihoods import LogDensity
 from inference.steps.linear import chain_link
 from inference.steps.trend.labels import TrendLabels
-from inference.steps.trend.marginal import AllPaths
+from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
 from models.distributions import (
     Armax,
     ErrorComponents,
@@ -28,9 +28,10 @@ from models.distributions import (
     VarianceNormal,
 )
 from models.graph.expression import Expression
+from models.kernels.trend import enumeration, label_moves, pools
 from tests.models.households.test_steps import one_node
 from tests.support.monte_carlo import importance_mean
-from tests.support.oracles import assert_means, initial_point, run_step
+from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
 from tests.verify_zoo import tiny_model
 
 PANEL = np.array([[0.1, 1.9, 1.7, 0.3], [np.nan, -0.8, np.nan, -0.2]])
@@ -178,6 +179,71 @@ def test_breaks_with_their_rate_integrated_out():
     assert_exact(model, step_of(model, "breaks"), importance(model))
 
 
+@pytest.mark.parametrize("student", [True, False])
+def test_a_series_cycles_through_all_that_explains_its_breaks(student):
+    with pm.Model() as model:
+        series(
+            breaks=pm.Bernoulli("breaks", pm.Beta("rate", 2, 3, shape=2)[:, None], shape=(2, 6)),
+            break_variance=pm.LogNormal("size", -1, 1, shape=2),
+            variance=pm.InverseGamma("variance", 4, 2, shape=2),
+            intercept=pm.Normal("intercept", 0.3, 0.5, shape=2),
+            ar=pm.Normal("ar", 0.2, 0.4, shape=(2, 1)),
+            ma_partial=np.array([[0.6, -0.3], [-0.8, 0.4]]),
+            weight=pm.InverseGamma("weight", 3, 3, shape=(2, 6)) if student else None,
+        )
+    step = step_of(model, "breaks")
+    # As if tuning had marked both.
+    step.adaptation["stories lasting"] = np.ones(2)
+    assert len(step.guests.rvs) == len(model.free_RVs) - 1
+    assert_exact(model, step, importance(model, count=8000))
+
+
+def test_only_a_series_with_large_breaks_is_marked_for_cycles():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(3, 60)) + np.outer([0, 1, 0], np.repeat(rng.normal(0, 5, 12), 5))
+    with pm.Model() as model:
+        Armax(
+            "y",
+            values,
+            0,
+            intercept=pm.Normal("intercept", 0, 3, shape=3),
+            breaks=pm.Bernoulli("breaks", pm.Beta("rate", 1, 10, shape=3)[:, None], shape=values.shape),
+            break_variance=pm.InverseGamma("size", 2, 0.02, shape=3),
+            variance=pm.InverseGamma("variance", 2, 1, shape=3),
+            observed=values.ravel(),
+        )
+    sizes = run_step(
+        step := step_of(model, "breaks"), initial_point(model), 200, lambda each: each["size_log__"]
+    )
+    assert (np.ptp(sizes, axis=0) > 0).tolist() == [False, True, False] and step.adaptation[
+        "stories lasting"
+    ][1] > 0.9
+
+
+def test_a_large_panels_means_overshoot_and_keep_their_conditional(monkeypatch):
+    model = clusters("cluster")
+    point, names = (
+        initial_point(model) | {"labels": np.array([0, 1, 1, 0, 0, 0, 1, 1])},
+        ("level", "shared", "own"),
+    )
+    logp, sizes = Expression([model.logp()]), np.cumsum([point[name].size for name in names])
+
+    def density(flat):
+        parts = zip(names, np.split(flat, sizes), strict=False)
+        return logp(point | {name: each.reshape(point[name].shape) for name, each in parts})[0]
+
+    # It is quadratic, so differences give it exactly.
+    units, zero = np.eye(sizes[-1]), density(np.zeros(sizes[-1]))
+    precision = np.array([[density(a) + density(b) - density(a + b) - zero for a in units] for b in units])
+    shift = np.array([density(each) - density(-each) for each in units]) / 2
+    monkeypatch.setattr(pools, "MOST_CELLS", 7)
+    draws = run_step(
+        step_of(model, "level"), point, 6000, lambda each: np.hstack([each[name].ravel() for name in names])
+    )
+    assert_moments(draws, np.linalg.solve(precision, shift), np.linalg.inv(precision))
+    assert np.corrcoef(draws[1:, 0], draws[:-1, 0])[0, 1] == pytest.approx(-0.8, abs=0.05)
+
+
 def test_volatility_with_its_law_and_the_other_factors():
     with pm.Model() as model:
         series(
@@ -257,10 +323,25 @@ def test_clusters_move_with_their_labels_integrated_out(kind, link):
     assert_exact(model, step, importance(model), draws=2000)
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize(("kind", "link"), [("cluster", "logit"), ("spell", "stick")])
+def test_clusters_move_with_their_labels_summed_over_a_small_pool(kind, link, monkeypatch):
+    monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
+    monkeypatch.setattr(pools, "rate_for", lambda *_: 3.0)
+    monkeypatch.setattr(label_moves, "update", lambda *_: None)
+    step = step_of(model := clusters(kind, link), "labels")
+    assert_exact(model, step, importance(model), draws=3000)
+    assert "clusters anchor" in step.adaptation
+
+
 @pytest.mark.parametrize(
-    ("kind", "link"), [("cluster", "stick"), ("spell", "logit"), ("regression", "stick")]
+    ("kind", "link", "pooled"),
+    [
+        *((*each, pooled) for each in [("cluster", "stick"), ("spell", "logit")] for pooled in (False, True)),
+        ("regression", "stick", False),
+    ],
 )
-def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kind, link):
+def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kind, link, pooled):
     step = step_of(model := clusters(kind, link), "labels")
     with simulating(model, np.random.default_rng(0)) as simulator:
         point = simulator.prior_point()
@@ -273,7 +354,11 @@ def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kin
     else:
         chain, _, panel, _ = step._read(point)
         child = AllPaths(step._patterns(panel, 2), step._child(point), panel, 2)
+    if pooled:
+        child = PooledPaths(step._child(point), panel, 2, AnchorFilters(), 1e30, np.random.default_rng(0))
     likelihood, values = marginal.Marginal(step.guests, point, chain, child), step.guests.read(point)[0][:, 0]
+    if pooled:
+        child.renew([(likelihood.chain(anchor := likelihood._values(values)), anchor)], 1, True)
     found, gradient = likelihood(values)
     slopes = [
         (likelihood(values + step)[0] - likelihood(values - step)[0]) / 2e-6

@@ -9,6 +9,7 @@ import pytest
 import data_adapters
 import inference
 from inference.config.settings import Settings
+from inference.fitting.sizes import departures
 from models import ZOO
 
 
@@ -21,24 +22,27 @@ def panel(units, periods):
 @pytest.mark.parametrize(
     ("shape", "keys", "tune", "draws"),
     [
-        ((100, 4), {}, 300, 1500),
-        ((100, 10), {}, 1000, 8000),
-        ((1000, 10), {}, 1000, 4000),
-        ((7000, 4), {}, 1000, 1500),
+        ((100, 4), {}, 200, 2500),
+        ((700, 10), {}, 200, 2000),
+        ((7000, 4), {}, 200, 1300),
+        ((5000, 10), {}, 1000, 1500),
         ((100, 10), {"model.clusters": 1}, 1000, 1500),
-        ((100, 10), {"sampler.draws": 7}, 1000, 7),
-        ((100, 4), {"sampler.tune": 0}, 0, 1500),
-        ((100, 10), {"task": "backtest"}, 1000, 500),
+        ((100, 4), {"model.clusters": 20}, 1000, 1500),
+        ((100, 4), {"model": "income_hmm"}, 200, 2500),
+        ((100, 4), {"model": "income_hmm", "model.clusters": 20}, 1000, 1500),
+        ((100, 10), {"sampler.draws": 7}, 200, 7),
+        ((100, 4), {"sampler.tune": 0}, 0, 2500),
+        ((100, 10), {"task": "backtest"}, 200, 250),
         ((100, 10), {"model": replace(ZOO["income_sssm"], sampler={"draws": 9})}, 1000, 9),
     ],
 )
 def test_defaults(shape, keys, tune, draws):
-    settings = Settings.of({"model": "income_sssm"} | keys).sized_for(panel(*shape))
-    sizes = settings.sampling(settings.choice.entry)
+    settings = Settings.of({"model": "income_sssm"} | keys)
+    sizes = settings.sampling(settings.choice.entry, departures(settings, settings.choice, panel(*shape)))
     assert (sizes["tune"], sizes["draws"]) == (tune, draws)
 
 
 def test_a_folder_holds_the_number_that_was_used(tmp_path):
     options = {"options": {"clusters": 2}, "draws": 5, "chains": 1, "horizon": 1, "progress": False}
     inference.fit("income_sssm", panel(20, 3), out=tmp_path / "run", **options)
-    assert inference.load(tmp_path / "run").settings.sampler.tune == 300
+    assert inference.load(tmp_path / "run").settings.sampler.tune == 200

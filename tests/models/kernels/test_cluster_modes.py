@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy import special
 
-from models.kernels import cluster_modes
-from models.kernels.hamiltonian import Target
+from models.kernels import cluster_modes, mode_search
+from models.kernels.hamiltonian import LocalTarget, Target
 from models.kernels.scalar_priors import PRIOR
 from tests.support.oracles import assert_means
 
 CENTRES = np.array([[[-2.0, 0], [0, 0], [2, 0]], [[-2, 0], [1, -1], [1, 1]]])
 SCALES, SHAPE = np.array([0.3, 0.5]), 9.0
-CLUSTERS = cluster_modes.Clusters(np.arange(6).reshape(3, 2), np.empty((3, 0), int), np.empty((0, 3), int))
+CLUSTERS = mode_search.Clusters(np.arange(6).reshape(3, 2), np.empty((3, 0), int), np.empty((0, 3), int))
 
 
-def target(masses):
+def target(masses, local):
     """In a mode, each number is its centre plus a scale times the log of a gamma variable of mean one."""
     centres = np.array([each[list(order)].ravel() for each in CENTRES for order in permutations(range(3))])
     scales, logs = np.repeat(SCALES, 6)[:, None], np.log(np.repeat(masses, 6))
@@ -28,21 +28,21 @@ def target(masses):
 
     priors = np.zeros((6, 1), PRIOR)
     priors["lower"], priors["upper"] = -np.inf, np.inf
-    return Target(density, priors)
+    return LocalTarget(density, priors, lambda *_: None) if local else Target(density, priors)
 
 
-def chain(masses, start, draws):
-    own, rng, adaptation = target(masses), np.random.default_rng(0), {}
+def chain(masses, start, draws, local=False):
+    own, rng, adaptation = target(masses, local), np.random.default_rng(0), {}
     positions = [CENTRES[start].ravel()]
     for sweep in range(200 + draws):
         positions.append(cluster_modes.move(own, positions[-1], CLUSTERS, adaptation, sweep < 200, rng))
     return np.reshape(positions[201:], (-1, 3, 2)), adaptation
 
 
-@pytest.mark.parametrize("start", [0, 1])
-def test_each_mode_is_visited_as_its_mass_has_it(start):
+@pytest.mark.parametrize(("start", "surveyed"), [(0, False), (1, False), (1, True)])
+def test_each_mode_is_visited_as_its_mass_has_it(start, surveyed):
     masses = np.array([0.7, 0.3])
-    draws, adaptation = chain(masses, start, 3000)
+    draws, adaptation = chain(masses, start, 3000, surveyed)
     mean = CENTRES + SCALES[:, None, None] * (special.digamma(SHAPE) - np.log(SHAPE))
     square = mean**2 + SCALES[:, None, None] ** 2 * special.polygamma(1, SHAPE)
     assert len(adaptation["peak position"]) == 2
@@ -54,3 +54,9 @@ def test_each_mode_is_visited_as_its_mass_has_it(start):
 def test_a_chain_leaves_a_mode_of_no_mass_while_it_tunes():
     draws, adaptation = chain(np.array([1, 1e-8]), 1, 50)
     assert len(adaptation["peak position"]) == 1 and (np.ptp(draws[..., 1], axis=1) < 1).all()
+
+
+def test_the_widest_cluster_is_recast_with_each_of_its_variances():
+    clusters = CLUSTERS._replace(variances=CLUSTERS.shapes)
+    recast = list(clusters.recast(np.array([-3.0, -5, -2, 1, -4, -1])))
+    assert np.array(recast).tolist() == [[-3, -5, 1, -5, -4, -1], [-3, -5, -4, 1, -4, -1]]

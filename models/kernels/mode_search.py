@@ -1,0 +1,249 @@
+"""A search for the modes of a mixture's parameters, by splits and merges, and a normal approximation to each."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from models.kernels import hamiltonian
+from models.kernels.hamiltonian import LocalTarget, Target, inverse_of, root_of
+
+_CLIMBS, _LONGEST_CLIMB, _MOST_MODES = 20, 150, 4
+_ROUGH, _FINE, _LONGEST_STAGE = (0.25, 0.25, 0.25, 0.25, 0.5, 1), (1, 2, 2), 12
+"""The efforts of the stages in which a local target is climbed."""
+_NEGLIGIBLE = 10.0
+"""A mode's log mass below the heaviest's."""
+_APART = 5.0
+"""Standard deviations, within which two peaks are one mode."""
+_SETTLING, _BRIEF, _THOROUGH = 20, (48, 4), (240, 8)
+"""A survey's draws and curvatures: for a metric alone, and for hops."""
+
+
+class Clusters(NamedTuple):
+    """Where the numbers of each cluster stand in a position."""
+
+    shapes: np.ndarray
+    """(cluster, number): of its outcomes' law."""
+    others: np.ndarray
+    """(cluster, number)"""
+    pairs: np.ndarray
+    """(cluster, cluster), or with no rows."""
+    variances: np.ndarray = np.empty((0, 0), int)
+    """(cluster, number): those of its shapes that are logs of variances, and can stand in for one another."""
+
+    def taken(self, position: np.ndarray, order: np.ndarray) -> np.ndarray:
+        """With cluster k as cluster ``order[k]`` was."""
+        moved = position.copy()
+        for places in (self.shapes, self.others):
+            moved[places] = position[places[order]]
+        if self.pairs.size:
+            moved[self.pairs] = position[self.pairs[np.ix_(order, order)]]
+        return moved
+
+    def resplit(self, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Give up one cluster, and split another in two."""
+        order = np.arange(len(self.shapes))
+        lost, split = rng.choice(order, 2, replace=False)
+        order[lost] = split
+        moved, spread = self.taken(position, order), position[self.shapes].std(axis=0)
+        moved[self.shapes[[lost, split]]] += np.outer([0.5, -0.5], rng.normal(0, spread))
+        return moved
+
+    def recast(self, position: np.ndarray) -> Iterator[np.ndarray]:
+        """The widest cluster, with its width in each of its variances alone."""
+        if self.variances.shape[1] < 2:
+            return
+        logs = position[self.variances]
+        widest = logs.max(axis=1).argmax()
+        for place in self.variances[widest]:
+            moved = position.copy()
+            moved[self.variances[widest]], moved[place] = logs.min(axis=0), logs.max()
+            yield moved
+
+    def numbered_like(self, position: np.ndarray, other: np.ndarray) -> np.ndarray:
+        own, wanted = position[self.shapes], other[self.shapes]
+        gaps = (wanted[:, None] - own) ** 2 / (own.var(axis=0) + wanted.var(axis=0) + 1e-12)
+        return self.taken(position, optimize.linear_sum_assignment(gaps.sum(axis=2))[1])
+
+
+class Peak(NamedTuple):
+    """The log posterior about a position, less its normal priors, which change from sweep to sweep."""
+
+    position: np.ndarray
+    height: float
+    slope: np.ndarray
+    curvature: np.ndarray
+
+    @classmethod
+    def of(
+        cls, target: Target, position: np.ndarray, height: float, slope: np.ndarray, curvature: np.ndarray
+    ) -> "Peak":
+        pull = target.tightness * (target.means - position)
+        return cls(position, height + pull @ (target.means - position) / 2, slope - pull, curvature)
+
+
+class Mode:
+    """The normal approximation that a peak gives under the present priors."""
+
+    def __init__(self, target: Target, peak: Peak) -> None:
+        self.root = root_of(peak.curvature + np.diag(target.tightness))
+        self.jumps, pull = inverse_of(self.root), target.tightness * (target.means - peak.position)
+        rise = self.jumps @ (peak.slope + pull)
+        self.centre, self.volume = peak.position + rise @ self.jumps, -np.log(self.root.diagonal()).sum()
+        self.mass = peak.height + (rise @ rise - pull @ (target.means - peak.position)) / 2 + self.volume
+
+    def standardised(self, position: np.ndarray) -> np.ndarray:
+        return (position - self.centre) @ self.root
+
+    def distance(self, position: np.ndarray) -> float:
+        return float(np.linalg.norm(self.standardised(position)))
+
+
+def nearest(modes: list[Mode], position: np.ndarray) -> int:
+    return int(np.argmin([mode.distance(position) for mode in modes]))
+
+
+def climb(
+    target: Target, position: np.ndarray, jumps: np.ndarray, efforts: Sequence[float] = _ROUGH
+) -> tuple[float, np.ndarray]:
+    """A local target gets a new pool for each stage, and one for its height, which the last stage would flatter."""
+    if not isinstance(target, LocalTarget):
+        return _ascend(target, position, jumps, _LONGEST_CLIMB)
+    for effort in efforts:
+        target.look_at(position, effort)
+        position = _ascend(target, position, jumps, _LONGEST_STAGE)[1]
+    target.look_at(position, 2 * efforts[-1])
+    return np.nan_to_num(target(position)[0], nan=-1e300), position
+
+
+def _ascend(target: Target, start: np.ndarray, jumps: np.ndarray, most: int) -> tuple[float, np.ndarray]:
+    def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+        height, slope = target(start + step @ jumps)
+        return (-height, -jumps @ slope) if np.isfinite(height + slope.sum()) else (1e300, 0 * step)
+
+    options = {"maxfun": most, "maxcor": 30, "gtol": 0.02, "ftol": 0}
+    found = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    return -found.fun, start + found.x @ jumps
+
+
+def _close(position: np.ndarray, other: np.ndarray, jumps: np.ndarray, clusters: Clusters) -> bool:
+    return bool(
+        np.linalg.norm((clusters.numbered_like(position, other) - other) @ inverse_of(jumps)) < _APART
+    )
+
+
+def _tops(
+    target: Target, position: np.ndarray, jumps: np.ndarray, clusters: Clusters, rng: np.random.Generator
+) -> list[tuple[float, np.ndarray]]:
+    """Heights and positions, highest first, all numbered like the first that was found."""
+    found = [climb(target, position, jumps, _FINE)]
+
+    def attempt(start: np.ndarray) -> None:
+        height, top = climb(target, start, jumps)
+        known = any(height < other + 1 and _close(top, each, jumps, clusters) for other, each in found)
+        if not known and height > found[0][0] - 2 * _NEGLIGIBLE:
+            found.append(climb(target, clusters.numbered_like(top, numbering), jumps, _FINE))
+            found.sort(key=lambda each: -each[0])
+
+    numbering = found[0][1]
+    for _ in range(_CLIMBS - clusters.variances.shape[1]):
+        attempt(clusters.resplit(found[0][1], rng))
+    for start in clusters.recast(found[0][1]):
+        attempt(start)
+    return found
+
+
+class _Survey:
+    """A short chain in one mode, whose means stand for it."""
+
+    def __init__(
+        self, target: LocalTarget, top: np.ndarray, jumps: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        target.look_at(top)
+        if (curvature := target.curvature(top)) is not None:
+            jumps = hamiltonian.jumps_of(target, curvature)
+        self._target, self._jumps, self._rng = target, jumps, rng
+        self._tuning, self._seen = {"step": np.array(0.3), "sweeps": np.zeros(())}, [(top, *target(top))]
+
+    @property
+    def draws(self) -> np.ndarray:
+        return np.array([position for position, *_ in self._seen[_SETTLING:]])
+
+    def extend(self, draws: int) -> "_Survey":
+        while len(self._seen) < _SETTLING + draws:
+            if len(self._seen) % 2:
+                self._target.look_at(np.mean([position for position, *_ in self._seen[-10:]], axis=0))
+            self._tuning["sweeps"] = self._tuning["sweeps"] + 1
+            moved = hamiltonian.move(
+                self._target, self._seen[-1][0], self._jumps, self._tuning, True, self._rng, 2.0
+            )
+            self._seen.append((moved, *self._target(moved)))
+        return self
+
+    def apart_from(self, other: "_Survey", clusters: Clusters) -> bool:
+        """Whether some number of a cluster keeps well clear of the other's, which is the surest sign in many dimensions."""
+        wanted = other.draws
+        own = np.array([clusters.numbered_like(each, wanted.mean(axis=0)) for each in self.draws])
+        own, wanted = (
+            np.quantile(each[:, clusters.shapes], [0.1, 0.5, 0.9], axis=0) for each in (own, wanted)
+        )
+        return bool((np.abs(own[1] - wanted[1]) > own[2] - own[0] + wanted[2] - wanted[0]).any())
+
+    def peak(self, curvatures: int) -> Peak | None:
+        positions, heights, slopes = map(np.array, zip(*self._seen[_SETTLING:], strict=True))
+        self._target.look_at(centre := positions.mean(axis=0))
+        curvature = self._target.curvature(*positions[:: len(positions) // curvatures])
+        if curvature is None or not np.isfinite(heights).all():
+            return None
+        # A normal's draws lie so far below its top.
+        return Peak.of(self._target, centre, heights.mean() + centre.size / 2, slopes.mean(axis=0), curvature)
+
+
+def _at_tops(target: Target, tops: list[np.ndarray], clusters: Clusters) -> list[Peak]:
+    peaks, modes = list[Peak](), list[Mode]()
+    for top in tops:
+        new = all(mode.distance(clusters.numbered_like(top, mode.centre)) > _APART for mode in modes)
+        if new and len(peaks) < _MOST_MODES and (curvature := target.curvature(top)) is not None:
+            peaks.append(Peak.of(target, top, *target(top), curvature))
+            modes.append(Mode(target, peaks[-1]))
+    return peaks
+
+
+def _surveyed(
+    target: LocalTarget,
+    tops: list[np.ndarray],
+    jumps: np.ndarray,
+    clusters: Clusters,
+    rng: np.random.Generator,
+) -> list[Peak]:
+    surveys, peaks = list[_Survey](), []
+    for at, top in enumerate(tops):
+        if len(surveys) < _MOST_MODES and not any(_close(top, each, jumps, clusters) for each in tops[:at]):
+            survey = _Survey(target, clusters.numbered_like(top, tops[0]), jumps, rng).extend(_BRIEF[0])
+            surveys += [survey] * all(survey.apart_from(each, clusters) for each in surveys)
+    draws, curvatures = _THOROUGH if surveys[1:] else _BRIEF
+    for at, survey in enumerate(surveys):
+        survey.extend(draws)
+        if all(survey.apart_from(each, clusters) for each in surveys[:at]) and (
+            peak := survey.peak(curvatures)
+        ):
+            peaks.append(peak)
+    return peaks
+
+
+def search(
+    target: Target, position: np.ndarray, jumps: np.ndarray, clusters: Clusters, rng: np.random.Generator
+) -> list[Peak]:
+    """The modes that matter, heaviest first. Each is there in one numbering only, or it would count twice."""
+    found = _tops(target, position, jumps, clusters, rng)
+    if isinstance(target, LocalTarget):
+        # Its tops are rough, and long panels' posteriors are skewed.
+        tops = [top for height, top in found if height > found[0][0] - _NEGLIGIBLE]
+        peaks = _surveyed(target, tops, jumps, clusters, rng)
+    else:
+        peaks = _at_tops(
+            target, [top for height, top in found if height > found[0][0] - 2 * _NEGLIGIBLE], clusters
+        )
+    masses = np.array([Mode(target, peak).mass for peak in peaks])
+    return [peaks[at] for at in np.argsort(-masses) if masses[at] > masses.max() - _NEGLIGIBLE]
