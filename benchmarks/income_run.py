@@ -1,24 +1,32 @@
 """A whole run of income_sssm at the thesis' size, and a forecast for 1.6 million households."""
 
+import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import inference
 from benchmarks.income_sweep import yardstick
-from benchmarks.measuring import at_least, at_most, cpu_seconds, isolated, least_ess, report
+from benchmarks.measuring import SEEDS, at_least, at_most, cpu_seconds, isolated, least_ess, report
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, register
 from inference import compat
 
-TUNE, DRAWS, CHAINS = 300, 2700, 2
+TUNE, DRAWS, CHAINS = 300, 2300, 2
 
 
-def whole_run(folder: Path) -> tuple[float, float, float, float]:
+def whole_run(folder: Path, seed: int) -> tuple[float, float, float, float]:
     """A chain's seconds; the least ESS and worst R-hat of the levels; and the least ESS of the forecast's statistics."""
-    data, sizes = register(), {"tune": TUNE, "draws": DRAWS, "chains": CHAINS, "cores": 1}
+    data, sizes = register(), {"tune": TUNE, "draws": DRAWS, "chains": CHAINS, "cores": 1, "seed": seed}
     options = {"options": {"clusters": CLUSTERS}, "horizon": 1, "forecast_draws": 100, "progress": False}
     seconds, run = cpu_seconds(lambda: inference.fit("income_sssm", data, out=folder, **sizes, **options))
     levels = run.groups["posterior"][["level"]]
     r_hat = float(compat.arviz().rhat(levels)["level"].max())
+    print(
+        f"Seed {seed}: ESS {least_ess(levels):.0f} and R-hat {r_hat:.3f} in {seconds:.0f} s",
+        run.record["seconds"],
+        file=sys.stderr,
+    )
     return seconds / CHAINS, least_ess(levels), r_hat, least_ess(run.forecast.derived)
 
 
@@ -30,12 +38,14 @@ def large_forecast(folder: Path) -> float:
 def main() -> None:
     unit = yardstick(HOUSEHOLDS)
     with tempfile.TemporaryDirectory() as place:
-        (seconds, level_ess, r_hat, forecast_ess), memory = isolated(whole_run, Path(place, "run"))
-        large_seconds, large_memory = isolated(large_forecast, Path(place, "run"))
+        runs = [np.hstack(isolated(whole_run, Path(place, str(seed)), seed)) for seed in SEEDS]
+        large_seconds, large_memory = isolated(large_forecast, Path(place, "0"))
+    seconds, level_ess, r_hat, forecast_ess, memory = np.median(runs, axis=0)
     report(
         "Income: a whole run at register size",
         f"{CHAINS} chains of {TUNE} + {DRAWS:,} sweeps on the simulated register below, with checkpoints, a forecast from 100 "
-        "draws and the report. Then 8 draws of ten years for 1.6 million other households with three years of history each.",
+        "draws and the report; the median of three seeds. Then 8 draws of ten years for 1.6 million other households "
+        "with three years of history each.",
         [
             (
                 "The run, yardsticks a chain",

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import inference
-from benchmarks.measuring import at_most, cpu_seconds, isolated, report
+from benchmarks.measuring import SEEDS, at_most, cpu_seconds, isolated, report
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, YEARS, register
 from models import income
 
@@ -16,10 +16,12 @@ def yardstick(households: int) -> float:
     return cpu_seconds(lambda: rng.standard_normal(out=filled), repeats=7)[0]
 
 
-def sweep(households: int, sweeps: int, options: dict, threads: int = 1) -> tuple[float, float]:
+def sweep(
+    households: int, sweeps: int, options: dict, threads: int = 1, seed: int = 0
+) -> tuple[float, float]:
     """The mean processor and wall seconds between draws of ``pm.sample``, over the second half of the sweeps."""
     model, clocks = income.switching_trend(register(households), clusters=CLUSTERS, **options), []
-    settings = {"tune": sweeps // 2, "chains": 1, "threads": threads, "seed": 0, "progressbar": False}
+    settings = {"tune": sweeps // 2, "chains": 1, "threads": threads, "seed": seed, "progressbar": False}
     inference.sample(
         model,
         sweeps // 2,
@@ -32,7 +34,8 @@ def sweep(households: int, sweeps: int, options: dict, threads: int = 1) -> tupl
 
 def main() -> None:
     unit = yardstick(HOUSEHOLDS)
-    (default, wall), memory = isolated(sweep, HOUSEHOLDS, 80, {})
+    runs = [np.hstack(isolated(sweep, HOUSEHOLDS, 80, {}, 1, seed)) for seed in SEEDS]
+    default, wall, memory = np.median(runs, axis=0)
     (thesis, _), _ = isolated(
         sweep, HOUSEHOLDS, 80, {"trend": "local", "reversion": False, "noise": "common"}
     )
@@ -46,7 +49,11 @@ def main() -> None:
         "`pm.sample` on one core. At this size a sweep after tuning offers every household other clusters, and a third of them "
         f"other times of switching. A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
-            ("Sweep of the default model, yardsticks", f"{default / unit:.2f}", at_most(default / unit, 2)),
+            (
+                "Sweep of the default model, yardsticks; the median of three seeds",
+                f"{default / unit:.2f}",
+                at_most(default / unit, 2),
+            ),
             ("With `model.persistence=false`", f"{plain / unit:.2f}", at_most(plain / unit, 2)),
             (
                 "With the thesis' local trend",
