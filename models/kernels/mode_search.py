@@ -1,6 +1,7 @@
 """A search for the modes of a mixture's parameters, by splits and merges, and a normal approximation to each."""
 
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import optimize
 from models.kernels import hamiltonian
 from models.kernels.hamiltonian import LocalTarget, Target, inverse_of, root_of
 
-_CLIMBS, _LONGEST_CLIMB, _MOST_MODES = 20, 150, 4
+_RESPLITS, _MOST_ROUNDS, _LONGEST_CLIMB, _MOST_MODES = 12, 6, 150, 4
 _ROUGH, _FINE, _LONGEST_STAGE = (0.25, 0.25, 0.25, 0.25, 0.5, 1), (1, 2, 2), 12
 """The efforts of the stages in which a local target is climbed."""
 _NEGLIGIBLE = 10.0
@@ -41,24 +42,33 @@ class Clusters(NamedTuple):
             moved[self.pairs] = position[self.pairs[np.ix_(order, order)]]
         return moved
 
-    def resplit(self, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Give up one cluster, and split another in two."""
+    def rivals(self, position: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Starts from which a climb may reach another mode."""
+        yield from self.recast(position)
+        pairs, spread = list(permutations(range(len(self.shapes)), 2)), position[self.shapes].std(axis=0)
+        for lost, split in np.resize(rng.permutation(pairs), (_RESPLITS, 2)):
+            moved = self.split(position, lost, split)
+            moved[self.shapes[[lost, split]]] += np.outer([0.5, -0.5], rng.normal(0, spread))
+            yield moved
+
+    def split(self, position: np.ndarray, lost: int, split: int) -> np.ndarray:
+        """With one cluster given up for a copy of another."""
         order = np.arange(len(self.shapes))
-        lost, split = rng.choice(order, 2, replace=False)
-        order[lost] = split
-        moved, spread = self.taken(position, order), position[self.shapes].std(axis=0)
-        moved[self.shapes[[lost, split]]] += np.outer([0.5, -0.5], rng.normal(0, spread))
-        return moved
+        return self.taken(position, np.where(order == lost, split, order))
 
     def recast(self, position: np.ndarray) -> Iterator[np.ndarray]:
-        """The widest cluster, with its width in each of its variances alone."""
+        """The widest cluster with its width in each of its variances alone, and the two widest with one exchanged."""
         if self.variances.shape[1] < 2:
             return
         logs = position[self.variances]
-        widest = logs.max(axis=1).argmax()
-        for place in self.variances[widest]:
+        widest, second = self.variances[np.argsort(-logs.max(axis=1))[:2]]
+        for place in widest:
             moved = position.copy()
-            moved[self.variances[widest]], moved[place] = logs.min(axis=0), logs.max()
+            moved[widest], moved[place] = logs.min(axis=0), logs.max()
+            yield moved
+        for pair in np.column_stack([widest, second]):
+            moved = position.copy()
+            moved[pair] = position[pair[::-1]]
             yield moved
 
     def numbered_like(self, position: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -128,29 +138,28 @@ def _ascend(target: Target, start: np.ndarray, jumps: np.ndarray, most: int) -> 
 
 
 def _close(position: np.ndarray, other: np.ndarray, jumps: np.ndarray, clusters: Clusters) -> bool:
-    return bool(
-        np.linalg.norm((clusters.numbered_like(position, other) - other) @ inverse_of(jumps)) < _APART
-    )
+    """By the clusters' shapes, one at a time: the errors of a rough top add up over hundreds of numbers."""
+    gaps = (clusters.numbered_like(position, other) - other) / np.linalg.norm(jumps, axis=0)
+    return bool(np.abs(gaps[clusters.shapes]).max() < _APART)
 
 
 def _tops(
     target: Target, position: np.ndarray, jumps: np.ndarray, clusters: Clusters, rng: np.random.Generator
 ) -> list[tuple[float, np.ndarray]]:
-    """Heights and positions, highest first, all numbered like the first that was found."""
+    """Heights and positions, highest first and all numbered alike. A clearly higher top starts the search anew."""
     found = [climb(target, position, jumps, _FINE)]
-
-    def attempt(start: np.ndarray) -> None:
-        height, top = climb(target, start, jumps)
-        known = any(height < other + 1 and _close(top, each, jumps, clusters) for other, each in found)
-        if not known and height > found[0][0] - 2 * _NEGLIGIBLE:
-            found.append(climb(target, clusters.numbered_like(top, numbering), jumps, _FINE))
-            found.sort(key=lambda each: -each[0])
-
-    numbering = found[0][1]
-    for _ in range(_CLIMBS - clusters.variances.shape[1]):
-        attempt(clusters.resplit(found[0][1], rng))
-    for start in clusters.recast(found[0][1]):
-        attempt(start)
+    for _ in range(_MOST_ROUNDS):
+        base_height, base = found[0]
+        for start in clusters.rivals(base, rng):
+            height, top = climb(target, start, jumps)
+            known = any(height < other + 1 and _close(top, each, jumps, clusters) for other, each in found)
+            if not known and height > found[0][0] - 2 * _NEGLIGIBLE:
+                found.append(climb(target, clusters.numbered_like(top, found[0][1]), jumps, _FINE))
+                found.sort(key=lambda each: -each[0])
+            if found[0][0] > base_height + _NEGLIGIBLE:
+                break
+        else:
+            break
     return found
 
 

@@ -46,9 +46,7 @@ def _resplits(
     variances = np.exp(position[clusters.variances]).sum(axis=1)
     for split, lost in product(np.argsort(-sizes * variances)[:_CANDIDATES], np.argsort(sizes)[:_CANDIDATES]):
         if split != lost:
-            moved = clusters.taken(
-                position, np.where(np.arange(sizes.size) == lost, split, np.arange(sizes.size))
-            )
+            moved = clusters.split(position, lost, split)
             moved[levels[[lost, split]]] += np.sqrt(variances[split]) * np.array([-0.5, 0.5])
             yield moved
 

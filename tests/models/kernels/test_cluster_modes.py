@@ -59,4 +59,9 @@ def test_a_chain_leaves_a_mode_of_no_mass_while_it_tunes():
 def test_the_widest_cluster_is_recast_with_each_of_its_variances():
     clusters = CLUSTERS._replace(variances=CLUSTERS.shapes)
     recast = list(clusters.recast(np.array([-3.0, -5, -2, 1, -4, -1])))
-    assert np.array(recast).tolist() == [[-3, -5, 1, -5, -4, -1], [-3, -5, -4, 1, -4, -1]]
+    assert np.array(recast).tolist() == [
+        [-3, -5, 1, -5, -4, -1],
+        [-3, -5, -4, 1, -4, -1],
+        [-3, -5, -4, 1, -2, -1],
+        [-3, -5, -2, -1, -4, 1],
+    ]
