@@ -10,7 +10,7 @@ from scipy import optimize
 from models.kernels import hamiltonian
 from models.kernels.hamiltonian import LocalTarget, Target, inverse_of, root_of
 
-_RESPLITS, _MOST_ROUNDS, _LONGEST_CLIMB, _MOST_MODES = 12, 6, 150, 4
+_REMIXES, _RESPLITS, _MOST_ROUNDS, _LONGEST_CLIMB, _MOST_MODES = 6, 12, 6, 150, 4
 _ROUGH, _FINE, _LONGEST_STAGE = (0.25, 0.25, 0.25, 0.25, 0.5, 1), (1, 2, 2), 12
 """The efforts of the stages in which a local target is climbed."""
 _NEGLIGIBLE = 10.0
@@ -45,11 +45,19 @@ class Clusters(NamedTuple):
     def rivals(self, position: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Starts from which a climb may reach another mode."""
         yield from self.recast(position)
-        pairs, spread = list(permutations(range(len(self.shapes)), 2)), position[self.shapes].std(axis=0)
-        for lost, split in np.resize(rng.permutation(pairs), (_RESPLITS, 2)):
-            moved = self.split(position, lost, split)
-            moved[self.shapes[[lost, split]]] += np.outer([0.5, -0.5], rng.normal(0, spread))
-            yield moved
+        shapes, pairs = position[self.shapes], np.array(list(permutations(range(len(self.shapes)), 2)))
+        spread = shapes.std(axis=0)
+
+        def parted(start: np.ndarray, pair: np.ndarray) -> np.ndarray:
+            start[self.shapes[pair]] += np.outer([0.5, -0.5], rng.normal(0, spread))
+            return start
+
+        # Two neighbours may divide what they share in another way.
+        gaps = np.linalg.norm((shapes[pairs[:, 0]] - shapes[pairs[:, 1]]) / (spread + 1e-12), axis=1)
+        for pair in np.resize(pairs[np.argsort(gaps)[:4]], (_REMIXES, 2)):
+            yield parted((self.split(position, *pair) + self.split(position, *pair[::-1])) / 2, pair)
+        for pair in np.resize(rng.permutation(pairs), (_RESPLITS, 2)):
+            yield parted(self.split(position, *pair), pair)
 
     def split(self, position: np.ndarray, lost: int, split: int) -> np.ndarray:
         """With one cluster given up for a copy of another."""
