@@ -12,7 +12,7 @@ from benchmarks.measuring import SEEDS, at_least, at_most, cpu_seconds, isolated
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, register
 from inference import compat
 
-TUNE, DRAWS, CHAINS = 300, 2300, 2
+TUNE, DRAWS, CHAINS = 200, 1600, 2
 
 
 def whole_run(folder: Path, seed: int) -> tuple[float, float, float, float]:

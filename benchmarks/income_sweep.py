@@ -9,6 +9,9 @@ from benchmarks.measuring import SEEDS, at_most, cpu_seconds, isolated, report
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, YEARS, register
 from models import income
 
+TUNE, DRAWS = 100, 160
+"""Tuning must reach the move with the labels summed out, and the draws must hold its usual share."""
+
 
 def yardstick(households: int) -> float:
     """Seconds to fill a preallocated array with 2 N T K standard normals."""
@@ -16,38 +19,37 @@ def yardstick(households: int) -> float:
     return cpu_seconds(lambda: rng.standard_normal(out=filled), repeats=7)[0]
 
 
-def sweep(
-    households: int, sweeps: int, options: dict, threads: int = 1, seed: int = 0
-) -> tuple[float, float]:
-    """The mean processor and wall seconds between draws of ``pm.sample``, over the second half of the sweeps."""
+def sweep(households: int, draws: int, options: dict, threads: int = 1, seed: int = 0) -> tuple[float, float]:
+    """The mean processor and wall seconds between draws of ``pm.sample`` after tuning."""
     model, clocks = income.switching_trend(register(households), clusters=CLUSTERS, **options), []
-    settings = {"tune": sweeps // 2, "chains": 1, "threads": threads, "seed": seed, "progressbar": False}
+    settings = {"tune": TUNE, "chains": 1, "threads": threads, "seed": seed, "progressbar": False}
     inference.sample(
         model,
-        sweeps // 2,
+        draws,
         callback=lambda **_: clocks.append((time.process_time(), time.perf_counter())),
         **settings,
     )
-    cpu, wall = np.mean(np.diff(clocks[sweeps // 2 :], axis=0), axis=0)
+    cpu, wall = np.mean(np.diff(clocks[TUNE:], axis=0), axis=0)
     return cpu, wall
 
 
 def main() -> None:
     unit = yardstick(HOUSEHOLDS)
-    runs = [np.hstack(isolated(sweep, HOUSEHOLDS, 80, {}, 1, seed)) for seed in SEEDS]
+    runs = [np.hstack(isolated(sweep, HOUSEHOLDS, DRAWS, {}, 1, seed)) for seed in SEEDS]
     default, wall, memory = np.median(runs, axis=0)
     (thesis, _), _ = isolated(
-        sweep, HOUSEHOLDS, 80, {"trend": "local", "reversion": False, "noise": "common"}
+        sweep, HOUSEHOLDS, DRAWS, {"trend": "local", "reversion": False, "noise": "common"}
     )
-    (plain, _), _ = isolated(sweep, HOUSEHOLDS, 80, {"persistence": False})
-    (_, two_threads), _ = isolated(sweep, HOUSEHOLDS, 80, {}, 2)
-    (million, _), million_memory = isolated(sweep, 1_000_000, 30, {})
+    (plain, _), _ = isolated(sweep, HOUSEHOLDS, DRAWS, {"persistence": False})
+    (_, two_threads), _ = isolated(sweep, HOUSEHOLDS, DRAWS, {}, 2)
+    (million, _), million_memory = isolated(sweep, 1_000_000, DRAWS, {})
     size = 1_000_000 / HOUSEHOLDS
     report(
         "Income: one sweep at register size",
         f"{HOUSEHOLDS:,} households drawn from the default model, {YEARS} years and {CLUSTERS} clusters, through "
-        "`pm.sample` on one core. At this size a sweep after tuning offers every household other clusters, and a third of them "
-        f"other times of switching. A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
+        "`pm.sample` on one core. At this size a sweep offers every household other clusters, and a third of them other times "
+        "of switching; one in eight also moves the clusters with the labels summed out. "
+        f"A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
             (
                 "Sweep of the default model, yardsticks; the median of three seeds",

@@ -194,7 +194,7 @@ OF_ANY_GRAPH = FromGraph(
 
 
 class SizedByData(dict[str, int]):
-    """An entry's ``sampler``, with ``departures(data, options)`` from it where the plan sums a chain's labels out."""
+    """An entry's ``sampler``, with ``departures(data, options)`` from it where every sweep sums a chain's labels out."""
 
     def __init__(
         self, usual: Mapping[str, int], departures: Callable[[xr.Dataset, Any], Mapping[str, int]]

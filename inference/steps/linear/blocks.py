@@ -89,10 +89,7 @@ class ConjugateNormal(GibbsStep):
         ]
         first = [rows for own in pieces for rows in islice(own, 3)]
         information = Information(size, busy_columns(size, [rows.slopes.columns for rows in first]))
-        overshoot = max(factor.overshoot for factor in self._factors)
         for own, precision, gradient in chain(first, *pieces):
-            if overshoot:
-                precision, gradient = precision / (1 - overshoot**2), gradient / (1 - overshoot)
             information.add(*own, precision, gradient)
         return information.draw(self.rng)
 

@@ -40,8 +40,6 @@ class Factor:
     """The density of one variable, seen from a block of its parents or of itself."""
 
     by_polya_gamma = False
-    overshoot = 0.0
-    """The share of its distance from the conditional mean by which the block passes that mean (Adler, 1981)."""
 
     def __init__(self, predictors: Sequence[Variable], others: Sequence[Variable]) -> None:
         """The ``predictors`` must be affine in the block, and the ``others`` free of it."""

@@ -4,20 +4,17 @@ from collections.abc import Iterable, Sequence
 from types import SimpleNamespace
 
 import numpy as np
-import pymc as pm
 
 from inference.steps.linear.factors import Rows
 from inference.steps.linear.processes import ProcessFactor, unit_columns, whitened_rows
 from inference.steps.trend.likelihood import mean_information
 from models.distributions import switching_trend
-from models.distributions.base import value_of
 from models.distributions.switching_regression import mean_of
 from models.graph.affine import Slopes
 from models.graph.expression import Point
-from models.graph.structure import arguments, unwrap
 from models.kernels import sparse
 from models.kernels.transitions import BLOCK_UNITS
-from models.kernels.trend import kalman, pools
+from models.kernels.trend import kalman
 
 
 def _at(slopes: Slopes, *index: np.ndarray) -> Slopes:
@@ -33,13 +30,6 @@ def _of_means(slopes: Sequence[Slopes], period: np.ndarray, cluster: np.ndarray)
 
 class Trend(ProcessFactor):
     linear = ("level", "slope", "path", "offset")
-
-    def prepare(self, model: pm.Model) -> None:
-        super().prepare(model)
-        given = arguments(self._child)
-        # Means and labels that each follow the other crawl, and on a large panel no move sums the labels out.
-        if unwrap(given["labels"]) in model.free_RVs and value_of(given["period"]).size > pools.MOST_CELLS:
-            self.overshoot = 0.8
 
     def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
         return (self._by_unit if slopes[-1].width else self._by_cluster)(self._read(point), slopes)

@@ -7,10 +7,10 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.guests import Host
+from inference.steps.guests import Guests, Host
 from inference.steps.labels import marginal
 from inference.steps.labels.terms import LabelTerms, only_children
-from inference.steps.trend import sample_start
+from inference.steps.trend import large_panels
 from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
 from models.distributions.chains import CHAINS
 from models.distributions.markov_chain import transitions_of
@@ -53,7 +53,7 @@ class TrendLabels(GibbsStep, Host):
         self._others = LabelTerms.of(graph, rv, (trend,))
         self._known: tuple[list[np.ndarray], enumeration.Patterns | None] | None = None
         self._filters = AnchorFilters()
-        self._refitted: marginal.ClusterGuests | None = None
+        self._large: large_panels.LargePanel | None = None
 
     def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
         chain, child = self._others.chain(point), self._child(point)
@@ -70,8 +70,18 @@ class TrendLabels(GibbsStep, Host):
         small = pools.rate_for(panel, clusters)
         if marginal.affordable(chain) and (small or self._patterns(panel, clusters)):
             self.guests = find()
-        if not (self.guests or small):
-            self._refitted = find(most=sample_start.MOST_PARAMETERS)
+        if self.guests or small or np.diff(panel.starts).max() * clusters > large_panels.MOST_SPELLS:
+            return
+        if marginal.affordable(chain) and (guests := find(most=large_panels.MOST_PARAMETERS)):
+            # As plain guests, since most sweeps do not move them.
+            self._large, self.guests = (
+                large_panels.LargePanel(guests, self._reading),
+                Guests(graph.model, guests.rvs),
+            )
+
+    def _reading(self, point: Point) -> large_panels.Reading:
+        chain, transitions, panel, _ = self._read(point)
+        return chain, self._child(point), panel, transitions.states
 
     def _patterns(self, panel: kalman.Panel, clusters: int) -> enumeration.Patterns | None:
         layout = [panel.starts, panel.period, np.isnan(panel.outcome)]
@@ -80,8 +90,8 @@ class TrendLabels(GibbsStep, Host):
         return self._known[1]
 
     def update(self, point: Point) -> Point:
-        if self._refitted and self.tune:
-            point = self._restarted(self._refitted, point)
+        if self._large:
+            point = self._large.moved(self, point)
         if isinstance(self.guests, marginal.ClusterGuests):
             point, exact = self._summed_out(self.guests, point)
             if exact:
@@ -101,9 +111,9 @@ class TrendLabels(GibbsStep, Host):
 
     def _summed_out(self, guests: marginal.ClusterGuests, point: Point) -> tuple[Point, bool]:
         """With the guests moved and the labels drawn after them, and whether that draw was among all paths."""
-        (chain, transitions, panel, _), child = self._read(point), self._child(point)
+        chain, child, panel, clusters = self._reading(point)
         paths: AllPaths | PooledPaths
-        if patterns := self._patterns(panel, clusters := transitions.states):
+        if patterns := self._patterns(panel, clusters):
             paths, renew = AllPaths(patterns, child, panel, clusters), None
         elif rate := pools.rate_for(panel, clusters):
             paths = PooledPaths(child, panel, clusters, self._filters, rate, self.rng)
@@ -116,21 +126,6 @@ class TrendLabels(GibbsStep, Host):
         if (drawn := paths.draw(likelihood.chain(values), values, self.rng)) is None:
             return point, False
         return self.write(guests.write(point, values), drawn), renew is None
-
-    def _restarted(self, guests: marginal.ClusterGuests, point: Point) -> Point:
-        sweeps = self.adaptation["sweeps"] = self.adaptation.get("sweeps", np.zeros(())) + 1
-        if sweeps != sample_start.SWEEP:
-            return point
-        chain, transitions, panel, _ = self._read(point)
-        with np.errstate(all="ignore"):
-            point = sample_start.refitted(
-                guests, point, chain, self._child(point), panel, transitions.states, self.rng
-            )
-        chain, transitions, panel, laws = self._read(point)
-        # As if states started afresh with each spell, which makes the draw forget the old labels.
-        labels = chain.value.astype(np.int16)
-        label_moves.update(transitions, panel._replace(spell=True), labels, laws, self.rng, self.threads)
-        return self.write(point, labels)
 
     def log_conditional(self, point: Point) -> float:
         chain, transitions, panel, laws = self._read(point)

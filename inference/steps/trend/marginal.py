@@ -66,10 +66,7 @@ class AnchorFilters:
             np.array(laws),
         ]
         if self._last is None or not all(map(np.array_equal, inputs, self._last[0])):
-            filtered = [
-                pools.filtered_spells(chain, panel, own) for chain, own in zip(chains, laws, strict=True)
-            ]
-            self._last = [each.copy() for each in inputs], pools.Anchors(tables, np.array(filtered))
+            self._last = [each.copy() for each in inputs], pools.anchors_at(chains, panel, laws)
         return self._last[1]
 
 

@@ -7,6 +7,7 @@ conditional at any size of pool, and the larger the pool, the nearer that is to 
 The chance is a multiple of the path's posterior if states started afresh with each spell, at some fixed *anchors*.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,20 @@ from models.kernels.markov import Chain, choose
 from models.kernels.trend.kalman import Panel
 from models.kernels.trend.label_moves import filter_spells
 
-MOST_CELLS, _MOST_FILTERED, _RATE_TIMES_CELLS, _HIGHEST_RATE = 40_000, 5_000_000, 1_200_000, 200.0
+_MOST_CELLS, _MOST_FILTERED, _RATE_TIMES_CELLS, _HIGHEST_RATE = 40_000, 5_000_000, 1_200_000, 200.0
 _LEAST_CHANCE = 1e-200
 """A present path with less is in no other's pool, and so has its own to itself."""
+# Any chances are valid, so a byte holds a probability's exponent and the first two bits of its mantissa.
+_DROPPED_BITS = 50
+_LOWEST_CODE = int(np.float64(1).view(np.int64) >> _DROPPED_BITS) - 255
+_DECODED = np.append(0, ((_LOWEST_CODE + np.arange(1, 256)) << _DROPPED_BITS).view(np.float64))
 
 
 class Anchors(NamedTuple):
     tables: np.ndarray
     """(anchor, row, last, next)"""
     filtered: np.ndarray
-    """(anchor, cell, start * K + k), as from `filter_spells`."""
+    """(anchor, cell, start * K + k), as from `filter_spells`, in bytes that `_DECODED` reads."""
 
 
 class Pool(NamedTuple):
@@ -41,25 +46,33 @@ class Pool(NamedTuple):
 def rate_for(panel: Panel, clusters: int) -> float:
     """The most paths that a unit's pool should have, or zero if the panel is too large for pools in every sweep."""
     cells = panel.period.size
-    if cells > MOST_CELLS or cells * np.diff(panel.starts).max() * clusters > _MOST_FILTERED:
+    if cells > _MOST_CELLS or cells * np.diff(panel.starts).max() * clusters > _MOST_FILTERED:
         return 0.0
     return min(_RATE_TIMES_CELLS / cells, _HIGHEST_RATE)
 
 
 @kernel
-def filtered_spells(chain: Chain, panel: Panel, laws: np.ndarray) -> np.ndarray:
+def filter_into(chain: Chain, panel: Panel, laws: np.ndarray, codes: np.ndarray) -> None:
+    """One anchor's `Anchors.filtered`."""
     starts, clusters = chain.starts, chain.table.shape[2]
-    longest = np.diff(starts).max()
-    own, found = (
-        np.zeros((longest, longest * clusters)),
-        np.empty((starts[-1], longest * clusters), np.float32),
-    )
+    own = np.zeros((codes.shape[1] // clusters, codes.shape[1]))
+    bits = own.view(np.int64)
     for unit in range(starts.size - 1):
         filter_spells(chain, panel, unit, laws, own)
         for here in range(starts[unit + 1] - starts[unit]):
             for spell in range((here + 1) * clusters):
-                found[starts[unit] + here, spell] = own[here, spell] if own[here, spell] > 1e-30 else 0.0
-    return found
+                code = (bits[here, spell] >> _DROPPED_BITS) - _LOWEST_CODE
+                codes[starts[unit] + here, spell] = code if 0 < code < 256 else 0
+
+
+def anchors_at(chains: Sequence[Chain], panel: Panel, laws: Sequence[np.ndarray]) -> Anchors:
+    tables = np.array([chain.table for chain in chains])
+    codes = np.zeros(
+        (len(chains), panel.period.size, np.diff(panel.starts).max() * tables.shape[3]), np.uint8
+    )
+    for chain, own, part in zip(chains, laws, codes, strict=True):
+        filter_into(chain, panel, own, part)
+    return Anchors(tables, codes)
 
 
 @kernel
@@ -84,7 +97,7 @@ def _split(
         for k in range(clusters):
             onward = 1.0 if after < 0 else tables[anchor, row, min(k, entry), after] * (k != after)
             for spell in range(k, count, clusters):
-                shares[anchor, spell] = onward * filtered[anchor, cell, spell]
+                shares[anchor, spell] = onward * _DECODED[filtered[anchor, cell, spell]]
                 total += shares[anchor, spell]
         scale = rates[anchor] / total if total > _LEAST_CHANCE else 0.0
         for spell in range(count):

@@ -13,6 +13,7 @@ from inference.steps.labels import marginal
 from inference.steps.labels.ffbs import FFBS
 from inference.steps.likelihoods import LogDensity
 from inference.steps.linear import chain_link
+from inference.steps.trend import large_panels
 from inference.steps.trend.labels import TrendLabels
 from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
 from models.distributions import (
@@ -31,7 +32,7 @@ from models.graph.expression import Expression
 from models.kernels.trend import enumeration, label_moves, pools
 from tests.models.households.test_steps import one_node
 from tests.support.monte_carlo import importance_mean
-from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
+from tests.support.oracles import assert_means, initial_point, run_step
 from tests.verify_zoo import tiny_model
 
 PANEL = np.array([[0.1, 1.9, 1.7, 0.3], [np.nan, -0.8, np.nan, -0.2]])
@@ -220,30 +221,6 @@ def test_only_a_series_with_large_breaks_is_marked_for_cycles():
     ][1] > 0.9
 
 
-def test_a_large_panels_means_overshoot_and_keep_their_conditional(monkeypatch):
-    model = clusters("cluster")
-    point, names = (
-        initial_point(model) | {"labels": np.array([0, 1, 1, 0, 0, 0, 1, 1])},
-        ("level", "shared", "own"),
-    )
-    logp, sizes = Expression([model.logp()]), np.cumsum([point[name].size for name in names])
-
-    def density(flat):
-        parts = zip(names, np.split(flat, sizes), strict=False)
-        return logp(point | {name: each.reshape(point[name].shape) for name, each in parts})[0]
-
-    # It is quadratic, so differences give it exactly.
-    units, zero = np.eye(sizes[-1]), density(np.zeros(sizes[-1]))
-    precision = np.array([[density(a) + density(b) - density(a + b) - zero for a in units] for b in units])
-    shift = np.array([density(each) - density(-each) for each in units]) / 2
-    monkeypatch.setattr(pools, "MOST_CELLS", 7)
-    draws = run_step(
-        step_of(model, "level"), point, 6000, lambda each: np.hstack([each[name].ravel() for name in names])
-    )
-    assert_moments(draws, np.linalg.solve(precision, shift), np.linalg.inv(precision))
-    assert np.corrcoef(draws[1:, 0], draws[:-1, 0])[0, 1] == pytest.approx(-0.8, abs=0.05)
-
-
 def test_volatility_with_its_law_and_the_other_factors():
     with pm.Model() as model:
         series(
@@ -332,6 +309,25 @@ def test_clusters_move_with_their_labels_summed_over_a_small_pool(kind, link, mo
     step = step_of(model := clusters(kind, link), "labels")
     assert_exact(model, step, importance(model), draws=3000)
     assert "clusters anchor" in step.adaptation
+
+
+@pytest.mark.thorough
+def test_a_large_panels_clusters_move_with_a_samples_metric(monkeypatch):
+    monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
+    monkeypatch.setattr(pools, "_MOST_CELLS", 7)
+    monkeypatch.setattr(label_moves, "update", lambda *_: None)
+    # The anchor is then the start. A later draw would be far from most of so wide a posterior, and its pools would stick.
+    for name, value in {
+        "_MOST_CELLS": 5,
+        "_SHARE": 1,
+        "_RATE": 3.0,
+        "_RESTARTED": 0,
+        "_MEASURED": (1,),
+    }.items():
+        monkeypatch.setattr(large_panels, name, value)
+    step = step_of(model := clusters("cluster"), "labels")
+    assert_exact(model, step, importance(model), draws=3000)
+    assert "large root" in step.adaptation
 
 
 @pytest.mark.parametrize(

@@ -29,11 +29,8 @@ def log_joints(moves, spell):
 def summed(moves, spell, anchor_tables, labels, rates, rng):
     """The pool, the log likelihood and the paths' weights. The anchors are elsewhere than the parameters."""
     panel = kalman.Panel(STARTS, np.tile(PERIOD, COPIES), np.tile(OUTCOME, COPIES), spell)
-    filtered = [
-        pools.filtered_spells(Chain(STARTS, ROW, own), panel, kalman.laws(THETA * (0.7 + 0.2 * at), 5))
-        for at, own in enumerate(anchor_tables)
-    ]
-    anchors = pools.Anchors(np.array(anchor_tables), np.array(filtered))
+    laws = [kalman.laws(THETA * (0.7 + 0.2 * at), 5) for at in range(len(anchor_tables))]
+    anchors = pools.anchors_at([Chain(STARTS, ROW, own) for own in anchor_tables], panel, laws)
     pool = pools.draw(STARTS, ROW, anchors, labels, np.array(rates, float), rng)
     network = pool_sums.network_of(Chain(STARTS, ROW, moves), panel, pool)
     given = np.nan_to_num(panel.outcome), np.log(np.append(moves, 1)), kalman.laws(THETA, 5)
@@ -74,7 +71,7 @@ def test_a_pool_with_nothing_forced_estimates_the_likelihood_without_bias():
 def test_the_gradient_with_slopes_of_households_own():
     moves, rng = table(0, 4), np.random.default_rng(0)
     chain, panel = Chain(STARTS[:2], ROW[:4], moves), kalman.Panel(STARTS[:2], PERIOD, OUTCOME, False)
-    anchors = pools.Anchors(moves[None], pools.filtered_spells(chain, panel, kalman.laws(THETA, 5))[None])
+    anchors = pools.anchors_at([chain], panel, [kalman.laws(THETA, 5)])
     pool = pools.draw(chain.starts, chain.row, anchors, PATHS[5], np.array([1e30]), rng)
     network, log_moves = pool_sums.network_of(chain, panel, pool), np.log(np.append(moves, 1))
 

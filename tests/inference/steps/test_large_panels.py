@@ -7,16 +7,16 @@ import pytest
 import data_adapters
 import inference
 from inference.sampling.starts import first_point
-from inference.steps.trend import sample_start
+from inference.steps.trend import large_panels
 from models import income
 from models.kernels.trend import pools
 
 
 @pytest.mark.thorough
 def test_two_clusters_that_share_a_group_make_room_for_one_that_had_none(monkeypatch):
-    monkeypatch.setattr(pools, "MOST_CELLS", 1000)
-    monkeypatch.setattr(sample_start, "_MOST_CELLS", 3000)
-    monkeypatch.setattr(sample_start, "SWEEP", 20)
+    monkeypatch.setattr(pools, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(large_panels, "_MOST_CELLS", 3000)
+    monkeypatch.setattr(large_panels, "_RESTARTED", 20)
     rng, (unit, time) = np.random.default_rng(0), np.divmod(np.arange(6000), 10)
     logs = (unit % 3) + rng.normal(0, 0.08, 600)[unit] + rng.normal(0, 0.05, unit.size)
     data = data_adapters.read_panel(pd.DataFrame({"unit": unit, "time": 2000 + time, "value": np.exp(logs)}))
