@@ -63,7 +63,9 @@ def move(
         stored = zip(*(adaptation[f"peak {name}"] for name in Peak._fields), strict=True)
         modes = [Mode(target, Peak(*each)) for each in stored]
         here = nearest(modes, position)
-        moved = hamiltonian.move(target, position, modes[here].jumps, adaptation, tune, rng, caution=0.25)
+        # A posterior is wider than its curvature says. But a pool holds a position back, however long the trajectory.
+        duration = 1.4 if isinstance(target, LocalTarget) else 2.4
+        moved = hamiltonian.move(target, position, modes[here].jumps, adaptation, tune, rng, duration, 0.25)
         # The way back would take another metric.
         position = moved if nearest(modes, moved) == here else position
         return hop(target, position, modes, rng) if modes[1:] else position
