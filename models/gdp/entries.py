@@ -141,7 +141,7 @@ ENTRIES = (
         "Each country's ARMAX, with breaks in its intercept",
         "random_breaks",
         CountryOptions,
-        draws=4000,
+        draws=5000,
         settle=_own("classical:select_lags"),
     ),
     _bayesian(

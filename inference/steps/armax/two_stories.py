@@ -21,7 +21,7 @@ from models.kernels.armax.panel import LINEAR, ArmaxPanel
 _SCALES = ("break_variance", "variance")
 _PROBED, _PROBE_CYCLES, _LASTING = range(90, 100), 20, 0.4
 """The sweeps of tuning at which large breaks are tried, for how long, and the share of that time which marks a series."""
-_CYCLES_A_UNIT, _PROPOSALS = 2, 3
+_CYCLES_A_UNIT, _PROPOSALS = 4, 3
 
 
 class TwoStories(Guests):
@@ -57,7 +57,8 @@ class TwoStories(Guests):
                 own["lasting"] = own.get("lasting", 0) + found / len(_PROBED)
                 return point
         for unit in marked:
-            cycles = _CYCLES_A_UNIT * len(urns) // len(marked)
+            share = (lasting[unit] - _LASTING) / (lasting[marked] - _LASTING).sum()
+            cycles = round(_CYCLES_A_UNIT * len(urns) * share)
             break_cycles.cycle(_one(whole, unit), cycles, _PROPOSALS, step.rng)
         drawn, start = dict(zip(_SCALES, whole.scales.T, strict=True)) | {"weight": whole.weights[:, 0]}, 0
         for name in self._linear:
