@@ -10,7 +10,7 @@ from inference.steps.labels.terms import LabelTerms
 from models.distributions.chains import is_chain
 from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, family
+from models.graph.structure import Graph, Reader
 from models.kernels import markov
 
 _MOST_WINDOWS, _LARGEST_TABLE = 256, 5e7
@@ -45,12 +45,7 @@ class FFBS(LabelSites, Host):
     def invite(self, graph: Graph) -> None:
         labels = graph.model.values_to_rvs[self.vars[0]]
         alone = [use.role for use in graph.uses(labels)] == [("switching_regression", "labels")]
-        if (
-            alone
-            and self._terms.trivial
-            and family(labels) == "logit_markov_chain"
-            and marginal.affordable(self._terms.chain(graph.point))
-        ):
+        if alone and self._terms.trivial and marginal.affordable(self._terms.chain(graph.point)):
             self.guests = marginal.guests_of(graph, labels, "coefficients", "variance")
             self._child = Reader(graph.model, graph.uses(labels)[0].child)
 

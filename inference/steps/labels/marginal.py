@@ -70,6 +70,9 @@ def guests_of(
 
 
 def affordable(chain: SimpleNamespace) -> bool:
+    """Whether it is a chain with covariates, whose table of transitions is small enough."""
+    if not hasattr(chain, "design"):
+        return False
     return len(chain.design) * chain.coefficients.shape[1] * (len(chain.persistence) + 1) <= _LARGEST_TABLE
 
 

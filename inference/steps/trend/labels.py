@@ -64,20 +64,18 @@ class TrendLabels(GibbsStep, Host):
 
     def invite(self, graph: Graph) -> None:
         chain, transitions, panel, _ = self._read(graph.point)
-        if (clusters := transitions.states) == 1:
+        labels, clusters = graph.model.values_to_rvs[self.vars[0]], transitions.states
+        if clusters == 1 or not marginal.affordable(chain):
             return
-        find = partial(marginal.guests_of, graph, graph.model.values_to_rvs[self.vars[0]], *kalman.PARAMETERS)
-        small = pools.rate_for(panel, clusters)
-        if marginal.affordable(chain) and (small or self._patterns(panel, clusters)):
+        find = partial(marginal.guests_of, graph, labels, *kalman.PARAMETERS)
+        if (small := pools.rate_for(panel, clusters)) or self._patterns(panel, clusters):
             self.guests = find()
         if self.guests or small or np.diff(panel.starts).max() * clusters > large_panels.MOST_SPELLS:
             return
-        if marginal.affordable(chain) and (guests := find(most=large_panels.MOST_PARAMETERS)):
+        if guests := find(most=large_panels.MOST_PARAMETERS):
+            self._large = large_panels.LargePanel(guests, self._reading)
             # As plain guests, since most sweeps do not move them.
-            self._large, self.guests = (
-                large_panels.LargePanel(guests, self._reading),
-                Guests(graph.model, guests.rvs),
-            )
+            self.guests = Guests(graph.model, guests.rvs)
 
     def _reading(self, point: Point) -> large_panels.Reading:
         chain, transitions, panel, _ = self._read(point)

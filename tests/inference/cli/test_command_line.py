@@ -41,7 +41,7 @@ def test_a_fit_writes_its_folder_and_says_that_short_chains_have_not_converged(f
     folder, result = fitted
     assert "NOT CONVERGED" in result.out and "WARNING" in result.err and "30 units" in result.out
     record = json.loads((folder / "run.json").read_text("utf-8"))
-    assert record["format"] == 6 and record["files"] == sorted(path.name for path in folder.iterdir())
+    assert record["format"] == 7 and record["files"] == sorted(path.name for path in folder.iterdir())
     assert list(pd.read_csv(folder / "forecast.csv"))[:5] == ["unit", "time", "horizon", "mean", "q05"]
     assert set(pd.read_csv(folder / "distribution.csv")["statistic"]) >= {
         "mean",
