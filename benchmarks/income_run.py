@@ -15,19 +15,28 @@ from inference import compat
 TUNE, DRAWS, CHAINS = 200, 1600, 2
 
 
-def whole_run(folder: Path, seed: int) -> tuple[float, float, float, float]:
-    """A chain's seconds; the least ESS and worst R-hat of the levels; and the least ESS of the forecast's statistics."""
+def whole_run(folder: Path, seed: int) -> tuple[float, float, float, float, float]:
+    """A chain's seconds and yardsticks, the least ESS and worst R-hat of the levels, and the forecast's least ESS."""
     data, sizes = register(), {"tune": TUNE, "draws": DRAWS, "chains": CHAINS, "cores": 1, "seed": seed}
     options = {"options": {"clusters": CLUSTERS}, "horizon": 1, "forecast_draws": 100, "progress": False}
+    before = yardstick(HOUSEHOLDS)
     seconds, run = cpu_seconds(lambda: inference.fit("income_sssm", data, out=folder, **sizes, **options))
+    # The machine's speed drifts over such a run, and the shorter yardstick is the harder.
+    unit = min(before, yardstick(HOUSEHOLDS))
     levels = run.groups["posterior"][["level"]]
     r_hat = float(compat.arviz().rhat(levels)["level"].max())
     print(
-        f"Seed {seed}: ESS {least_ess(levels):.0f} and R-hat {r_hat:.3f} in {seconds:.0f} s",
+        f"Seed {seed}: ESS {least_ess(levels):.0f} and R-hat {r_hat:.3f} in {seconds:.0f} s, at {unit:.3f} s a yardstick",
         run.record["seconds"],
         file=sys.stderr,
     )
-    return seconds / CHAINS, least_ess(levels), r_hat, least_ess(run.forecast.derived)
+    return (
+        seconds / CHAINS,
+        seconds / CHAINS / unit,
+        least_ess(levels),
+        r_hat,
+        least_ess(run.forecast.derived),
+    )
 
 
 def large_forecast(folder: Path) -> float:
@@ -36,11 +45,11 @@ def large_forecast(folder: Path) -> float:
 
 
 def main() -> None:
-    unit = yardstick(HOUSEHOLDS)
     with tempfile.TemporaryDirectory() as place:
         runs = [np.hstack(isolated(whole_run, Path(place, str(seed)), seed)) for seed in SEEDS]
         large_seconds, large_memory = isolated(large_forecast, Path(place, "0"))
-    seconds, level_ess, r_hat, forecast_ess, memory = np.median(runs, axis=0)
+    seconds, yardsticks, level_ess, r_hat, forecast_ess, memory = np.median(runs, axis=0)
+    unit = seconds / yardsticks
     report(
         "Income: a whole run at register size",
         f"{CHAINS} chains of {TUNE} + {DRAWS:,} sweeps on the simulated register below, with checkpoints, a forecast from 100 "
@@ -49,8 +58,8 @@ def main() -> None:
         [
             (
                 "The run, yardsticks a chain",
-                f"{seconds / unit:,.0f} ({seconds / 60:.0f} minutes)",
-                at_most(seconds / unit, 5000),
+                f"{yardsticks:,.0f} ({seconds / 60:.0f} minutes)",
+                at_most(yardsticks, 5000),
             ),
             ("Least ESS of the clusters' levels", f"{level_ess:.0f}", at_least(level_ess, 100)),
             ("Their worst R-hat", f"{r_hat:.3f}", at_most(r_hat, 1.05)),
