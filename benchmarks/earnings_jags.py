@@ -1,4 +1,4 @@
-"""earnings_m against JAGS, which needs most of an hour."""
+"""earnings_m against JAGS, which needs some two hours."""
 
 import shutil
 import subprocess
@@ -16,8 +16,19 @@ from models import earnings
 from models.earnings.options import ProfileOptions
 from models.earnings.profile import Profile
 
-_DRAWS = 26_000
+_BATCH, _BATCHES = 2_000, [f"batch{number}" for number in range(200)]
 _JAGS_NAMES = ["slope", "loading", "start", "effect", "shock", "noise_freedom", "scale"]
+_START = [
+    *(
+        "load glm",
+        "model in model.txt",
+        "data in data.txt",
+        "compile",
+        "parameters in start.txt",
+        "initialize",
+    ),
+    *("update 1000", *(f"monitor {name}" for name in _JAGS_NAMES)),
+]
 # With a slope near one the data see only the sum of a person's start and effect. Written as the paper has it, JAGS
 # gets an ESS of 10 from 160,000 draws, so here the sum is a variable, and the start given it is not centred.
 # With the states integrated out, by dmnorm.vcov, it got an ESS under 2 in four minutes.
@@ -45,32 +56,40 @@ _JAGS_MODEL = """model {
 }"""
 
 
-def jags(residuals: np.ndarray, total: float, draws: int, seed: int) -> xr.Dataset:
-    """The same model and priors, with the states that JAGS needs. Its glm module draws those in blocks."""
+def jags(residuals: np.ndarray, total: float, seed: int) -> xr.Dataset:
+    """The same model and priors, drawn until the ESS can be trusted. JAGS' glm module draws the states in blocks."""
     (people, years), values = residuals.shape, ",".join(map(str, residuals.ravel("F")))
     files = {
         "model": _JAGS_MODEL,
         "data": f"N <- {people}\nT <- {years}\ntotal <- {total}\ny <- structure(c({values}), .Dim=c({people},{years}))",
         "start": f'slope <- 0.9\nshock <- 100\n".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed + 1}',
         "script": "\n".join(
-            [
-                *(
-                    "load glm",
-                    "model in model.txt",
-                    "data in data.txt",
-                    "compile",
-                    "parameters in start.txt",
-                    "initialize",
-                ),
-                *("update 1000", *(f"monitor {name}" for name in _JAGS_NAMES), f"update {draws}", "coda *"),
-            ]
+            [*_START, *(f"update {_BATCH}\ncoda *, stem({batch}_)\npwd" for batch in _BATCHES)]
         ),
     }
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, f"{name}.txt").write_text(text + "\n")
-        subprocess.run(["jags", "script.txt"], cwd=folder, check=True, capture_output=True)
-        chain = np.loadtxt(Path(folder, "CODAchain1.txt"))[:, 1].reshape(len(_JAGS_NAMES), 1, draws)
+        with subprocess.Popen(
+            ["jags", "script.txt"], cwd=folder, stdout=subprocess.PIPE, text=True
+        ) as program:
+            # JAGS prints its folder when it has written a batch.
+            written = (line for line in program.stdout if Path(folder).name in line)
+            for batch, _ in zip(_BATCHES, written, strict=True):
+                draws = _taken(Path(folder, f"{batch}_chain1.txt"))
+                print(
+                    f"Seed {seed}: ESS {least_ess(draws):.0f} from {draws.sizes['draw']:,} draws",
+                    file=sys.stderr,
+                )
+                if least_ess(draws) >= TRUSTED_ESS:
+                    break
+            program.terminate()
+    return draws
+
+
+def _taken(coda: Path) -> xr.Dataset:
+    chain = np.loadtxt(coda)[:, 1].reshape(len(_JAGS_NAMES), 1, -1)
+    coda.unlink()
     return xr.Dataset({name: (("chain", "draw"), own) for name, own in zip(_JAGS_NAMES, chain, strict=True)})
 
 
@@ -79,22 +98,26 @@ def main() -> None:
         return print("Skipped: JAGS is not installed.", file=sys.stderr)
     data = example()
     people, ours = Profile(data, ProfileOptions()).people(data), gibbs_rate(earnings.model_m(data))
-    runs = [
-        cpu_seconds(partial(jags, people.residuals, people.typical_variance, _DRAWS, seed)) for seed in SEEDS
-    ]
-    sizes = [least_ess(draws) for _, draws in runs]
-    ratio = ours / np.median([size / seconds for size, (seconds, _) in zip(sizes, runs, strict=True)])
+    rates, sizes, lengths = [], [], []
+    for seed in SEEDS:
+        seconds, draws = cpu_seconds(partial(jags, people.residuals, people.typical_variance, seed))
+        sizes.append(least_ess(draws))
+        rates.append(sizes[-1] / seconds)
+        lengths.append(f"{draws.sizes['draw']:,}")
+        print(f"Seed {seed}: {seconds:.0f} s, {ours / rates[-1]:.0f} times", file=sys.stderr)
+    ratio = ours / np.median(rates)
     report(
         "Earnings: against JAGS",
-        "As against NUTS, below. JAGS gets the best of five forms of the model that were tried for it, its glm module, "
-        f"and {_DRAWS:,} draws. An ESS of 100 would take it an hour or more a seed, and shorter runs flatter it.",
+        "As against NUTS, below. JAGS gets the best of five forms of the model that were tried for it, and its glm module. "
+        f"It stops at the first multiple of {_BATCH:,} draws with an ESS of {TRUSTED_ESS}, which favours it.",
         [
-            ("Effective draws a second, times those of JAGS", f"{ratio:.0f}", at_least(ratio, 25)),
+            ("Effective draws a second, times those of JAGS", f"{ratio:,.0f}", at_least(ratio, 25)),
             (
                 "The ESS of JAGS",
                 ", ".join(f"{each:.0f}" for each in sizes),
                 at_least(min(sizes), TRUSTED_ESS),
             ),
+            ("The draws that it needed", "; ".join(lengths), ""),
         ],
     )
 
