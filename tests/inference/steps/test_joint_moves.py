@@ -1,68 +1,29 @@
 """Each joint move, with no other that could hide its fault, against importance sampling from the graph's own logp."""
 
-from itertools import product
-
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import special
 
-import inference
 from inference.checks.simulator import simulating
-from inference.steps.labels import marginal
-from inference.steps.labels.ffbs import FFBS
 from inference.steps.likelihoods import LogDensity
-from inference.steps.linear import chain_link
-from inference.steps.trend import large_panels
-from inference.steps.trend.labels import TrendLabels
-from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
 from models.distributions import (
     Armax,
     ErrorComponents,
     InverseChiSquared,
-    LogitMarkovChain,
     LogVolatility,
     RegimePaths,
     RegionalScores,
-    SwitchingRegression,
-    SwitchingTrend,
     VarianceNormal,
 )
 from models.graph.expression import Expression
-from models.kernels import cluster_modes
-from models.kernels.scalar_priors import to_walk
-from models.kernels.trend import enumeration, label_moves, pools
+from models.kernels.armax import break_cycles
 from tests.models.households.test_steps import one_node
-from tests.support.monte_carlo import importance_mean
-from tests.support.oracles import assert_means, initial_point, run_step
+from tests.support.importance import assert_exact, importance, step_of
+from tests.support.oracles import initial_point, run_step
 from tests.verify_zoo import tiny_model
 
 PANEL = np.array([[0.1, 1.9, 1.7, 0.3], [np.nan, -0.8, np.nan, -0.2]])
 GROWTH = np.array([[0.3, 1.1, 0.2, np.nan, 2.5, 1.9], [-0.4, 0.2, 0.9, 1.2, 0.1, -0.6]])
-
-
-def importance(model, held=None, count=5000):
-    """What is compared of a point, its exact mean, and that mean's error. Variables that are ``held`` count as data."""
-    held = held or {}
-    names = [value.name for value in model.value_vars if value.name not in held]
-    likelihood = Expression([model.logp([*model.observed_RVs, *(model[name] for name in held)])])
-
-    def read(point):
-        values = np.concatenate([np.arcsinh(point[name].astype(float)).ravel()[:6] for name in names])
-        return np.append(values, values**2)
-
-    with simulating(model, np.random.default_rng(1)) as simulator:
-        points = [simulator.prior_point() | held for _ in range(count)]
-    return read, *importance_mean(np.array([*map(read, points)]), [likelihood(each)[0] for each in points])
-
-
-def assert_exact(model, step, exact, draws=3000):
-    read, mean, error = exact
-    assert_means(run_step(step, initial_point(model), draws, read), mean, error)
-
-
-def step_of(model, name):
-    return next(step for step in inference.gibbs_steps(model) if name in step.var_names)
 
 
 def components(**given):
@@ -182,8 +143,7 @@ def test_breaks_with_their_rate_integrated_out():
     assert_exact(model, step_of(model, "breaks"), importance(model))
 
 
-@pytest.mark.parametrize("student", [True, False])
-def test_a_series_cycles_through_all_that_explains_its_breaks(student):
+def cycling(student):
     with pm.Model() as model:
         series(
             breaks=pm.Bernoulli("breaks", pm.Beta("rate", 2, 3, shape=2)[:, None], shape=(2, 6)),
@@ -198,7 +158,24 @@ def test_a_series_cycles_through_all_that_explains_its_breaks(student):
     # As if tuning had marked both.
     step.adaptation["stories lasting"] = np.ones(2)
     assert len(step.guests.rvs) == len(model.free_RVs) - 1
-    assert_exact(model, step, importance(model, count=8000))
+    return model, step, importance(model, count=8000)
+
+
+@pytest.mark.parametrize("student", [True, False])
+def test_a_series_cycles_through_all_that_explains_its_breaks(student):
+    assert_exact(*cycling(student))
+
+
+@pytest.mark.thorough
+def test_an_error_that_is_planted_in_the_cycles_is_caught(monkeypatch):
+    def with_a_wrong_prior(series, *others, cycle=break_cycles.cycle):
+        series.weights[1] += 0.5
+        return cycle(series, *others)
+
+    monkeypatch.setattr(break_cycles, "cycle", with_a_wrong_prior)
+    given = cycling(student=True)
+    with pytest.raises(AssertionError):
+        assert_exact(*given)
 
 
 def test_only_a_series_with_large_breaks_is_marked_for_cycles():
@@ -248,127 +225,6 @@ def test_a_switching_regression_with_its_regimes_integrated_out(student):
     assert_exact(model, step_of(model, "regimes"), importance(model, count=8000), draws=2000)
 
 
-def clusters(kind, link="logit", states=2):
-    """Histories of one, three and four periods, with a gap and a missing outcome."""
-    lengths, period, cell = [1, 3, 4], np.array([1, 0, 1, 3, 0, 1, 2, 3]), np.array([0, 1, 2, 3, 4, 6, 7])
-    values, scores = np.array([0.2, 1.1, -0.3, 0.9, 0.4, 1.5, 1.2]), states - (link == "stick")
-    with pm.Model() as model:
-        labels = LogitMarkovChain(
-            "labels",
-            pm.Normal("link", shape=(2, scores)),
-            np.column_stack([np.ones(8), period % 2]),
-            lengths,
-            persistence=pm.Normal("persistence", shape=(states, scores)),
-            link=link,
-        )
-        shocks = pm.Normal("shared", 0, 0.2, shape=(4, 1)).cumsum(axis=0) + pm.Normal(
-            "own", 0, 0.1, shape=(4, states)
-        )
-        shared = {
-            "path": np.linspace(0, 0.3, 4 * states).reshape(4, states) + shocks,
-            "period": period,
-            "cell": cell,
-            "observed": values,
-        }
-        if kind == "regression":
-            line = pm.Normal("level", np.linspace(0, 1, states)[:, None], 0.4, shape=(states, 2))
-            SwitchingRegression(
-                "y", labels, line, pm.InverseGamma("noise", 5, 2), np.vander(period[cell] / 4, 2), **shared
-            )
-            return model
-        SwitchingTrend(
-            "y",
-            labels,
-            level=pm.Normal("level", np.linspace(0, 1, states), 0.4),
-            level_spread=pm.InverseGamma("spread", 5, 1, shape=states),
-            level_variance=0.1,
-            slope_spread=0.02,
-            noise_variance=pm.InverseGamma("noise", 5, 1),
-            reversion=pm.Beta("reversion", 4, 2, shape=states),
-            memory=kind,
-            lengths=lengths,
-            **shared,
-        )
-    return model
-
-
-@pytest.mark.parametrize(
-    ("kind", "link"), [("cluster", "logit"), ("spell", "stick"), ("regression", "logit")]
-)
-def test_clusters_move_with_their_labels_integrated_out(kind, link):
-    step = step_of(model := clusters(kind, link), "labels")
-    assert isinstance(step, FFBS if kind == "regression" else TrendLabels)
-    assert len(step.guests.rvs) == len(model.free_RVs) - 1
-    assert_exact(model, step, importance(model), draws=2000)
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize(("kind", "link"), [("cluster", "logit"), ("spell", "stick")])
-def test_clusters_move_with_their_labels_summed_over_a_small_pool(kind, link, monkeypatch):
-    monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
-    monkeypatch.setattr(pools, "rate_for", lambda *_: 3.0)
-    monkeypatch.setattr(label_moves, "update", lambda *_: None)
-    monkeypatch.setattr(cluster_modes, "SEARCHED", None)
-    step = step_of(model := clusters(kind, link), "labels")
-    start, (read, *exact) = initial_point(model), importance(model)
-    run_step(step, start, 1, read)
-    # Tuning ends with an anchor that is far from most of so wide a posterior, and pools of three would then stick.
-    step.adaptation["clusters anchor"] = to_walk(*step.guests.read(start))[:, 0]
-    assert_means(run_step(step, start, 3000, read, tune=0), *exact)
-
-
-@pytest.mark.thorough
-def test_a_large_panels_clusters_move_with_a_samples_metric(monkeypatch):
-    monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
-    monkeypatch.setattr(pools, "_MOST_CELLS", 7)
-    monkeypatch.setattr(label_moves, "update", lambda *_: None)
-    # The anchor is then the start. A later draw would be far from most of so wide a posterior, and its pools would stick.
-    for name, value in {
-        "_MOST_CELLS": 5,
-        "_SHARE": 1,
-        "_RATE": 3.0,
-        "_RESTARTED": 0,
-        "_MEASURED": (1,),
-    }.items():
-        monkeypatch.setattr(large_panels, name, value)
-    step = step_of(model := clusters("cluster"), "labels")
-    assert_exact(model, step, importance(model), draws=3000)
-    assert "large root" in step.adaptation
-
-
-@pytest.mark.parametrize(
-    ("kind", "link", "pooled"),
-    [
-        *((*each, pooled) for each in [("cluster", "stick"), ("spell", "logit")] for pooled in (False, True)),
-        ("regression", "stick", False),
-    ],
-)
-def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kind, link, pooled):
-    step = step_of(model := clusters(kind, link), "labels")
-    with simulating(model, np.random.default_rng(0)) as simulator:
-        point = simulator.prior_point()
-    joint = Expression([model.logp([model["labels"], model["y"]])])
-    exact = special.logsumexp(
-        [joint(point | {"labels": np.array(each)})[0] for each in product([0, 1], repeat=8)]
-    )
-    if kind == "regression":
-        chain, child = step._terms.chain(point), marginal.of_regressions(step._child(point))
-    else:
-        chain, _, panel, _ = step._read(point)
-        child = AllPaths(step._patterns(panel, 2), step._child(point), panel, 2)
-    if pooled:
-        child = PooledPaths(step._child(point), panel, 2, AnchorFilters(), 1e30, np.random.default_rng(0))
-    likelihood, values = marginal.Marginal(step.guests, point, chain, child), step.guests.read(point)[0][:, 0]
-    if pooled:
-        child.renew([(likelihood.chain(anchor := likelihood._values(values)), anchor)], 1, True)
-    found, gradient = likelihood(values)
-    slopes = [
-        (likelihood(values + step)[0] - likelihood(values - step)[0]) / 2e-6
-        for step in 1e-6 * np.eye(values.size)
-    ]
-    assert found == pytest.approx(exact) and gradient == pytest.approx(slopes, abs=1e-5)
-
-
 @pytest.mark.thorough
 @pytest.mark.parametrize("moves", [("trend",), ("trend", "trade")])
 def test_a_trend_of_shares_given_its_surface(moves):
@@ -404,15 +260,6 @@ def test_the_sd_of_cohorts_given_their_effects():
     assert_exact(model, step, importance(model, held, count=2000))
 
 
-def test_a_step_that_is_made_by_hand_changes_only_its_own_variables():
-    model = clusters("cluster")
-    point = initial_point(model)
-    moved = run_step(
-        TrendLabels([model["labels"]], model=model), point, 5, lambda each: each["level"], tune=30
-    )
-    assert (moved == point["level"]).all()
-
-
 @pytest.mark.parametrize("name", ["income_sssm", "earnings_m2", "gdp_mubs", "lorenz_fanova"])
 def test_the_recorded_log_density_is_the_graphs(name):
     with simulating(model := tiny_model(name), np.random.default_rng(0)) as simulator:
@@ -444,21 +291,3 @@ def test_a_national_paths_scales_move_with_the_path_integrated_out(scales):
     step = step_of(model, "grand")
     assert sorted(step.guests.rvs) == scales
     assert_exact(model, step, importance(model, count=10_000))
-
-
-@pytest.mark.parametrize("link", ["logit", "stick"])
-def test_the_hamiltonian_move_of_a_chains_coefficients(link, monkeypatch):
-    monkeypatch.setattr(chain_link, "_AUGMENTED_SHARE", 0)
-    step = step_of(model := clusters("regression", link, states=3), "link")
-    point = initial_point(model) | {"labels": np.array([0, 2, 2, 1, 0, 0, 1, 1])}
-    step.many_cells, names = 0, ("link", "persistence")
-    logp, rng = Expression([model.logp([model["labels"]])]), np.random.default_rng(1)
-    points = [point | {name: rng.normal(size=point[name].shape) for name in names} for _ in range(5000)]
-
-    def read(point):
-        values = np.concatenate([point[name].ravel() for name in names])
-        return np.append(values, values**2)
-
-    exact = importance_mean(np.array([*map(read, points)]), [logp(each)[0] for each in points])
-    assert_means(run_step(step, point, 2000, read), *exact)
-    assert "hamiltonian curvature" in step.adaptation
