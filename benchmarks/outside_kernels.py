@@ -21,7 +21,7 @@ READERS = {
     "lorenz_fanova": data_adapters.read_curves,
     "household_shares": data_adapters.read_positions,
 }
-TUNE, SWEEPS = 60, 100
+TUNE, SWEEPS, TURNS = 60, 10, 20
 
 
 def shares(name: str, seed: int) -> tuple[float, float]:
@@ -42,13 +42,17 @@ def shares(name: str, seed: int) -> tuple[float, float]:
     start = run(TUNE)
     for step in plan:
         step.tune = False
-    states, clock = [deepcopy(step.sampling_state) for step in plan], time.thread_time()
-    run(SWEEPS)
-    seconds = time.thread_time() - clock
-    for step, state in zip(plan, states, strict=True):
-        step.sampling_state = state
-    with cProfile.Profile(time.thread_time) as profile:
+    seconds, profile = 0.0, cProfile.Profile(time.thread_time)
+    # In short turns, so that the machine's changes of speed meet both alike.
+    for _ in range(TURNS):
+        states = [deepcopy(step.sampling_state) for step in plan]
+        clock = time.thread_time()
         run(SWEEPS)
+        seconds += time.thread_time() - clock
+        for step, state in zip(plan, states, strict=True):
+            step.sampling_state = state
+        with profile:
+            start = run(SWEEPS)
     modules = [module for own, module in sys.modules.items() if own.startswith("models.kernels")]
     kernels = {
         each.py_func.__code__
@@ -56,9 +60,8 @@ def shares(name: str, seed: int) -> tuple[float, float]:
         for each in vars(own).values()
         if isinstance(each, Dispatcher)
     }
-    return seconds / SWEEPS, 1 - sum(
-        row.inlinetime for row in profile.getstats() if row.code in kernels
-    ) / seconds
+    inside = sum(row.inlinetime for row in profile.getstats() if row.code in kernels)
+    return seconds / SWEEPS / TURNS, 1 - inside / seconds
 
 
 def main() -> None:

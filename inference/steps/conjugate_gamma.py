@@ -5,12 +5,13 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from models.graph.expression import Point
 from models.graph.forms import lookup, normal_parts, tally
-from models.graph.structure import Graph, Reader, arguments, family
+from models.graph.structure import Graph, Reader, SparingReader, arguments, family
 
 Message = Callable[[SimpleNamespace], tuple[np.ndarray, np.ndarray]]
 _MESSAGES: dict[tuple[str, str], tuple[int, Message]] = {}
@@ -55,7 +56,8 @@ class _Term(NamedTuple):
     """One child's likelihood in a tensor, which is a lookup of the variable."""
 
     tensors: dict[str, Variable]
-    """``argument`` and ``index``, beside what the message needs."""
+    """``argument``, beside what the message needs."""
+    index: Variable
     power: int
     message: Message
 
@@ -88,7 +90,7 @@ def _terms(graph: Graph, rv: Variable) -> list[_Term] | None:
             or any(graph.depends(each, [rv]) for each in given.values())
         ):
             return None
-        terms.append(_Term({**given, "argument": argument, "index": found.index}, power, message))
+        terms.append(_Term({**given, "argument": argument}, found.index, power, message))
     return terms
 
 
@@ -104,33 +106,41 @@ class ConjugateGamma(GibbsStep):
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._own, self._power = Reader(graph.model, rv), _SIGNS[family(rv)]
+        zeros, (shape, scale) = pt.zeros_like(rv), arguments(rv).values()
+        self._prior = SparingReader(graph, pt.stack([zeros + shape, (zeros + scale) ** -self._power]))
+        # On the scale of a point, which is the log unless there is no transform.
+        self._one = 0.0 if graph.model.rvs_to_transforms[rv] else 1.0
         self._children = [
-            (Reader(graph.model, rv, term.tensors), term.power, term.message)
+            (
+                Reader(graph.model, rv, term.tensors),
+                SparingReader(graph, term.index),
+                term.power,
+                term.message,
+            )
             for term in _terms(graph, rv) or ()
         ]
 
-    def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Shape and rate of the gamma variable ``value ** power``, and the value."""
-        own = self._own(point)
-        zeros = np.zeros(own.value.shape)
-        shape, rate = zeros + own.shape, (zeros + own.scale) ** -self._power
+    def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Shape and rate of the gamma variable ``value ** power``."""
+        (shape, rate), name = self._prior(point), self.var_names[0]
         # There each argument is the mere factor of its element of the variable.
-        at_one = self.write(point, zeros + 1)
-        for read, power, message in self._children:
+        at_one = {**point, name: np.full_like(point[name], self._one)}
+        for read, read_index, power, message in self._children:
             added_shape, added_rate = message(child := read(at_one))
-            added_shape, added_rate = np.broadcast_arrays(
-                added_shape, added_rate * child.argument.astype(float) ** power
+            added_rate, index = added_rate * child.argument.astype(float) ** power, read_index(at_one)
+            index = np.full(np.broadcast(index, added_shape, added_rate).shape, index)
+            shape, rate = (
+                shape + tally(index, added_shape, shape.shape),
+                rate + tally(index, added_rate, rate.shape),
             )
-            shape = shape + tally(child.index, added_shape, zeros.shape)
-            rate = rate + tally(child.index, added_rate, zeros.shape)
-        return shape, rate, own.value
+        return shape, rate
 
     def update(self, point: Point) -> Point:
-        shape, rate, _ = self._conditional(point)
+        shape, rate = self._conditional(point)
         # A shape near zero, as in a vague prior without data, can underflow.
         drawn = np.maximum(self.rng.standard_gamma(shape) / rate, 1e-300)
         return self.write(point, drawn**self._power)
 
     def log_conditional(self, point: Point) -> float:
-        shape, rate, value = self._conditional(point)
+        (shape, rate), value = self._conditional(point), self._own(point).value
         return float(np.sum((self._power * shape - 1) * np.log(value) - rate * value**self._power))

@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from models.distributions.base import NamedRV, fixed, floats, spread_over, value_of
 from models.distributions.error_components import ErrorComponents
 from models.kernels.components.kalman import Components, draw_states
+from models.kernels.components.regions import deviations, stationary_units
 
 NATIONAL = ("grand", "drift", "national_shock")
 REGIONAL = ("region_variance", "persistence", "shock_variance", "noise_variance")
@@ -30,7 +31,8 @@ _known_design = cache(path_design)
 
 def national_path(given: SimpleNamespace) -> np.ndarray:
     """(component, period)"""
-    return np.column_stack([getattr(given, name) for name in NATIONAL]) @ _known_design(given.seen.shape[1]).T
+    terms = np.concatenate([given.grand[:, None], given.drift[:, None], given.national_shock], axis=1)
+    return terms @ _known_design(given.seen.shape[1]).T
 
 
 def regional_arguments(given: Any, tools: Any = np) -> dict[str, Any]:
@@ -58,11 +60,13 @@ def centres(given: SimpleNamespace) -> np.ndarray:
 
 def regional_panel(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
     """An evaluated variable, less its `centres`, as the first arguments of `models.kernels.components.kalman`."""
-    given.components, given.regions = given.grand.size, len(given.seen)
-    values = np.full((given.components, *given.seen.shape), np.nan)
-    values[:, given.seen] = getattr(given, "value", np.nan)
-    values = (values - centres(given)).reshape(-1, values.shape[-1])
-    return Components.of(regional_arguments(given)), values, np.zeros(len(values), np.int64)
+    cells = np.empty((5, *given.seen.shape))
+    cells[0], cells[1], cells[2] = given.variance[:, None], given.log_volatility, given.weight
+    cells[3], cells[4] = given.noise_weight, given.seen
+    units = stationary_units(np.array([getattr(given, name) for name in REGIONAL], float), cells)
+    values = np.array(given.value, float, order="C") if hasattr(given, "value") else np.empty((0, 0))
+    values = deviations(values, national_path(given), np.array(given.offset, float, order="C"), cells[4])
+    return Components(*units), values, np.zeros(len(values), np.int64)
 
 
 class RegionalScoresRV(NamedRV):

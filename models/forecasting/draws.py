@@ -77,6 +77,7 @@ class Draws:
             (tensor, None): values for tensor, values in (given or {}).items()
         }
         self._longest: dict[Variable, np.ndarray] = {}
+        self._carried: dict[tuple[Variable, Extra], np.ndarray] = {}
 
     def supposing(self, name: str, values: np.ndarray) -> "Draws":
         """With these values, past and future, for the array of this name. All that is random comes out the same."""
@@ -86,12 +87,10 @@ class Draws:
 
     def afresh(self) -> "Draws":
         """The same past, with another future."""
-        return Draws(
-            self.model,
-            self._posterior,
-            self.rng,
-            {tensor: each for (tensor, extra), each in self._found.items() if not extra},
-        )
+        past = {tensor: each for (tensor, extra), each in self._found.items() if not extra}
+        other = Draws(self.model, self._posterior, self.rng, past)
+        other._carried = self._carried
+        return other
 
     def first(self) -> "Draws":
         """One draw, for working out shapes cheaply."""
@@ -182,7 +181,9 @@ class Draws:
                 (slice(None), *map(slice, np.add(self.value(tensor).shape[1:], extra)))
             ]
         if tensor.owner is None:
-            return _extrapolated(self.value(tensor), extra, tensor.name)
+            if (tensor, extra) not in self._carried:
+                self._carried[tensor, extra] = _extrapolated(self.value(tensor), extra, tensor.name)
+            return self._carried[tensor, extra]
         op, inputs = tensor.owner.op, tensor.owner.inputs
         if is_copy(tensor):
             return self.value(inputs[0], extra)

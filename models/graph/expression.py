@@ -67,6 +67,9 @@ class Expression:
         """If not, only ``pm.set_data`` can change the results."""
         return bool(self._named)
 
+    def shapes_read(self, point: Point) -> list[tuple[int, ...]]:
+        return [point[name].shape for _, name in self._named]
+
     def __call__(self, point: Point) -> list[np.ndarray]:
         slots = self._slots.copy()
         for slot, name in self._named:
@@ -74,10 +77,16 @@ class Expression:
         for slot, shared in self._shared:
             slots[slot] = shared.get_value(borrow=True)
         if self._calls:
-            with np.errstate(all="ignore"):
-                for function, inputs, slot in self._calls:
-                    slots[slot] = function(*[slots[index] for index in inputs])
+            self._replay(slots)
         return [np.asarray(slots[slot]) for slot in self._outputs]
+
+    @np.errstate(all="ignore")
+    def _replay(self, slots: list[Any]) -> None:
+        for function, inputs, slot in self._calls:
+            if len(inputs) == 1:
+                slots[slot] = function(slots[inputs[0]])
+            else:
+                slots[slot] = function(*[slots[index] for index in inputs])
 
     def _add(self, tensor: Variable, slots: dict[Variable, int], given: Mapping[Variable, str]) -> int:
         slot, node = len(self._slots), tensor.owner
@@ -109,6 +118,8 @@ class DataWatch:
 
     def changed(self) -> bool:
         """Since the last call; true at the first."""
+        if not self._shared and self._seen is not None:
+            return False
         before, self._seen = self._seen, [shared.get_value(borrow=True) for shared in self._shared]
         return before is None or any(old is not new for old, new in zip(before, self._seen, strict=True))
 

@@ -62,7 +62,9 @@ def lookup(graph: Graph, tensor: Variable, rv: Variable) -> Lookup | None:
 
 def tally(index: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Add up values by the element of the variable that a lookup's index names."""
-    index, values = np.broadcast_arrays(index, values)
+    cells = np.broadcast(index, values).shape
+    index = index if index.shape == cells else np.full(cells, index)
+    values = values if values.shape == cells else np.full(cells, values)
     return np.bincount(index.ravel() + 1, values.ravel(), math.prod(shape) + 1)[1:].reshape(shape)
 
 

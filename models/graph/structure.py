@@ -14,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.random.op import RandomVariable
 
-from models.graph.expression import Expression, Point, light_mode
+from models.graph.expression import DataWatch, Expression, Point, light_mode
 from models.graph.operations import is_copy, toposorted, value_inputs
 
 _PYMC_ARGUMENTS = {
@@ -191,7 +191,30 @@ class Reader:
         self._evaluate = Expression.of(model, list(tensors.values()))
 
     def __call__(self, point: Point) -> SimpleNamespace:
-        return SimpleNamespace(**dict(zip(self._names, self._evaluate(point), strict=True)))
+        found = SimpleNamespace()
+        vars(found).update(zip(self._names, self._evaluate(point), strict=True))
+        return found
+
+
+class SparingReader:
+    """Reads one tensor. If no free variable's values move it, only new data or shapes have it evaluated again."""
+
+    def __init__(self, graph: Graph, tensor: Variable) -> None:
+        self._evaluate, self._moves = Expression.of(graph.model, [tensor]), bool(graph.sources(tensor))
+        self._data, self._shapes, self._value = DataWatch(self._evaluate), list[Any](), np.empty(0)
+
+    def __call__(self, point: Point) -> np.ndarray:
+        if self._moves:
+            return self._evaluate(point)[0]
+        before, self._shapes = self._shapes, self._evaluate.shapes_read(point)
+        if self._data.changed() or before != self._shapes:
+            [self._value] = self._evaluate(point)
+        return self._value
+
+
+@np.errstate(all="ignore")
+def _log(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.log(values))
 
 
 class Writer:
@@ -202,13 +225,16 @@ class Writer:
         self.name, self._dtype = value_var.name, value_var.dtype
         natural = rv.type(name="natural value")
         transform = model.rvs_to_transforms[rv]
-        self._forward = (
-            Expression.of(model, [transform.forward(natural, *rv.owner.inputs)]) if transform else None
-        )
+        self._is_log = type(transform) is transforms.LogTransform
+        self._forward = None
+        if transform and not self._is_log:
+            self._forward = Expression.of(model, [transform.forward(natural, *rv.owner.inputs)])
 
     def __call__(self, point: Point, value: Any) -> dict[str, np.ndarray]:
         value = np.asarray(value, dtype=self._dtype)
-        if self._forward:
+        if self._is_log:
+            value = _log(value)
+        elif self._forward:
             [value] = self._forward({**point, "natural value": value})
         return {**point, self.name: value}
 

@@ -19,7 +19,7 @@ from models.kernels.armax.factors import Factor, Volatility, move_factors
 from models.kernels.armax.panel import SCALES, ArmaxPanel
 from models.kernels.scalar_priors import total_log_density
 
-_LAW = ("persistence", "variance")
+_LAW, _NO_FACTOR = ("persistence", "variance"), Factor(*np.empty((3, 0)))
 
 
 @gamma_in("log_volatility", "variance", -1)
@@ -49,10 +49,10 @@ def _series_of(graph: Graph, rv: Variable, process: str) -> Variable | None:
 
 def _factor(prior: SimpleNamespace | None) -> Factor:
     if prior is None:
-        return Factor(*np.empty((3, 0)))
+        return _NO_FACTOR
     found = np.empty((3, *prior.value.shape))
     found[0], found[1], found[2] = prior.value, prior.shape, prior.scale
-    return Factor(*found.reshape(3, -1))
+    return Factor(found[0].ravel(), found[1].ravel(), found[2].ravel())
 
 
 class ArmaxScales(GibbsStep):

@@ -16,14 +16,13 @@ from models.distributions.regional_scores import (
     NATIONAL,
     REGIONAL,
     path_design,
-    regional_arguments,
     regional_panel,
 )
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.kernels import gaussian
-from models.kernels.components import kalman
-from models.kernels.components.kalman import Components, log_likelihoods, pooled_information
+from models.kernels.components import kalman, path_scales
+from models.kernels.components.kalman import log_likelihoods, pooled_information
 from models.kernels.components.regions import move_shared
 from models.kernels.walks import Walk
 
@@ -72,18 +71,21 @@ class NationalPath(GibbsStep, Host):
     def _parts(self, point: Point) -> Path:
         given, priors = self._scores(point), [read(point) for read in self._priors.values()]
         design = _design(given.seen.shape[1], tuple(self._priors))
-        value = np.column_stack([prior.value for prior in priors])
-        mean, tightness = (np.column_stack(each) for each in zip(*map(normal_moments, priors), strict=True))
+        value, mean, tightness = np.concatenate(
+            [
+                np.array([prior.value, *normal_moments(prior)]).reshape(3, len(prior.value), -1)
+                for prior in priors
+            ],
+            axis=2,
+        )
         information, pull = pooled_information(*regional_panel(given), len(given.seen))
-        precision = design.T @ information @ design
-        shift = pull @ design + (precision @ (value - mean)[..., None])[..., 0]
-        return Path(precision, shift, tightness, mean, value)
+        return Path(*path_scales.about_mean(information, pull, design, value - mean), tightness, mean, value)
 
     def update(self, point: Point) -> Point:
         path = self._parts(point)
         if isinstance(self.guests, PathScales):
             point, path = self.guests.moved(self, point, path)
-        drawn = path.mean + [gaussian.draw(*each, self.rng) for each in zip(*path.posterior(), strict=True)]
+        drawn = path.mean + path_scales.draw(path.precision, path.shift, path.tightness, self.rng)
         values = []
         for name in self.var_names:
             size = point[name].size // len(drawn)
@@ -110,12 +112,10 @@ class RegionalParameters(ArgumentMetropolis, CompiledMetropolis):
 
     def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
         given = self._child(point)
-        _, residuals, first = regional_panel(given)
 
         def by_component(*moved: np.ndarray) -> np.ndarray:
             now = SimpleNamespace(**vars(given) | self.by_argument(moved))
-            changed = Components.of(regional_arguments(now))
-            return log_likelihoods(changed, residuals, first).reshape(-1, len(given.seen)).sum(axis=1)
+            return log_likelihoods(*regional_panel(now)).reshape(-1, len(given.seen)).sum(axis=1)
 
         return by_component
 

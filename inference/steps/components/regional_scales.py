@@ -9,7 +9,7 @@ from inference.steps.guests import FlatGuests, Host, with_records
 from models.distributions.regional_scores import regional_panel
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer
-from models.kernels.components.kalman import draw_states
+from models.kernels.components.regions import draw_squares
 from models.kernels.scalar_priors import total_log_density
 
 
@@ -29,15 +29,7 @@ class RegionalScales(ArmaxScales, Host):
             self.guests, self._write_own = FlatGuests(graph.model, found), Writer(graph.model, own)
 
     def _standardised(self, given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-        own, values, first = regional_panel(given)
-        (states, effects), slope = draw_states(own, values, first, self.rng), own.slope[:, None]
-        shocks = np.hstack([np.sqrt(1 - slope**2) * states[:, :1], states[:, 1:] - slope * states[:, :-1]])
-        squares = [
-            shocks**2 / (own.shock_variance[:, None] * own.shock_weight),
-            (values - states - effects[:, None]) ** 2 / (own.noise_variance[:, None] * own.noise_weight),
-        ]
-        by_cell = np.reshape(squares, (-1, *given.seen.shape))
-        return np.isfinite(by_cell).sum(axis=0, dtype=float), np.nansum(by_cell, axis=0)
+        return draw_squares(*regional_panel(given), len(given.seen), self.rng)
 
     def update(self, point: Point) -> Point:
         point = super().update(point)
@@ -46,7 +38,7 @@ class RegionalScales(ArmaxScales, Host):
     def _traded(self, point: Point, guests: FlatGuests) -> Point:
         """Raise all regions' scales and lower the variances alike: only the priors can tell."""
         (variances, priors), own = guests.read(point), self._priors["variance"](point)
-        shape, rate = np.sum(own.shape + 0 * own.value), np.sum(own.scale / own.value)
+        shape, rate = own.shape.sum() * (own.value.size / own.shape.size), (own.scale / own.value).sum()
         # From the scales' own conditional, so that only the variances' priors judge the proposal.
         factor = rate / self.rng.standard_gamma(shape)
         gain = total_log_density(variances / factor, priors) - total_log_density(variances, priors)

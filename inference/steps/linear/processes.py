@@ -61,7 +61,7 @@ class Regional(ProcessFactor):
     def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
         parameters, values, first = regional_panel(given := self._read(point))
         seen = ~np.isnan(values)
-        by_unit, counts = slopes[0].spread((given.components, given.regions)).flat(), seen.sum(axis=1)
+        by_unit, counts = slopes[0].spread((given.grand.size, len(given.seen))).flat(), seen.sum(axis=1)
         by_cell = by_unit.each(lambda array: array.repeat(counts, axis=0))
         elements, columns = unit_columns(by_cell, values[seen], np.append(0, counts.cumsum()))
         components.whiten(parameters, values, first, columns)

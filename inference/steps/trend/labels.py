@@ -55,10 +55,14 @@ class TrendLabels(GibbsStep, Host):
         self._filters = AnchorFilters()
         self._large: large_panels.LargePanel | None = None
 
-    def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
+    def _evaluated(self, point: Point) -> tuple[SimpleNamespace, SimpleNamespace]:
         chain, child = self._others.chain(point), self._child(point)
         if not np.array_equal(chain.first, child.first):
             raise ValueError("a switching trend and its labels must have the same lengths")
+        return chain, child
+
+    def _read(self, point: Point) -> tuple[SimpleNamespace, Transitions, kalman.Panel, np.ndarray]:
+        chain, child = self._evaluated(point)
         transitions, panel = transitions_of(chain), panel_of(child)
         return (chain, transitions, panel, laws_of(child, panel.periods, transitions.states))
 
@@ -78,8 +82,8 @@ class TrendLabels(GibbsStep, Host):
             self.guests = Guests(graph.model, guests.rvs)
 
     def _reading(self, point: Point) -> large_panels.Reading:
-        chain, transitions, panel, _ = self._read(point)
-        return chain, self._child(point), panel, transitions.states
+        chain, child = self._evaluated(point)
+        return chain, child, panel_of(child), transitions_of(chain).states
 
     def _patterns(self, panel: kalman.Panel, clusters: int) -> enumeration.Patterns | None:
         layout = [panel.starts, panel.period, np.isnan(panel.outcome)]

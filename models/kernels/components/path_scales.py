@@ -1,4 +1,4 @@
-"""Metropolis for factors of the prior variances of normal vectors, with the vectors integrated out."""
+"""Normal vectors: their draw, and Metropolis for factors of their prior variances with the vectors integrated out."""
 
 import numpy as np
 
@@ -7,6 +7,47 @@ from models.kernels.scalar_priors import from_walk, log_density
 from models.kernels.walks import Walk, propose, settle
 
 _WEIGHT_MOVES = 4
+
+
+@kernel
+def about_mean(
+    information: np.ndarray, pull: np.ndarray, design: np.ndarray, away: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From each path's precision and shift about its present value to those of its terms, which are ``away`` from their mean."""
+    vectors, size = away.shape
+    precision, shift = np.empty((vectors, size, size)), np.zeros((vectors, size))
+    for vector in range(vectors):
+        np.dot(design.T, np.dot(information[vector].copy(), design), precision[vector])
+        for i in range(size):
+            for t in range(len(design)):
+                shift[vector, i] += pull[vector, t] * design[t, i]
+            for j in range(size):
+                shift[vector, i] += precision[vector, i, j] * away[vector, j]
+    return precision, shift
+
+
+@kernel
+def draw(
+    precision: np.ndarray, shift: np.ndarray, tightness: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Each vector, from its posterior."""
+    found, size = shift.copy(), shift.shape[1]
+    for vector in range(len(shift)):
+        own, total = found[vector], precision[vector].copy()
+        for i in range(size):
+            total[i, i] += tightness[vector, i]
+        lower = np.linalg.cholesky(total)
+        for i in range(size):
+            for j in range(i):
+                own[i] -= lower[i, j] * own[j]
+            own[i] /= lower[i, i]
+        for i in range(size):
+            own[i] += rng.standard_normal()
+        for i in range(size - 1, -1, -1):
+            for j in range(i + 1, size):
+                own[i] -= lower[j, i] * own[j]
+            own[i] /= lower[i, i]
+    return found
 
 
 @kernel

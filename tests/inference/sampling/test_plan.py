@@ -66,10 +66,20 @@ def test_conjugate_rate_is_the_known_gamma():
     assert_means(posterior["rate"][0], np.array([5, 15]) / 7)
 
 
+def test_a_conjugate_step_follows_new_data_in_its_prior_and_its_lookup():
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", pm.Data("shape", 2.0), 4, shape=2)
+        pm.Poisson("y", rate[pm.Data("group", [0, 0, 1])], observed=[1, 2, 9])
+    [step], point = inference.gibbs_steps(model), model.initial_point()
+    assert np.array(step._conditional(point)).tolist() == [[5, 11], [6, 5]]
+    pm.set_data({"shape": 3.0, "group": [0, 1, 1]}, model=model)
+    assert np.array(step._conditional(point)).tolist() == [[4, 14], [5, 6]]
+
+
 class MissingHalf(ConjugateGamma):
     def _conditional(self, point):
-        shape, rate, value = super()._conditional(point)
-        return shape, 2 * rate - 2, value
+        shape, rate = super()._conditional(point)
+        return shape, 2 * rate - 2
 
 
 def test_the_checks_catch_a_planted_error():
