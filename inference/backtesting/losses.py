@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scoringrules
 import xarray as xr
 
 from inference.results.scores import PIT_BINS, PIT_COLUMNS
@@ -14,17 +13,25 @@ def losses(draws: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
     """For draws (sample, n). The squared error is the mean's, and the absolute error the median's."""
     ordered = np.sort(np.asarray(draws.T, float), axis=1)
     median, low80, high80, low95, high95 = np.quantile(ordered, [0.5, 0.1, 0.9, 0.025, 0.975], axis=1)
-    # The fair estimator, whose expectation does not depend on the number of draws.
-    crps = scoringrules.crps_ensemble(actual, ordered, sorted_ensemble=True, estimator="pwm", backend="numpy")
     return {
         "msfe": (ordered.mean(axis=1) - actual) ** 2,
         "mafe": np.abs(median - actual),
-        "crps": crps,
+        "crps": _crps(ordered, actual),
         "cover80": (low80 <= actual) & (actual <= high80),
         "cover95": (low95 <= actual) & (actual <= high95),
         "interval80": _interval_score(actual, low80, high80, 0.2),
         "interval95": _interval_score(actual, low95, high95, 0.05),
     }
+
+
+def _crps(ordered: np.ndarray, actual: np.ndarray) -> np.ndarray:
+    """The fair estimator, whose expectation does not depend on the number of draws.
+
+    The tests hold it against scoringrules, which compiles for seconds whenever it is imported.
+    """
+    errors, count = ordered - actual[:, None], ordered.shape[1]
+    weights = (2 * np.arange(count) + 1 - count) / max(count * (count - 1), 1)
+    return np.abs(errors).mean(axis=1) - errors @ weights
 
 
 def _interval_score(actual: np.ndarray, low: np.ndarray, high: np.ndarray, alpha: float) -> np.ndarray:

@@ -16,9 +16,10 @@ from models.income.parameters import IncomeGraph, Link, Matrix
 from models.income.training import fitted_households
 from models.kernels import censoring
 from models.kernels.transitions import Transitions
-from models.kernels.trend import kalman, label_moves
+from models.kernels.trend import enumeration, kalman, label_moves
 
-# The labels follow the parameters from draw to draw, so they need long only to forget where they began.
+# Where there are too many paths to sum, labels follow the parameters from draw to draw.
+# So they need long only to forget where they began.
 FIRST_SWEEPS, SWEEPS, _UNCAPPINGS = 15, 2, 3
 _TALLIED_DRAWS, _DESIGNED_AT_ONCE = 20, 100_000
 
@@ -167,12 +168,21 @@ class ClusterSimulator:
         unseen |= {name.removeprefix("first: ") for name in design if name not in self.fitted_features}
         past_row, starts = row[in_past], cells.starts
         labels, past_labels = np.zeros(row.size, np.int16), np.zeros(past_row.size, np.int16)
+        short = past_labels.size and not self.memoryless
+        patterns = enumeration.patterns_of(history, len(self.clusters)) if short else None
         for draw, (laws, scores) in enumerate(zip(self.every_law(), self.moves.scores(design), strict=True)):
             if past_labels.size:
                 before = self.moves.transitions(history.starts, past_row, scores, draw)
                 first = draw % self.parameters.shape[1] == 0
                 for sweep in range(FIRST_SWEEPS if first and capped.size else 1):
-                    self._update(before, history, past_labels, laws, first and not sweep, rng)
+                    if (
+                        patterns
+                        and (exact := enumeration.draw(patterns, before.whole(), history.outcome, laws, rng))
+                        is not None
+                    ):
+                        past_labels[:] = exact
+                    else:
+                        self._update(before, history, past_labels, laws, first and not sweep, rng)
                     _uncap(history, past_labels, laws, capped, caps, rng)
                 labels[in_past] = past_labels
             if capped.size:

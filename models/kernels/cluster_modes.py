@@ -5,7 +5,8 @@ from scipy import special
 
 from models.kernels import hamiltonian
 from models.kernels.hamiltonian import LocalTarget, Target
-from models.kernels.mode_search import Clusters, Mode, Peak, nearest, search
+from models.kernels.mode_search import Clusters, search
+from models.kernels.peaks import NO_PAIRS, Mode, Peak, StraightTarget, nearest
 
 MEASURED, SEARCHED = (10, 20, 35, 55, 80, 110), 150
 """The sweeps of tuning at which the curvature is measured, and that at which modes are sought."""
@@ -19,7 +20,7 @@ def hop(target: Target, position: np.ndarray, modes: list[Mode], rng: np.random.
         return special.softmax(np.where(np.arange(len(modes)) == start, -np.inf, masses))
 
     there = int(rng.choice(len(modes), p=chances(here)))
-    proposal = modes[there].centre + modes[here].standardised(position) @ modes[there].jumps
+    proposal = modes[here].carried(position, modes[there])
     if nearest(modes, proposal) != there:
         return position
     gain = target(proposal)[0] - target(position)[0] + modes[there].volume - modes[here].volume
@@ -34,6 +35,7 @@ def move(
     adaptation: dict[str, np.ndarray],
     tune: bool,
     rng: np.random.Generator,
+    pairs: np.ndarray = NO_PAIRS,
 ) -> np.ndarray:
     """A Hamiltonian trajectory, once tuning has measured the curvature, and a hop if it has found several modes."""
     sweeps = adaptation["sweeps"] = adaptation.get("sweeps", np.zeros(())) + tune
@@ -52,20 +54,32 @@ def move(
         if "peak position" not in adaptation:
             jumps = hamiltonian.jumps_of(target, adaptation["curvature"])
             due = tune and sweeps == SEARCHED
-            peaks = search(target, position, jumps, clusters, rng) if due and clusters else []
+            peaks = search(target, position, jumps, clusters, rng, pairs) if due and clusters else []
             if due and isinstance(target, LocalTarget):
                 target.renew([peak.position for peak in peaks] or [position], exact=False)
             if not peaks:
-                return hamiltonian.move(target, position, jumps, adaptation, tune, rng)
+                return hamiltonian.move(target, position, jumps, adaptation, tune, rng, rotating=True)
             for name in Peak._fields:
                 adaptation[f"peak {name}"] = np.array([getattr(peak, name) for peak in peaks])
             position = peaks[0].position
         stored = zip(*(adaptation[f"peak {name}"] for name in Peak._fields), strict=True)
-        modes = [Mode(target, Peak(*each)) for each in stored]
-        here = nearest(modes, position)
-        # A posterior is wider than its curvature says. But a pool holds a position back, however long the trajectory.
-        duration = 1.4 if isinstance(target, LocalTarget) else 2.4
-        moved = hamiltonian.move(target, position, modes[here].jumps, adaptation, tune, rng, duration, 0.25)
-        # The way back would take another metric.
-        position = moved if nearest(modes, moved) == here else position
-        return hop(target, position, modes, rng) if modes[1:] else position
+        modes = [Mode(target, Peak(*each), pairs) for each in stored]
+        for duration in _durations(target, len(modes)):
+            mode = modes[here := nearest(modes, position)]
+            straight = StraightTarget(target, mode, position)
+            moved = straight.position(
+                hamiltonian.move(
+                    straight, straight.start, mode.jumps, adaptation, tune, rng, duration, 0.25, rotating=True
+                )
+            )
+            # The way back would take another metric.
+            position = moved if nearest(modes, moved) == here else position
+            position = hop(target, position, modes, rng) if modes[1:] else position
+        return position
+
+
+def _durations(target: Target, modes: int) -> tuple[float, ...]:
+    """A posterior is wider than its curvature says, and hops are slowest of all. But a pool holds any move back."""
+    if isinstance(target, LocalTarget):
+        return (1.4,)
+    return (1.6, 1.6) if modes > 1 else (2.4,)

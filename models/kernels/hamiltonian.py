@@ -106,7 +106,7 @@ def measure(target: Target, position: np.ndarray, adaptation: dict[str, np.ndarr
 
 
 def move(
-    target: Target,
+    target: Likelihood,
     position: np.ndarray,
     jumps: np.ndarray,
     adaptation: dict[str, np.ndarray],
@@ -114,16 +114,19 @@ def move(
     rng: np.random.Generator,
     duration: float = 1.4,
     caution: float = 0.0,
+    rotating: bool = False,
 ) -> np.ndarray:
     """One trajectory. On a normal posterior, a ``duration`` of π/2 gives an independent draw, and π the mirror image.
 
     After tuning, a share ``caution`` of them take short steps, which get out of a tail that is steeper than the bulk.
+    ``rotating`` steps are sized so that they make no error on a normal posterior of this metric, and so can be longer.
     """
     step = adaptation["step"] * rng.uniform(0.7, 1.2)
     steps = min(int(duration / step + rng.random()), _MOST_STEPS)
     if caution and not tune and rng.random() < caution:
         step *= 0.45
-    proposal, gain = _trajectory(target, position, jumps, step, steps, rng)
+    kick, drift = (np.tan(step / 2), np.sin(step)) if rotating else (step / 2, step)
+    proposal, gain = _trajectory(target, position, jumps, kick, drift, steps, rng)
     if tune:
         chance = 0.0 if np.isnan(gain) else np.exp(min(gain, 0))
         adaptation["step"] = np.clip(
@@ -133,15 +136,21 @@ def move(
 
 
 def _trajectory(
-    target: Target, position: np.ndarray, jumps: np.ndarray, step: float, steps: int, rng: np.random.Generator
+    target: Likelihood,
+    position: np.ndarray,
+    jumps: np.ndarray,
+    kick: float,
+    drift: float,
+    steps: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, float]:
     momentum, (density, gradient) = rng.standard_normal(position.size), target(position)
     start = density - momentum @ momentum / 2
     for _ in range(steps):
         if not np.isfinite(density):
             return position, np.nan
-        momentum = momentum + step / 2 * (jumps @ gradient)
-        position = position + step * (momentum @ jumps)
+        momentum = momentum + kick * (jumps @ gradient)
+        position = position + drift * (momentum @ jumps)
         density, gradient = target(position)
-        momentum = momentum + step / 2 * (jumps @ gradient)
+        momentum = momentum + kick * (jumps @ gradient)
     return position, float(density - momentum @ momentum / 2 - start)

@@ -1,4 +1,4 @@
-"""A search for the modes of a mixture's parameters, by splits and merges, and a normal approximation to each."""
+"""A search for the modes of a mixture's parameters, by splits and merges."""
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations
@@ -8,7 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from models.kernels import hamiltonian
-from models.kernels.hamiltonian import LocalTarget, Target, inverse_of, root_of
+from models.kernels.hamiltonian import LocalTarget, Target
+from models.kernels.peaks import NO_PAIRS, Mode, Peak, ascend, recentred
 
 _REMIXES, _RESPLITS, _MOST_ROUNDS, _LONGEST_CLIMB, _MOST_MODES = 6, 12, 6, 150, 4
 _ROUGH, _FINE, _LONGEST_STAGE = (0.25, 0.25, 0.25, 0.25, 0.5, 1), (1, 2, 2), 12
@@ -85,64 +86,17 @@ class Clusters(NamedTuple):
         return self.taken(position, optimize.linear_sum_assignment(gaps.sum(axis=2))[1])
 
 
-class Peak(NamedTuple):
-    """The log posterior about a position, less its normal priors, which change from sweep to sweep."""
-
-    position: np.ndarray
-    height: float
-    slope: np.ndarray
-    curvature: np.ndarray
-
-    @classmethod
-    def of(
-        cls, target: Target, position: np.ndarray, height: float, slope: np.ndarray, curvature: np.ndarray
-    ) -> "Peak":
-        pull = target.tightness * (target.means - position)
-        return cls(position, height + pull @ (target.means - position) / 2, slope - pull, curvature)
-
-
-class Mode:
-    """The normal approximation that a peak gives under the present priors."""
-
-    def __init__(self, target: Target, peak: Peak) -> None:
-        self.root = root_of(peak.curvature + np.diag(target.tightness))
-        self.jumps, pull = inverse_of(self.root), target.tightness * (target.means - peak.position)
-        rise = self.jumps @ (peak.slope + pull)
-        self.centre, self.volume = peak.position + rise @ self.jumps, -np.log(self.root.diagonal()).sum()
-        self.mass = peak.height + (rise @ rise - pull @ (target.means - peak.position)) / 2 + self.volume
-
-    def standardised(self, position: np.ndarray) -> np.ndarray:
-        return (position - self.centre) @ self.root
-
-    def distance(self, position: np.ndarray) -> float:
-        return float(np.linalg.norm(self.standardised(position)))
-
-
-def nearest(modes: list[Mode], position: np.ndarray) -> int:
-    return int(np.argmin([mode.distance(position) for mode in modes]))
-
-
 def climb(
     target: Target, position: np.ndarray, jumps: np.ndarray, efforts: Sequence[float] = _ROUGH
 ) -> tuple[float, np.ndarray]:
     """A local target gets a new pool for each stage, and one for its height, which the last stage would flatter."""
     if not isinstance(target, LocalTarget):
-        return _ascend(target, position, jumps, _LONGEST_CLIMB)
+        return ascend(target, position, jumps, _LONGEST_CLIMB)
     for effort in efforts:
         target.look_at(position, effort)
-        position = _ascend(target, position, jumps, _LONGEST_STAGE)[1]
+        position = ascend(target, position, jumps, _LONGEST_STAGE)[1]
     target.look_at(position, 2 * efforts[-1])
     return np.nan_to_num(target(position)[0], nan=-1e300), position
-
-
-def _ascend(target: Target, start: np.ndarray, jumps: np.ndarray, most: int) -> tuple[float, np.ndarray]:
-    def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
-        height, slope = target(start + step @ jumps)
-        return (-height, -jumps @ slope) if np.isfinite(height + slope.sum()) else (1e300, 0 * step)
-
-    options = {"maxfun": most, "maxcor": 30, "gtol": 0.02, "ftol": 0}
-    found = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
-    return -found.fun, start + found.x @ jumps
 
 
 def _close(position: np.ndarray, other: np.ndarray, jumps: np.ndarray, clusters: Clusters) -> bool:
@@ -250,7 +204,12 @@ def _surveyed(
 
 
 def search(
-    target: Target, position: np.ndarray, jumps: np.ndarray, clusters: Clusters, rng: np.random.Generator
+    target: Target,
+    position: np.ndarray,
+    jumps: np.ndarray,
+    clusters: Clusters,
+    rng: np.random.Generator,
+    pairs: np.ndarray = NO_PAIRS,
 ) -> list[Peak]:
     """The modes that matter, heaviest first. Each is there in one numbering only, or it would count twice."""
     found = _tops(target, position, jumps, clusters, rng)
@@ -263,4 +222,5 @@ def search(
             target, [top for height, top in found if height > found[0][0] - 2 * _NEGLIGIBLE], clusters
         )
     masses = np.array([Mode(target, peak).mass for peak in peaks])
-    return [peaks[at] for at in np.argsort(-masses) if masses[at] > masses.max() - _NEGLIGIBLE]
+    peaks = [peaks[at] for at in np.argsort(-masses) if masses[at] > masses.max() - _NEGLIGIBLE]
+    return peaks if isinstance(target, LocalTarget) else [recentred(target, peak, pairs) for peak in peaks]

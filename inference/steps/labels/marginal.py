@@ -17,6 +17,7 @@ from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, arguments, family
 from models.kernels import cluster_modes, hamiltonian, link, markov, regressions
 from models.kernels.mode_search import Clusters
+from models.kernels.peaks import NO_PAIRS
 from models.kernels.scalar_priors import from_walk, to_walk
 from models.kernels.transitions import LINKS
 
@@ -177,6 +178,14 @@ class Marginal:
             np.array(variances, int).reshape(-1, count).T,
         )
 
+    def _pairs(self, size: int) -> np.ndarray:
+        """The places of each cluster's variances of shocks and of noise, which both explain its changes."""
+        places = self._guests.split(self._point, np.arange(size))
+        shock, noise = (
+            places.get(name, np.empty(0, int)).ravel() for name in ("level_variance", "noise_variance")
+        )
+        return np.array([shock, noise]) if shock.size == noise.size else NO_PAIRS
+
     def local_target(self, priors: np.ndarray, renew: Renew) -> hamiltonian.LocalTarget:
         def anchored(anchors: list[np.ndarray], effort: float, exact: bool) -> None:
             renew([(self.chain(values), values) for values in map(self._values, anchors)], effort, exact)
@@ -190,5 +199,7 @@ class Marginal:
         position = to_walk(values, priors)[:, 0]
         with step.adapting("clusters") as own:
             clusters = self.clusters(position.size) if step.tune else None
-            position = cluster_modes.move(target, position, clusters, own, step.tune, step.rng)
+            position = cluster_modes.move(
+                target, position, clusters, own, step.tune, step.rng, self._pairs(position.size)
+            )
         return self.values_at(position, priors)

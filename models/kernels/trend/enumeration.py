@@ -250,6 +250,19 @@ def sum_paths(
     return evidence
 
 
+def draw(
+    patterns: Patterns, chain: Chain, outcome: np.ndarray, laws: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Labels, from their exact posterior. None where the sum underflows."""
+    labels, unused = np.empty(outcome.size, np.int16), np.zeros((1, 1, 1))
+    moments, expected = (
+        (laws[:, :, MEAN].T.copy(), covariances(laws)),
+        Expected(np.zeros((len(chain.table), 1, 1)), unused[0], unused),
+    )
+    evidence = sum_paths(*patterns, chain, outcome, *moments, expected, labels, rng.random(outcome.size))
+    return labels if np.isfinite(evidence) else None
+
+
 @kernel
 def _sum_pattern(
     pattern: Pattern,

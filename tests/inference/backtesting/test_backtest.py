@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import scoringrules
 import xarray as xr
 from scipy import stats
 
@@ -33,6 +34,12 @@ def test_scores_of_a_normal_forecast_are_the_known_ones():
     assert found["crps"] == pytest.approx(crps, abs=1e-3) and found["msfe"] == pytest.approx(2.25)
     assert found["interval80"] == pytest.approx(2 * 1.2816 + 10 * (1.5 - 1.2816), abs=2e-3)
     assert not found["cover80"] and found["cover95"]
+
+
+def test_the_crps_of_few_draws_is_the_fair_one():
+    draws, actual = np.random.default_rng(0).gamma(2, size=(7, 3)), np.array([0.1, 2, 9])
+    expected = scoringrules.crps_ensemble(actual, draws.T, estimator="fair", backend="numpy")
+    assert losses(draws, actual)["crps"] == pytest.approx(expected)
 
 
 def test_standard_errors_respect_overlapping_horizons():

@@ -61,7 +61,7 @@ def clusters(kind, link="logit", states=2):
             labels,
             level=pm.Normal("level", np.linspace(0, 1, states), 0.4),
             level_spread=pm.InverseGamma("spread", 5, 1, shape=states),
-            level_variance=0.1,
+            level_variance=pm.InverseGamma("shock", 5, 0.4),
             slope_spread=0.02,
             noise_variance=pm.InverseGamma("noise", 5, 1),
             reversion=pm.Beta("reversion", 4, 2, shape=states),

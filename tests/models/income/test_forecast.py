@@ -14,6 +14,7 @@ from models import ZOO, income
 from models.entry import Fit, Request
 from models.income import measures
 from models.income.options import SwitchingTrendOptions
+from models.kernels.trend import enumeration
 from models.kernels.trend.kalman import PARAMETERS
 from tests.support.panels import QUICK, clustered_frame, read
 from tests.support.trend import THETA, dense_logp, outcome_moments
@@ -45,7 +46,10 @@ def known_posterior():
 
 
 @pytest.mark.parametrize("memory", ["cluster", "spell"])
-def test_a_forecast_is_the_mixture_over_all_paths_of_labels(memory):
+@pytest.mark.parametrize("summed", [True, False])
+def test_a_forecast_is_the_mixture_over_all_paths_of_labels(memory, summed, monkeypatch):
+    if not summed:
+        monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
     history = np.array([0.9, np.nan, -0.2, np.nan, np.nan])
     frame = pd.DataFrame({"unit": "a", "time": [2000, 2001, 2002], "value": history[:3]})
     fit = Fit(
