@@ -1,6 +1,7 @@
 """Figures of a backtest: errors by model and horizon, and calibration."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
 
 _METRICS = {"crps": "CRPS", "rmsfe": "RMSFE", "cover80": "Coverage of 80% intervals"}
 _FEWEST, _MOST_PANELS = 5, 16
+_SEE_THROUGH = (0, (2, 3))
+"""The stacked model often lies on the best one."""
 
 
 def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
@@ -40,28 +43,35 @@ def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
     if "weights" in backtest.further:
         yield "The weights of the model stacked, from the outcomes known at each origin.", _weights(backtest)
     best = backtest.ranking.groupby("model")["rank"].mean().sort_values().index.tolist()
+    if len(colours := _colours(backtest)) > len(COLOURS):
+        # The few that the last figures show must differ.
+        colours = dict(zip(best, cycle(COLOURS)))
     by = backtest.settings.family.scoring.by
     if by and backtest.windows["segment"].nunique() >= _FEWEST:
         yield "The spread of scores over countries or regions, at the first horizon.", _boxes(backtest)
     keys = backtest.forecasts.columns[2 : backtest.forecasts.columns.get_loc("time")].tolist()
     if keys == [by] and backtest.windows["origin"].nunique() >= _FEWEST:
         caption = "Outcomes, and the best models' mean forecasts at the first horizon. The band is the best one's 80% interval."
-        yield caption, _over_time(backtest.forecasts, keys[0], best[:3])
-    yield from distribution_figures.figures(backtest.further, best)
+        yield caption, _over_time(backtest.forecasts, keys[0], {model: colours[model] for model in best[:3]})
+    yield from distribution_figures.figures(backtest.further, best, colours)
+
+
+def _colours(backtest: Backtest) -> dict[str, str]:
+    """The same in every figure."""
+    return dict(zip(backtest.wide()["model"].unique(), cycle(COLOURS)))
 
 
 def _errors(backtest: Backtest, segment: str) -> Figure:
     table = backtest.wide()
     overall = table[table["segment"] == segment]
     models = overall.groupby("model", sort=False)
-    single = overall["horizon"].nunique() == 1
+    single, colours = overall["horizon"].nunique() == 1, _colours(backtest)
     figure, axes = panels(3, height=max(1.6, 0.3 * len(models)) if single else 3.2, sharey=single)
     for ax, (metric, title) in zip(axes, _METRICS.items(), strict=True):
         for index, (model, own) in enumerate(models):
-            style: dict = {"color": COLOURS[index % len(COLOURS)], "marker": "os^"[index // len(COLOURS) % 3]}
+            style: dict = {"color": colours[str(model)], "marker": "os^"[index // len(COLOURS) % 3]}
             if model == STACKED:
-                # It often lies on the best model, which should show through.
-                style |= {"linestyle": (0, (2, 3)), "markerfacecolor": "none"}
+                style |= {"linestyle": _SEE_THROUGH, "markerfacecolor": "none"}
             if single:
                 ax.plot(own[metric], [literal(model)], **style)
             else:
@@ -70,7 +80,7 @@ def _errors(backtest: Backtest, segment: str) -> Figure:
             ax.set_ylim(len(models) - 0.5, -0.5)
         else:
             ax.set_xlabel("horizon")
-            ax.locator_params(axis="x", integer=True)
+            ax.locator_params(axis="x", integer=True, min_n_ticks=2)
         ax.set_title(title, fontsize=10)
     (axes[-1].axvline if single else axes[-1].axhline)(0.8, color=OBSERVED, linestyle=":")
     if not single:
@@ -81,7 +91,11 @@ def _errors(backtest: Backtest, segment: str) -> Figure:
 def _weights(backtest: Backtest) -> Figure:
     table = backtest.further["weights"].pivot_table("weight", "origin", "model", fill_value=0, sort=False)
     figure, [ax] = panels()
-    ax.stackplot(periods.as_years(table.index), table.T, labels=list(map(literal, table.columns)), alpha=0.85)
+    labels, colours = (
+        list(map(literal, table.columns)),
+        table.columns.map(_colours(backtest)).fillna(OBSERVED),
+    )
+    ax.stackplot(periods.as_years(table.index), table.T, labels=labels, colors=colours, alpha=0.85)
     ax.set(ylim=(0, 1), xmargin=0, xlabel="origin")
     ax.locator_params(axis="x", integer=True)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
@@ -108,7 +122,8 @@ def _boxes(backtest: Backtest) -> Figure:
     return figure
 
 
-def _over_time(forecasts: pd.DataFrame, key: str, models: list[str]) -> Figure:
+def _over_time(forecasts: pd.DataFrame, key: str, colours: dict[str, str]) -> Figure:
+    """``colours`` has the best model first."""
     first = forecasts[forecasts["horizon"] == forecasts["horizon"].min()]
     series = list(first.assign(year=periods.as_years(first["time"].to_numpy())).groupby(key, sort=False))
     figure, axes = panels(
@@ -117,10 +132,13 @@ def _over_time(forecasts: pd.DataFrame, key: str, models: list[str]) -> Figure:
     for ax, (label, table) in zip(axes, series, strict=False):
         outcomes = table.drop_duplicates("year").sort_values("year")
         ax.plot(outcomes["year"], outcomes["actual"], color=OBSERVED, linewidth=1.3, label="outcome")
-        for model, colour in zip(models, COLOURS, strict=False):
+        for rank, (model, colour) in enumerate(colours.items()):
             own = table[table["model"] == model]
-            ax.plot(own["year"], own["mean"], color=colour, linewidth=0.8, label=literal(model))
-            if model == models[0]:
+            dashes = _SEE_THROUGH if model == STACKED else "-"
+            ax.plot(
+                own["year"], own["mean"], color=colour, linewidth=1, linestyle=dashes, label=literal(model)
+            )
+            if not rank:
                 ax.fill_between(own["year"], own["q10"], own["q90"], color=colour, alpha=0.2, linewidth=0)
         ax.set_title(literal(label), fontsize=9)
     figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5)

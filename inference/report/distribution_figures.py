@@ -13,14 +13,16 @@ from models.plotting import COLOURS, OBSERVED, literal, panels
 _MOST_MODELS = 4
 
 
-def figures(tables: dict[str, pd.DataFrame], best: list[str]) -> Iterator[tuple[str, Figure]]:
+def figures(
+    tables: dict[str, pd.DataFrame], best: list[str], colours: dict[str, str]
+) -> Iterator[tuple[str, Figure]]:
     """``best`` ranks the models."""
     if (table := tables.get("distribution_backtest")) is None:
         return
     models = [
         model for model in table["model"].unique() if model in (best or list(table["model"]))[:_MOST_MODELS]
     ]
-    colours = {model: COLOURS[at % len(COLOURS)] for at, model in enumerate(models)}
+    colours = {model: colours.get(model, COLOURS[at]) for at, model in enumerate(models)}
     some = f" Only the best {len(models)} models are shown." if table["model"].nunique() > len(models) else ""
     for horizon in dict.fromkeys([table["horizon"].min(), table["horizon"].max()]):
         caption = (

@@ -18,6 +18,7 @@ from models.summaries import summarise
 
 Figures = Iterator[tuple[str, Figure]]
 _SERIES, _JUDGED, _PARAMETERS, _RANK_BINS = 6, 3, 3, 10
+_WIDE = 1.5
 
 
 def fans(fit: Fit, forecast: Forecast) -> Figures:
@@ -40,33 +41,57 @@ def fans(fit: Fit, forecast: Forecast) -> Figures:
 
 def predictive_checks(run: Run) -> Figures:
     for name, replicates in islice(run.groups.get("posterior_predictive", {}).items(), 3):
-        observed = run.groups["observed_data"][name].to_numpy().ravel().astype(float)
-        known = np.isfinite(observed)
-        observed = observed[known]
-        replicated = replicates.to_numpy().reshape(-1, known.size)[:, known].astype(float)
-        figure, (density, quantiles) = panels(2, height=3)
-        low, high = np.quantile(observed, [0.002, 0.998]) + np.array([-0.5, 0.5]) * (observed.std() or 1)
-        edges = np.linspace(low, high, int(np.clip(observed.size**0.5, 10, 50)))
-        if (observed == observed.round()).all():
-            # Bins with unequal numbers of whole values would look like peaks.
-            step = np.ceil(edges[1] - edges[0])
-            edges = np.arange(max(np.floor(low), observed.min()) - 0.5, high + step, step)
-        centres = (edges[1:] + edges[:-1]) / 2
-        for index, values in enumerate([*replicated[:: max(1, len(replicated) // 30)], observed][::-1]):
-            style: dict = {"color": FORECAST, "alpha": 0.2} if index else {"color": OBSERVED, "zorder": 3}
-            label = {0: "observed", 1: "replicates"}.get(index)
-            density.plot(
-                centres, np.histogram(values, edges)[0] / values.size, label=label, linewidth=1.2, **style
+        data = run.groups["observed_data"][name]
+        known = np.isfinite(observed := data.to_numpy().ravel().astype(float))
+        observed, replicated = (
+            observed[known],
+            replicates.to_numpy().reshape(-1, known.size)[:, known].astype(float),
+        )
+        yield (
+            f"{name} beside data simulated from the fit. A band that misses zero marks a misfit.",
+            _beside_replicates(str(name), observed, replicated),
+        )
+        later = _later_in_series(data[known]) if data.ndim == 1 else np.empty(0, int)
+        if later.size and stats.iqr(replicated, nan_policy="omit") > _WIDE * stats.iqr(observed):
+            changes = (each[..., later] - each[..., later - 1] for each in (observed, replicated))
+            yield (
+                "The same for changes within a series. They say more if the replicates draw each series' level afresh.",
+                _beside_replicates(f"change of {name}", *changes),
             )
-        density.set(xlabel=literal(name), ylabel="share")
-        density.legend(frameon=False)
-        levels = np.linspace(0.01, 0.99, 50)
-        seen, simulated = np.quantile(observed, levels), np.nanquantile(replicated, levels, axis=1)
-        gaps = xr.DataArray((simulated - seen[:, None])[None], dims=("chain", "level", "draw"))
-        fan(quantiles, 100 * levels, summarise(gaps))
-        quantiles.axhline(0, color=OBSERVED, linewidth=1)
-        quantiles.set(xlabel="percentile", ylabel="replicated less observed")
-        yield f"{name} beside data simulated from the fit. A band that misses zero marks a misfit.", figure
+
+
+def _later_in_series(data: xr.DataArray) -> np.ndarray:
+    """The observations that follow one of their own series, by the label that changes least often."""
+    labels = [each.to_numpy() for key, each in data.coords.items() if key not in data.dims and each.ndim]
+    return max(
+        (np.flatnonzero(each[1:] == each[:-1]) + 1 for each in labels), key=len, default=np.empty(0, int)
+    )
+
+
+def _beside_replicates(name: str, observed: np.ndarray, replicated: np.ndarray) -> Figure:
+    figure, (density, quantiles) = panels(2, height=3)
+    low, high = np.quantile(observed, [0.002, 0.998]) + np.array([-0.5, 0.5]) * (observed.std() or 1)
+    edges = np.linspace(low, high, int(np.clip(observed.size**0.5, 10, 50)))
+    if (observed == observed.round()).all():
+        # Bins with unequal numbers of whole values would look like peaks.
+        step = np.ceil(edges[1] - edges[0])
+        edges = np.arange(max(np.floor(low), observed.min()) - 0.5, high + step, step)
+    centres = (edges[1:] + edges[:-1]) / 2
+    for index, values in enumerate([*replicated[:: max(1, len(replicated) // 30)], observed][::-1]):
+        style: dict = {"color": FORECAST, "alpha": 0.2} if index else {"color": OBSERVED, "zorder": 3}
+        label = {0: "observed", 1: "replicates"}.get(index)
+        density.plot(
+            centres, np.histogram(values, edges)[0] / values.size, label=label, linewidth=1.2, **style
+        )
+    density.set(xlabel=literal(name), ylabel="share")
+    density.legend(frameon=False)
+    levels = np.linspace(0.01, 0.99, 50)
+    seen, simulated = np.quantile(observed, levels), np.nanquantile(replicated, levels, axis=1)
+    gaps = xr.DataArray((simulated - seen[:, None])[None], dims=("chain", "level", "draw"))
+    fan(quantiles, 100 * levels, summarise(gaps))
+    quantiles.axhline(0, color=OBSERVED, linewidth=1)
+    quantiles.set(xlabel="percentile", ylabel="replicated less observed")
+    return figure
 
 
 def traces(run: Run) -> Figures:
