@@ -108,11 +108,15 @@ def _close(position: np.ndarray, other: np.ndarray, jumps: np.ndarray, clusters:
 def _tops(
     target: Target, position: np.ndarray, jumps: np.ndarray, clusters: Clusters, rng: np.random.Generator
 ) -> list[tuple[float, np.ndarray]]:
-    """Heights and positions, highest first and all numbered alike. A clearly higher top starts the search anew."""
+    """Heights and positions, highest first and all numbered alike.
+
+    A clearly higher top starts the search anew, and one that is a little higher is recast.
+    """
     found = [climb(target, position, jumps, _FINE)]
+    starts = clusters.rivals(found[0][1], rng)
     for _ in range(_MOST_ROUNDS):
-        base_height, base = found[0]
-        for start in clusters.rivals(base, rng):
+        base_height = found[0][0]
+        for start in starts:
             height, top = climb(target, start, jumps)
             known = any(height < other + 1 and _close(top, each, jumps, clusters) for other, each in found)
             if not known and height > found[0][0] - 2 * _NEGLIGIBLE:
@@ -120,8 +124,9 @@ def _tops(
                 found.sort(key=lambda each: -each[0])
             if found[0][0] > base_height + _NEGLIGIBLE:
                 break
-        else:
+        if not (gain := found[0][0] - base_height):
             break
+        starts = clusters.rivals(found[0][1], rng) if gain > _NEGLIGIBLE else clusters.recast(found[0][1])
     return found
 
 
