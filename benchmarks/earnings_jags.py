@@ -1,4 +1,4 @@
-"""earnings_m against JAGS, which needs some two hours."""
+"""earnings_m against JAGS, which needs hours."""
 
 import shutil
 import subprocess
