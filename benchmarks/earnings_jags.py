@@ -77,11 +77,9 @@ def jags(residuals: np.ndarray, total: float, seed: int) -> xr.Dataset:
             written = (line for line in program.stdout if Path(folder).name in line)
             for batch, _ in zip(_BATCHES, written, strict=True):
                 draws = _taken(Path(folder, f"{batch}_chain1.txt"))
-                print(
-                    f"Seed {seed}: ESS {least_ess(draws):.0f} from {draws.sizes['draw']:,} draws",
-                    file=sys.stderr,
-                )
-                if least_ess(draws) >= TRUSTED_ESS:
+                size = least_ess(draws)
+                print(f"Seed {seed}: ESS {size:.0f} from {draws.sizes['draw']:,} draws", file=sys.stderr)
+                if size >= TRUSTED_ESS:
                     break
             program.terminate()
     return draws
