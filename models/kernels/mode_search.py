@@ -18,6 +18,8 @@ _NEGLIGIBLE = 10.0
 """A mode's log mass below the heaviest's."""
 _APART = 5.0
 """Standard deviations, within which two peaks are one mode."""
+_NARROWING = 2.5
+"""In the logs of variances."""
 _SETTLING, _BRIEF, _THOROUGH = 20, (48, 4), (240, 8)
 """A survey's draws and curvatures: for a metric alone, and for hops."""
 
@@ -46,6 +48,7 @@ class Clusters(NamedTuple):
     def rivals(self, position: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Starts from which a climb may reach another mode."""
         yield from self.recast(position)
+        yield from self.narrowed(position)
         shapes, pairs = position[self.shapes], np.array(list(permutations(range(len(self.shapes)), 2)))
         spread = shapes.std(axis=0)
 
@@ -78,6 +81,13 @@ class Clusters(NamedTuple):
         for pair in np.column_stack([widest, second]):
             moved = position.copy()
             moved[pair] = position[pair[::-1]]
+            yield moved
+
+    def narrowed(self, position: np.ndarray) -> Iterator[np.ndarray]:
+        """Each cluster in turn. It may fit a heap, such as a minimum wage, and no split is narrow enough to find one."""
+        for places in self.variances if self.variances.size else ():
+            moved = position.copy()
+            moved[places] -= _NARROWING
             yield moved
 
     def numbered_like(self, position: np.ndarray, other: np.ndarray) -> np.ndarray:

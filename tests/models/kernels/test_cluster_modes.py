@@ -65,3 +65,10 @@ def test_the_widest_cluster_is_recast_with_each_of_its_variances():
         [-3, -5, -4, 1, -2, -1],
         [-3, -5, -2, -1, -4, 1],
     ]
+
+
+def test_the_search_starts_from_each_cluster_narrowed():
+    clusters, position = CLUSTERS._replace(variances=CLUSTERS.shapes[:, 1:]), np.arange(6.0)
+    changes = np.array(list(clusters.rivals(position, np.random.default_rng(0)))) - position
+    for place in (1, 3, 5):
+        assert ((changes[:, place] < -2) & ~np.delete(changes, place, axis=1).any(axis=1)).any()
