@@ -175,14 +175,7 @@ class ClusterSimulator:
                 before = self.moves.transitions(history.starts, past_row, scores, draw)
                 first = draw % self.parameters.shape[1] == 0
                 for sweep in range(FIRST_SWEEPS if first and capped.size else 1):
-                    if (
-                        patterns
-                        and (exact := enumeration.draw(patterns, before.whole(), history.outcome, laws, rng))
-                        is not None
-                    ):
-                        past_labels[:] = exact
-                    else:
-                        self._update(before, history, past_labels, laws, first and not sweep, rng)
+                    self._update(before, history, patterns, past_labels, laws, first and not sweep, rng)
                     _uncap(history, past_labels, laws, capped, caps, rng)
                 labels[in_past] = past_labels
             if capped.size:
@@ -194,11 +187,16 @@ class ClusterSimulator:
         self,
         transitions: Transitions,
         history: kalman.Panel,
+        patterns: enumeration.Patterns | None,
         labels: np.ndarray,
         laws: np.ndarray,
         first: bool,
         rng: np.random.Generator,
     ) -> None:
+        exact = patterns and enumeration.draw(patterns, transitions.whole(), history.outcome, laws, rng)
+        if exact is not None:
+            labels[:] = exact
+            return
         if self.memoryless or first:
             labels[:] = transitions.ffbs(kalman.marginal_logps(history, laws), rng)
         if not self.memoryless:

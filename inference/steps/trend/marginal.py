@@ -8,45 +8,51 @@ import numpy as np
 from models.distributions.switching_trend import packed_of
 from models.kernels.markov import Chain
 from models.kernels.trend import enumeration, kalman, pool_sums, pools
-from models.kernels.trend.enumeration import Expected, Patterns
+from models.kernels.trend.enumeration import Patterns
 from models.kernels.trend.kalman import PARAMETERS, VARIANCES, Panel
 
 
-class AllPaths:
-    def __init__(self, patterns: Patterns, child: SimpleNamespace, panel: Panel, clusters: int) -> None:
-        self._patterns, self._outcome, self._packed = patterns, panel.outcome, packed_of(child, clusters)
-        self._grid = np.zeros((panel.periods, len(self._packed)))
+class _Paths:
+    """``values`` are those of the parameters that move, and the path."""
 
-    def _sum(
-        self, chain: Chain, values: Mapping[str, np.ndarray], uniforms: np.ndarray
-    ) -> tuple[float, Expected, np.ndarray]:
+    def __init__(self, child: SimpleNamespace, panel: Panel, clusters: int) -> None:
+        self._panel, self._packed = panel, packed_of(child, clusters)
+
+    def _laws(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         for name in values.keys() & PARAMETERS:
             self._packed[:, PARAMETERS.index(name)] = values[name]
-        mean, covariance = enumeration.moments(self._packed, self._grid + values["path"][: len(self._grid)])
-        expected = Expected(*(np.zeros(each.shape) for each in (chain.table, mean, covariance)))
-        labels = np.empty(uniforms.size, np.int16)
-        given = chain, self._outcome, mean, covariance, expected, labels, uniforms
-        evidence = enumeration.sum_paths(self._patterns.joined, self._patterns.starts, *given)
-        return evidence if self._packed[:, VARIANCES].min() >= 0 else np.nan, expected, labels
+        return kalman.laws_along(self._packed, values["path"], self._panel.periods)
+
+    def _if_possible(self, evidence: float) -> float:
+        return evidence if self._packed[:, VARIANCES].min() >= 0 else np.nan
+
+
+def _moving(values: Mapping[str, np.ndarray]) -> np.ndarray:
+    return np.array([column for column, name in enumerate(PARAMETERS) if name in values])
+
+
+class AllPaths(_Paths):
+    def __init__(self, patterns: Patterns, child: SimpleNamespace, panel: Panel, clusters: int) -> None:
+        super().__init__(child, panel, clusters)
+        self._patterns = patterns
 
     def __call__(
         self, chain: Chain, values: Mapping[str, np.ndarray]
     ) -> tuple[float, np.ndarray, dict[str, np.ndarray]]:
-        evidence, expected, _ = self._sum(chain, values, np.empty(0))
-        columns = np.array([column for column, name in enumerate(PARAMETERS) if name in values])
-        gradient = enumeration.parameter_gradient(self._packed, columns, expected.means, expected.spreads)
-        return (
-            evidence,
-            expected.counts,
-            dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": expected.means.T},
+        evidence, expected = enumeration.expect(
+            self._patterns, chain, self._panel.outcome, self._laws(values)
         )
+        gradient = enumeration.parameter_gradient(
+            self._packed, _moving(values), expected.means, expected.spreads
+        )
+        gradients = dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": expected.means.T}
+        return self._if_possible(evidence), expected.counts, gradients
 
     def draw(
         self, chain: Chain, values: Mapping[str, np.ndarray], rng: np.random.Generator
     ) -> np.ndarray | None:
         """None where the sum underflows."""
-        evidence, _, labels = self._sum(chain, values, rng.random(self._outcome.size))
-        return labels if np.isfinite(evidence) else None
+        return enumeration.draw(self._patterns, chain, self._panel.outcome, self._laws(values), rng)
 
 
 class AnchorFilters:
@@ -70,7 +76,7 @@ class AnchorFilters:
         return self._last[1]
 
 
-class PooledPaths:
+class PooledPaths(_Paths):
     """For a panel with too many paths. `renew` comes first."""
 
     def __init__(
@@ -82,15 +88,10 @@ class PooledPaths:
         rate: float,
         rng: np.random.Generator,
     ) -> None:
-        self._rate, self._rng = rate, rng
+        super().__init__(child, panel, clusters)
+        self._filters, self._rate, self._rng = filters, rate, rng
         self._pool: pools.Pool | None = None
-        self._panel, self._packed, self._filters = panel, packed_of(child, clusters), filters
         self._labels, self._outcome = child.labels.astype(np.int16), np.nan_to_num(panel.outcome)
-
-    def _laws(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        for name in values.keys() & PARAMETERS:
-            self._packed[:, PARAMETERS.index(name)] = values[name]
-        return kalman.laws_along(self._packed, values["path"], self._panel.periods)
 
     def renew(
         self, anchors: Sequence[tuple[Chain, Mapping[str, np.ndarray]]], effort: float, exact: bool
@@ -112,14 +113,13 @@ class PooledPaths:
             given = self._outcome, np.log(np.append(chain.table, 1)), self._laws(values)
         assert self._pool
         evidence, weights, counts, pulls = pool_sums.sum_pool(self._pool, self._network, *given)
-        return evidence if self._packed[:, VARIANCES].min() >= 0 else np.nan, weights, counts, pulls
+        return self._if_possible(evidence), weights, counts, pulls
 
     def __call__(
         self, chain: Chain, values: Mapping[str, np.ndarray]
     ) -> tuple[float, np.ndarray, dict[str, np.ndarray]]:
         evidence, _, counts, pulls = self._sum(chain, values)
-        columns = np.array([column for column, name in enumerate(PARAMETERS) if name in values])
-        gradient = pool_sums.parameter_gradient(self._packed, columns, pulls)
+        gradient = pool_sums.parameter_gradient(self._packed, _moving(values), pulls)
         gradients = dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": pulls[..., kalman.MEAN]}
         return evidence, counts[:-1].reshape(chain.table.shape), gradients
 

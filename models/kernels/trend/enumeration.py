@@ -96,10 +96,9 @@ def covariances(laws: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def moments(parameters: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each cluster's means and `covariances`, for a (period, cluster) path."""
-    laws = kalman.laws(parameters, len(path))
-    return (laws[:, :, MEAN] + path).T.copy(), covariances(laws)
+def moments(laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cluster's means and `covariances`."""
+    return laws[:, :, MEAN].T.copy(), covariances(laws)
 
 
 @kernel
@@ -107,13 +106,13 @@ def parameter_gradient(
     parameters: np.ndarray, columns: np.ndarray, means: np.ndarray, spreads: np.ndarray
 ) -> np.ndarray:
     """From the gradients in the `moments`, by central differences: those are polynomials of a low degree."""
-    found, path = np.zeros(parameters.shape), np.zeros(means.shape[::-1])
+    found = np.zeros(parameters.shape)
     for column in columns:
         for sign in (-1.0, 1.0):
             moved = parameters.copy()
             for k in range(len(moved)):
                 moved[k, column] += sign * 1e-5
-            mean, covariance = moments(moved, path)
+            mean, covariance = moments(kalman.laws(moved, means.shape[1]))
             for k in range(len(moved)):
                 for t in range(mean.shape[1]):
                     found[k, column] += sign / 2e-5 * mean[k, t] * means[k, t]
@@ -173,33 +172,25 @@ def _rows(count: int) -> np.ndarray:
 
 @kernel
 def _moves(size: int, clusters: int, entry: int) -> tuple[np.ndarray, np.ndarray]:
-    """The depth of each move, and its place in a row of the chain's table."""
-    depths = np.empty(clusters * (1 + (size - 1) * clusters), np.int64)
-    places = np.empty(depths.size, np.uint32)
-    for move in range(depths.size):
-        depths[move], last = divmod(move // clusters + clusters - 1, clusters)
-        places[move] = (min(last, entry) if depths[move] else entry) * clusters + move % clusters
-    return depths, places
+    """Where each depth's moves start, and each move's place in a row of the chain's table."""
+    bounds, places = (
+        np.zeros(size + 1, np.uint64),
+        np.empty(clusters * (1 + (size - 1) * clusters), np.uint32),
+    )
+    for move in range(places.size):
+        depth, last = divmod(move // clusters + clusters - 1, clusters)
+        bounds[depth + 1] = move + 1
+        places[move] = (min(last, entry) if depth else entry) * clusters + move % clusters
+    return bounds, places
 
 
 @inlined
-def _sum_up(edges: np.ndarray, clusters: int, along: np.ndarray, below: np.ndarray) -> None:
-    """Fill ``below`` with each inner node's sum over its paths, from the weight ``along`` each kind of edge."""
-    above_leaves = (len(below) - 1) // clusters
-    for parent in range(len(below) - 1, above_leaves - 1, -1):
-        mass = filled(0)
-        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
-            mass += read(along, edges[np.uint64(node)])
-        write(below, parent, mass)
-    for parent in range(above_leaves - 1, -1, -1):
-        mass = filled(0)
-        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
-            mass += read(along, edges[np.uint64(node)]) * read(below, node)
-        write(below, parent, mass)
+def _children(parent: int, clusters: int) -> range:
+    return range(np.uint64(clusters * parent + 1), np.uint64(clusters * (parent + 1) + 1))
 
 
 @inlined
-def _pass_down(
+def _sum_tree(
     edges: np.ndarray,
     clusters: int,
     along: np.ndarray,
@@ -207,19 +198,30 @@ def _pass_down(
     reach: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """Add to ``flows`` the derivative of the root's sum in each weight, times the root's ``reach``."""
+    """Fill ``below`` with each inner node's sum over its paths, from the weight ``along`` each kind of edge.
+
+    Adds to ``flows`` the derivative of the root's sum in each weight. The leaves are most nodes, and are visited once.
+    """
     above_leaves = (len(below) - 1) // clusters
+    write(reach, 0, filled(1))
     for parent in range(above_leaves):
         arrived = read(reach, parent)
-        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
-            kind = edges[np.uint64(node)]
-            write(reach, node, arrived * read(along, kind))
-            write(flows, kind, read(flows, kind) + arrived * read(below, node))
+        for node in _children(parent, clusters):
+            write(reach, node, arrived * read(along, edges[node]))
     for parent in range(above_leaves, len(below)):
-        arrived = read(reach, parent)
-        for node in range(clusters * parent + 1, clusters * (parent + 1) + 1):
-            kind = edges[np.uint64(node)]
+        arrived, mass = read(reach, parent), filled(0)
+        for node in _children(parent, clusters):
+            kind = edges[node]
+            mass += read(along, kind)
             write(flows, kind, read(flows, kind) + arrived)
+        write(below, parent, mass)
+    for parent in range(above_leaves - 1, -1, -1):
+        arrived, mass = read(reach, parent), filled(0)
+        for node in _children(parent, clusters):
+            kind, rest = edges[node], read(below, node)
+            mass += read(along, kind) * rest
+            write(flows, kind, read(flows, kind) + arrived * rest)
+        write(below, parent, mass)
 
 
 @kernel
@@ -250,16 +252,21 @@ def sum_paths(
     return evidence
 
 
+def expect(patterns: Patterns, chain: Chain, outcome: np.ndarray, laws: np.ndarray) -> tuple[float, Expected]:
+    """The log likelihood, and what its gradient needs."""
+    mean, covariance = moments(laws)
+    expected = Expected(*(np.zeros(each.shape) for each in (chain.table, mean, covariance)))
+    no_draw = np.empty(0, np.int16), np.empty(0)
+    return sum_paths(*patterns, chain, outcome, mean, covariance, expected, *no_draw), expected
+
+
 def draw(
     patterns: Patterns, chain: Chain, outcome: np.ndarray, laws: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray | None:
     """Labels, from their exact posterior. None where the sum underflows."""
-    labels, unused = np.empty(outcome.size, np.int16), np.zeros((1, 1, 1))
-    moments, expected = (
-        (laws[:, :, MEAN].T.copy(), covariances(laws)),
-        Expected(np.zeros((len(chain.table), 1, 1)), unused[0], unused),
-    )
-    evidence = sum_paths(*patterns, chain, outcome, *moments, expected, labels, rng.random(outcome.size))
+    labels, uniforms = np.empty(outcome.size, np.int16), rng.random(outcome.size)
+    unused = Expected(np.zeros((len(chain.table), 1, 1)), np.zeros((1, 1)), np.zeros((1, 1, 1)))
+    evidence = sum_paths(*patterns, chain, outcome, *moments(laws), unused, labels, uniforms)
     return labels if np.isfinite(evidence) else None
 
 
@@ -276,11 +283,8 @@ def _sum_pattern(
 ) -> float:
     (periods, firsts, masks, edges, slots, moves), row = pattern, chain.row
     size, clusters = periods.size, len(mean)
-    table, counts = (
-        chain.table.reshape((len(chain.table), -1)),
-        expected.counts.reshape((len(chain.table), -1)),
-    )
-    depths, places = _moves(size, clusters, chain.table.shape[1] - 1)
+    table, counts, row_size = chain.table.ravel(), expected.counts.ravel(), chain.table[0].size
+    bounds, places = _moves(size, clusters, chain.table.shape[1] - 1)
     contrasts, variances, precisions = _regressions(periods, covariance)
     halves, inner, evidence = -(np.log(variances) + LOG_2PI) / 2, (edges.size - 1) // clusters, 0.0
     outcomes, best, real = _rows(size), _rows(size), _rows(1)
@@ -288,14 +292,18 @@ def _sum_pattern(
     chances, taken = _rows(places.size), _rows(places.size)
     sums = lanes.zeros((clusters << size, size + 2, WIDTH))
     below, reach, along, flows = _rows(inner), _rows(inner), _rows(slots.size), _rows(slots.size)
-    weights, factors[:clusters] = np.empty(clusters), 1.0
+    rows, weights, factors[:clusters] = np.empty((size, WIDTH), np.uint64), np.empty(clusters), 1.0
     for start in range(0, firsts.size, WIDTH):
         for lane in range(WIDTH):
             first, real[0, lane] = firsts[min(start + lane, firsts.size - 1)], start + lane < firsts.size
             for t in range(size):
                 outcomes[t, lane] = 0.0 if np.isnan(outcome[first + t]) else outcome[first + t]
-            for move in range(places.size):
-                chances[move, lane] = table[np.uint64(row[np.uint64(first + depths[move])]), places[move]]
+                rows[t, lane] = row[first + t] * row_size
+        for t in range(size):
+            for move in range(bounds[t], bounds[t + 1]):
+                place = places[move]
+                for lane in range(WIDTH):
+                    chances[move, lane] = table[rows[t, lane] + place]
         best[:] = -np.inf
         for mask in masks:
             last = _last_of(mask)
@@ -316,7 +324,8 @@ def _sum_pattern(
                 write(factors, slot, lanes.exp(read(factors, slot) - read(best, last)))
         for kind in range(slots.size):
             write(along, kind, read(chances, moves[kind]) * read(factors, slots[kind]))
-        _sum_up(edges, clusters, along, below)
+        flows[:] = 0.0
+        _sum_tree(edges, clusters, along, below, reach, flows)
         # Below this, the floor of `lanes.exp` could show.
         evidence += lanes.total(read(real, 0) * (total + lanes.log(read(below, 0) - 1e-280)))
         for lane in range(min(WIDTH, firsts.size - start) if uniforms.size else 0):
@@ -330,11 +339,9 @@ def _sum_pattern(
                 parent = clusters * parent + 1 + labels[cell]
         if uniforms.size:
             continue
-        masses[:], taken[:], flows[:] = 0.0, 0.0, 0.0
-        write(reach, 0, read(real, 0) / read(below, 0))
-        _pass_down(edges, clusters, along, below, reach, flows)
+        masses[:], taken[:], scale = 0.0, 0.0, read(real, 0) / read(below, 0)
         for kind in range(slots.size):
-            mass = read(flows, kind) * read(along, kind)
+            mass = read(flows, kind) * scale * read(along, kind)
             write(masses, slots[kind], read(masses, slots[kind]) + mass)
             write(taken, moves[kind], read(taken, moves[kind]) + mass)
         for mask in masks:
@@ -349,10 +356,11 @@ def _sum_pattern(
                         read(sums, (slot, t))
                         + pulled * (read(outcomes, t) - mean[slot - mask * clusters, periods[t]]),
                     )
-        for lane in range(min(WIDTH, firsts.size - start)):
-            first = firsts[start + lane]
-            for move in range(places.size):
-                counts[np.uint64(row[np.uint64(first + depths[move])]), places[move]] += taken[move, lane]
+        for t in range(size):
+            for move in range(bounds[t], bounds[t + 1]):
+                place = places[move]
+                for lane in range(WIDTH):
+                    counts[rows[t, lane] + place] += taken[move, lane]
     if not uniforms.size:
         _add_gradients(pattern, sums, contrasts, variances, precisions, expected)
     return evidence
