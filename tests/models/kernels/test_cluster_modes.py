@@ -4,14 +4,14 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
-from models.kernels import cluster_modes, mode_search
+from models.kernels import cluster_modes, hamiltonian, mode_search
 from models.kernels.hamiltonian import LocalTarget, Target
 from models.kernels.scalar_priors import PRIOR
 from tests.support.oracles import assert_means
 
-CENTRES = np.array([[[-2.0, 0], [0, 0], [2, 0]], [[-2, 0], [1, -1], [1, 1]]])
+CENTRES = np.array([[[-2.0, 2], [0, 0], [2, 0]], [[-2, 2], [1, -1], [1, 1]]])
 SCALES, SHAPE = np.array([0.3, 0.5]), 9.0
 CLUSTERS = mode_search.Clusters(np.arange(6).reshape(3, 2), np.empty((3, 0), int), np.empty((0, 3), int))
 
@@ -26,9 +26,26 @@ def target(masses, local):
         terms = logs + (SHAPE * (z - np.exp(z)) - np.log(scales)).sum(axis=1)
         return special.logsumexp(terms), special.softmax(terms) @ (SHAPE * (1 - np.exp(z)) / scales)
 
-    priors = np.zeros((6, 1), PRIOR)
-    priors["lower"], priors["upper"] = -np.inf, np.inf
+    priors = normal_priors(6, 0)
     return LocalTarget(density, priors, lambda *_: None) if local else Target(density, priors)
+
+
+def normal_priors(size, precision):
+    priors = np.zeros((size, 1), PRIOR)
+    priors["lower"], priors["upper"], priors["precision"] = -np.inf, np.inf, precision
+    return priors
+
+
+def searched(own, start, clusters, seed):
+    with np.errstate(all="ignore"):
+        jumps = hamiltonian.jumps_of(own, own.curvature(start))
+        return mode_search.search(own, start, jumps, clusters, np.random.default_rng(seed))
+
+
+def in_second_mode(draws):
+    """Whether the two right-hand clusters differ more in their second number than in their first."""
+    right = np.take_along_axis(draws, np.argsort(draws[..., :1], axis=1)[:, 1:], axis=1)
+    return np.diff(np.ptp(right, axis=1))[:, 0] > 0
 
 
 def chain(masses, start, draws, local=False):
@@ -46,14 +63,20 @@ def test_each_mode_is_visited_as_its_mass_has_it(start, surveyed):
     mean = CENTRES + SCALES[:, None, None] * (special.digamma(SHAPE) - np.log(SHAPE))
     square = mean**2 + SCALES[:, None, None] ** 2 * special.polygamma(1, SHAPE)
     assert len(adaptation["peak position"]) == 2
-    assert_means(np.ptp(draws[..., 1], axis=1) > 1, masses[1])
+    assert_means(in_second_mode(draws), masses[1])
     assert_means(draws.sum(axis=1), masses @ mean.sum(axis=1))
     assert_means((draws**2).sum(axis=1), masses @ square.sum(axis=1))
 
 
+@pytest.mark.parametrize("start", [0, 1])
+def test_most_searches_find_both_modes(start):
+    own = target(np.array([0.7, 0.3]), False)
+    assert sum(len(searched(own, CENTRES[start].ravel(), CLUSTERS, seed)) == 2 for seed in range(10)) >= 7
+
+
 def test_a_chain_leaves_a_mode_of_no_mass_while_it_tunes():
     draws, adaptation = chain(np.array([1, 1e-8]), 1, 50)
-    assert len(adaptation["peak position"]) == 1 and (np.ptp(draws[..., 1], axis=1) < 1).all()
+    assert len(adaptation["peak position"]) == 1 and not in_second_mode(draws).any()
 
 
 def test_the_widest_cluster_is_recast_with_each_of_its_variances():
@@ -65,6 +88,29 @@ def test_the_widest_cluster_is_recast_with_each_of_its_variances():
         [-3, -5, -4, 1, -2, -1],
         [-3, -5, -2, -1, -4, 1],
     ]
+
+
+def test_the_search_finds_a_heap():
+    grid = (np.arange(200) + 0.5) / 200
+    parts = [(grid, -2, 0.6), (grid, 0, 0.6), (grid, 2, 0.6), (grid[2::5], -2, 0.01)]
+    values = np.concatenate([stats.norm.ppf(*part) for part in parts])
+
+    def mixture(position):
+        mean, log_variance, score = position.reshape(3, 3).T
+        z = (values[:, None] - mean) * np.exp(-log_variance / 2)
+        terms = special.log_softmax(score) - (z**2 + log_variance) / 2
+        shares = special.softmax(terms, axis=1)
+        slopes = (
+            shares * z * np.exp(-log_variance / 2),
+            shares * (z**2 - 1) / 2,
+            shares - special.softmax(score),
+        )
+        return special.logsumexp(terms, axis=1).sum(), np.sum(slopes, axis=1).T.ravel()
+
+    places, own = np.arange(9).reshape(3, 3), Target(mixture, normal_priors(9, 0.05))
+    clusters = mode_search.Clusters(places[:, :2], places[:, 2:], np.empty((0, 3), int), places[:, 1:2])
+    found = searched(own, np.array([-2.0, -1, 0, 0, -1, 0, 2, -1, 0]), clusters, 0)[0].position[places]
+    assert found[found[:, 1].argmin(), :2] == pytest.approx([-2, np.log(0.01**2)], abs=0.5)
 
 
 def test_the_search_starts_from_each_cluster_narrowed():
