@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from data_adapters import periods
 from inference.config.settings import STACKED
 from inference.report import distribution_figures
+from inference.report.labels import legend_below
 from inference.results import scores
 from inference.results.backtest import Backtest
 from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
 
-_METRICS = {"crps": "CRPS", "rmsfe": "RMSFE", "cover80": "Coverage of 80% intervals"}
+_METRICS = {"crps": "CRPS", "rmsfe": "RMSFE", "cover80": "80% coverage"}
 _FEWEST, _MOST_PANELS = 5, 16
 _SEE_THROUGH = (0, (2, 3))
 """The stacked model often lies on the best one."""
@@ -78,13 +79,14 @@ def _errors(backtest: Backtest, segment: str) -> Figure:
                 ax.plot(own["horizon"], own[metric], markersize=4, label=literal(model), **style)
         if single:
             ax.set_ylim(len(models) - 0.5, -0.5)
+            ax.locator_params(axis="x", nbins=3, min_n_ticks=2)
         else:
             ax.set_xlabel("horizon")
             ax.locator_params(axis="x", integer=True, min_n_ticks=2)
         ax.set_title(title, fontsize=10)
     (axes[-1].axvline if single else axes[-1].axhline)(0.8, color=OBSERVED, linestyle=":")
     if not single:
-        figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
+        legend_below(figure, axes[0].lines, 3)
     return figure
 
 
@@ -95,10 +97,10 @@ def _weights(backtest: Backtest) -> Figure:
         list(map(literal, table.columns)),
         table.columns.map(_colours(backtest)).fillna(OBSERVED),
     )
-    ax.stackplot(periods.as_years(table.index), table.T, labels=labels, colors=colours, alpha=0.85)
+    areas = ax.stackplot(periods.as_years(table.index), table.T, labels=labels, colors=colours, alpha=0.85)
     ax.set(ylim=(0, 1), xmargin=0, xlabel="origin")
     ax.locator_params(axis="x", integer=True)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
+    legend_below(figure, areas, 3)
     return figure
 
 
@@ -141,5 +143,5 @@ def _over_time(forecasts: pd.DataFrame, key: str, colours: dict[str, str]) -> Fi
             if not rank:
                 ax.fill_between(own["year"], own["q10"], own["q90"], color=colour, alpha=0.2, linewidth=0)
         ax.set_title(literal(label), fontsize=9)
-    figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5)
+    legend_below(figure, axes[0].lines, 4)
     return figure

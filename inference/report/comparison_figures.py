@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from data_adapters import periods
+from inference.report.labels import legend_below
 from inference.results.comparison import Comparison
 from models.plotting import COLOURS, literal, panels
 
@@ -67,5 +68,5 @@ def _parameters(table: pd.DataFrame, colours: dict[str, str]) -> Figure:
 
 def _with_legend(figure: Figure, colours: dict[str, str]) -> Figure:
     handles = [Line2D([], [], color=colour, label=literal(label)) for label, colour in colours.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5)
+    legend_below(figure, handles, 4)
     return figure

@@ -8,6 +8,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from data_adapters.periods import as_years
+from inference.report.labels import legend_below
 from models.plotting import COLOURS, OBSERVED, literal, panels
 
 _MOST_MODELS = 4
@@ -52,7 +53,7 @@ def _statistics(table: pd.DataFrame, colours: dict[str, str]) -> Figure:
         ax.set_title(str(name), fontsize=10)
         if times.size < 4:
             ax.set_xticks(years, [str(time) for time in outcomes["time"]])
-    figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)
+    legend_below(figure, axes[0].lines, 2)
     return figure
 
 
@@ -65,9 +66,7 @@ def _ecdf(table: pd.DataFrame, colours: dict[str, str]) -> Figure:
         own = table[table["model"] == model]
         shares.plot(own["value"], own["forecast"], color=colour, linewidth=1.3, label=literal(model))
         gaps.plot(own["value"], own["forecast"] - own["actual"], color=colour, linewidth=1.3)
-    figure.legend(
-        handles=list(shares.lines), loc="outside lower center", ncols=2, frameon=False, fontsize=8.5
-    )
+    legend_below(figure, list(shares.lines), 2)
     outcomes = table.drop_duplicates("value").sort_values("value")
     shares.plot(outcomes["value"], outcomes["actual"], color=OBSERVED, linewidth=1)
     gaps.axhline(0, color=OBSERVED, linewidth=0.8)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from data_adapters import InputError
 from inference.report import backtest_figures, comparison_figures, fit_figures
+from inference.report.labels import with_wrapped_titles
 from inference.results.backtest import Backtest
 from inference.results.comparison import Comparison
 from inference.results.run import Run
@@ -30,8 +31,12 @@ def figures(result: Run | Backtest | Comparison, part: str = "forecast") -> Gall
 
 
 def drawn(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str, Figure]]:
+    return ((caption, with_wrapped_titles(figure)) for caption, figure in _of_part(result, part))
+
+
+def _of_part(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str, Figure]]:
     if isinstance(result, Comparison):
-        return drawn(result.backtest, part) if result.backtest else comparison_figures.figures(result)
+        return _of_part(result.backtest, part) if result.backtest else comparison_figures.figures(result)
     if isinstance(result, Backtest):
         return backtest_figures.figures(result)
     if part == "forecast":
