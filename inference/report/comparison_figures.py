@@ -47,6 +47,7 @@ def _forecasts(table: pd.DataFrame, colours: dict[str, str]) -> Figure:
                 ax.vlines(aside, own["q10"], own["q90"], color=colour)
                 ax.plot(aside, own["q50"], "o", color=colour, markersize=4)
                 ax.set_xticks(own["year"], own["time"])
+                ax.margins(x=0.5)
             else:
                 ax.fill_between(own["year"], own["q10"], own["q90"], color=colour, alpha=0.12, linewidth=0)
                 ax.plot(own["year"], own["q50"], color=colour)

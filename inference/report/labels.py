@@ -27,7 +27,8 @@ def _wrapped(text: str, width: int) -> str:
 def with_wrapped_titles(figure: Figure) -> Figure:
     for ax in figure.axes:
         if place := ax.get_subplotspec():
-            share = len(place.colspan) / place.get_gridspec().ncols
+            # The ticks' labels take some of a column.
+            share = 0.92 * len(place.colspan) / place.get_gridspec().ncols
             width = int(share * _letters_across(figure, ax.title.get_fontproperties().get_size()))
             ax.title.set_text(_wrapped(ax.get_title(), width))
     return figure
