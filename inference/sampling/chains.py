@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pytensor.graph.traversal import ancestors
+from threadpoolctl import threadpool_limits
 
 from inference.sampling.blanket import BlanketNUTS, unmoved_terms
 from inference.sampling.journal import Journal, Piece
@@ -57,7 +58,8 @@ def sample(
     """Sample a model with `gibbs_steps`, and NUTS for what they leave.
 
     ``threads`` spare cores are used within each chain, without changing the draws. Other ``options`` go
-    to ``pm.sample``; ``init`` applies to the variables of NUTS.
+    to ``pm.sample``; ``init`` applies to the variables of NUTS. Linear algebra gets one thread a chain,
+    unless ``blas_cores`` is given.
     """
     rng = np.random.default_rng(options.pop("random_seed", seed))
     sizes: dict[str, Any] = {
@@ -109,7 +111,11 @@ def run_chains(
         starts, stop = starts[segment.chain : segment.chain + 1], segment.stop
         sizes = {"draws": stop - (segment.after["stop"] if segment.after else 0), "tune": 0, "chains": 1}
     recorded = (density(), draws) if log_density else None
-    with _nothing_to_compile(model) if gibbs_only else nullcontext():
+    with (
+        # PyMC sets no limit in forked chains, whose idle BLAS threads would spin on each other's cores.
+        nullcontext() if "blas_cores" in options else threadpool_limits(1),
+        _nothing_to_compile(model) if gibbs_only else nullcontext(),
+    ):
         outputs = model.replace_rvs_by_values([each for each in model.unobserved_RVs if each.name in names])
         needed = set(ancestors(outputs))
         kept = [value.name for value in model.value_vars if value in needed]

@@ -78,7 +78,9 @@ def pool_for(settings: Settings, jobs: int = 1) -> Iterator[Pool]:
         finally:
             executor.shutdown(kill_workers=True)
     else:
-        yield Pool(None, settings.cores if jobs == 1 else 1, remote=False)
+        # As on a worker, and so that BLAS does not start threads within the pool's.
+        with threadpool_limits(1):
+            yield Pool(None, settings.cores if jobs == 1 else 1, remote=False)
 
 
 @contextmanager
