@@ -1,7 +1,7 @@
 """A search for the modes of a mixture's parameters, by splits and merges."""
 
 from collections.abc import Iterator, Sequence
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import optimize
 
 from models.kernels import hamiltonian
 from models.kernels.hamiltonian import LocalTarget, Target
-from models.kernels.peaks import NO_PAIRS, Mode, Peak, ascend, recentred
+from models.kernels.peaks import NO_PAIRS, Mode, Peak, ascend, recentred, widened
 
 _REMIXES, _RESPLITS, _MOST_ROUNDS, _LONGEST_CLIMB, _MOST_MODES = 6, 12, 6, 150, 4
 _ROUGH, _FINE, _LONGEST_STAGE = (0.25, 0.25, 0.25, 0.25, 0.5, 1), (1, 2, 2), 12
@@ -89,6 +89,13 @@ class Clusters(NamedTuple):
             moved = position.copy()
             moved[places] -= _NARROWING
             yield moved
+
+    def partings(self, size: int) -> Iterator[np.ndarray]:
+        """For each two clusters, the contrast of staying with moving between them. Once no unit moves, it costs no more."""
+        for both in map(list, combinations(range(len(self.pairs)), 2)):
+            contrast = np.zeros(size)
+            contrast[self.pairs[both, both]], contrast[self.pairs[both, both[::-1]]] = 1, -1
+            yield contrast
 
     def numbered_like(self, position: np.ndarray, other: np.ndarray) -> np.ndarray:
         own, wanted = position[self.shapes], other[self.shapes]
@@ -238,4 +245,9 @@ def search(
         )
     masses = np.array([Mode(target, peak).mass for peak in peaks])
     peaks = [peaks[at] for at in np.argsort(-masses) if masses[at] > masses.max() - _NEGLIGIBLE]
-    return peaks if isinstance(target, LocalTarget) else [recentred(target, peak, pairs) for peak in peaks]
+    if isinstance(target, LocalTarget):
+        return peaks
+    return [
+        widened(target, recentred(target, peak, pairs), pairs, clusters.partings(position.size))
+        for peak in peaks
+    ]

@@ -1,6 +1,6 @@
 """The approximation to a posterior about one of its modes: a normal, bent along the ridges of pairs of variances."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +11,9 @@ from models.kernels.hamiltonian import Likelihood, Target, inverse_of, root_of
 
 NO_PAIRS = np.empty((2, 0), int)
 _LONG_RIDGE, _DEEPEST, _MOST_STRIDES = 0.4, 4.0, 10
-"""The sd of a ratio's log from which its ridge is followed, and how far: in log density, and in sds."""
+"""The sd of a ratio's log from which its ridge is followed, and how far: in log density, and in strides."""
+_TAIL_STRIDE, _TAIL_DEPTH, _MOST_WIDENING = 3.0, 6.5, 2.2
+"""In sds, in log density, and as a ratio of sds. More would cost the bulk its steps and hops."""
 
 
 class Peak(NamedTuple):
@@ -145,13 +147,42 @@ def recentred(target: Target, peak: Peak, pairs: np.ndarray) -> Peak:
 
 def _ridge(target: Target, mode: Mode, direction: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
     """Heights and positions: the centre, and the highest at each whole step either way along this standardised direction."""
-    straight, along = StraightTarget(target, mode, mode.centre), direction @ mode.jumps
     yield (top := np.nan_to_num(target(mode.centre)[0], nan=-1e300)), mode.centre
-    for stride in (along, -along):
-        last = mode.centre
-        for _ in range(_MOST_STRIDES):
-            height, found = ascend(straight, last + stride, mode.jumps - np.outer(direction, along), 12)
-            if height < top - _DEEPEST:
-                break
-            yield height, mode.bent(found)
-            stride, last = found - last, found
+    for stride in (1, -1):
+        yield from _slope(target, mode, direction, stride, top - _DEEPEST)
+
+
+def _slope(
+    target: Target, mode: Mode, direction: np.ndarray, length: float, lowest: float
+) -> Iterator[tuple[float, np.ndarray]]:
+    straight, along = StraightTarget(target, mode, mode.centre), direction @ mode.jumps
+    last, stride = mode.centre, length * along
+    for _ in range(_MOST_STRIDES):
+        height, found = ascend(straight, last + stride, mode.jumps - np.outer(direction, along), 12)
+        if height < lowest:
+            return
+        yield height, mode.bent(found)
+        stride, last = found - last, found
+
+
+def widened(target: Target, peak: Peak, pairs: np.ndarray, contrasts: Iterable[np.ndarray]) -> Peak:
+    """Half as wide as its tail, wherever the density flattens as a contrast grows.
+
+    With the top's own metric a chain is seldom in such a tail, and then takes long to come back.
+    """
+    mode, curvature = Mode(target, peak, pairs), peak.curvature
+    top = target(mode.centre)[0]
+    for contrast in contrasts:
+        direction = mode.jumps @ contrast
+        tail = list(
+            _slope(target, mode, direction / np.linalg.norm(direction), _TAIL_STRIDE, top - _TAIL_DEPTH)
+        )
+        if not tail:
+            continue
+        height, end = tail[-1]
+        widening = mode.distance(end) / np.sqrt(2 * max(top - height, 1)) / 2
+        pull = curvature @ (chord := mode.straightened(end) - mode.centre)
+        if widening > 1 and chord @ pull > 0:
+            lost = 1 - min(widening, _MOST_WIDENING) ** -2
+            curvature = curvature - lost * np.outer(pull, pull) / (chord @ pull)
+    return peak._replace(curvature=curvature)

@@ -118,3 +118,9 @@ def test_the_search_starts_from_each_cluster_narrowed():
     changes = np.array(list(clusters.rivals(position, np.random.default_rng(0)))) - position
     for place in (1, 3, 5):
         assert ((changes[:, place] < -2) & ~np.delete(changes, place, axis=1).any(axis=1)).any()
+
+
+def test_a_parting_is_the_log_odds_ratio_of_two_clusters_moves():
+    clusters, logs = CLUSTERS._replace(pairs=np.arange(9).reshape(3, 3)), np.log([8, 1, 2, 1, 6, 3, 4, 2, 9])
+    assert np.exp(list(clusters.partings(9)) @ logs) == pytest.approx([48, 9, 9])
+    assert not list(CLUSTERS.partings(6))

@@ -94,3 +94,19 @@ def test_rotating_steps_are_never_refused_on_a_normal_posterior():
             target, before, np.eye(3), {"step": np.array(1.0)}, False, rng, rotating=True
         )
         assert position is not before
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_peak_widens_along_a_flat_tail_and_nowhere_else(sign):
+    def skewed(position):
+        """The first number is the log of an inverse gamma variable, scaled to a curvature of one."""
+        scaled, rest = position[0] / 0.4, position[1:]
+        slope = 0.4 * (np.exp(-scaled) - 1)
+        return -0.16 * (scaled + np.exp(-scaled)) - rest @ rest / 2, np.append(slope, -rest)
+
+    target, top = flat_target(skewed), np.zeros(3)
+    peak = Peak.of(target, top, *target(top), target.curvature(top))
+    wide = peaks.widened(target, peak, peaks.NO_PAIRS, sign * np.eye(3))
+    # The last stride within the depth ends at 15.
+    half = 15 / np.sqrt(2 * (peak.height - skewed(np.array([15.0, 0, 0]))[0])) / 2
+    assert wide.curvature == pytest.approx(np.diag([(half if sign > 0 else 1) ** -2, 1, 1]), abs=1e-3)
