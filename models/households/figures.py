@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from models.entry import Fit, Forecast
 from models.households.counting import Counting
-from models.households.table import SEXES, counts_of, middle_ages, observed_shares
+from models.households.table import SEXES, counts_of, is_sample, middle_ages, observed_shares
 from models.plotting import COLOURS, OBSERVED, fan, literal, panels
 from models.summaries import summarise
 
@@ -41,6 +41,14 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
             _over_time(counts["time"], past, ratios, 2),
         )
     observed = observed_shares(fit.data).dropna("time", how="all")
+    if "overall_share" in forecast.derived:
+        sizes = counts_of(fit.data).sum("position").sel(time=observed["time"])
+        mixed = observed.weighted(sizes.mean("time") if is_sample(fit.data) else sizes).mean("age")
+        yield (
+            "Shares over all ages: observed, and the forecast's median with 50, 80 and 90% bands."
+            + " Ages are weighted by their mix over all waves." * is_sample(fit.data),
+            _overall(mixed, summarise(forecast.derived["overall_share"])),
+        )
     first, last = observed["time"].values[[0, -1]]
     if official is not None:
         end, official = official["time"].values[-1], official[-1] / official[-1].sum("position")
@@ -65,6 +73,19 @@ def _over_time(years: xr.DataArray, past: np.ndarray, draws: xr.DataArray, colum
         ax.plot(years, observed, ".-", color=OBSERVED, linewidth=1, markersize=3)
         fan(ax, own["time"], own)
         ax.set_title(literal(own[summary.dims[0]].item()), fontsize=9)
+    return figure
+
+
+def _overall(observed: xr.DataArray, future: xr.DataArray) -> Figure:
+    positions = observed["position"].values[:_POSITIONS]
+    figure, axes = panels(positions.size, height=2.1, sharex=True)
+    for ax, position in zip(axes, positions, strict=True):
+        for sex, colour in zip(SEXES, COLOURS, strict=False):
+            own = {"sex": sex, "position": position}
+            ax.plot(observed["time"], observed.sel(own), ".-", color=colour, linewidth=1, markersize=3)
+            fan(ax, future["time"], future.sel(own), colour=colour, label=sex)
+        ax.set_title(literal(position), fontsize=9)
+    axes[0].legend(frameon=False, fontsize=8)
     return figure
 
 

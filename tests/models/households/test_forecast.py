@@ -144,10 +144,21 @@ def test_a_survey_five_years_apart_gives_shares_only():
     assert "households" not in run.tables and run.forecast.draws["time"].values.tolist() == [2015, 2020]
 
 
+def test_a_surveys_shares_are_drawn_over_time_at_one_mix_of_ages():
+    frame = register(size=200)
+    run = inference.fit("household_naive", read_positions(frame, sample=True), horizon=1, progress=False)
+    figure = next(iter(inference.figures(run).values()))
+    men = frame.query("sex == 'male'").pivot(index="year", columns=["position", "age"], values="count")
+    sizes = men.T.groupby("age").sum().T
+    wanted = (men["living_alone"] / sizes) @ sizes.mean() / sizes.mean().sum()
+    [ax] = [ax for ax in figure.axes if ax.get_title() == "living_alone"]
+    assert ax.lines[0].get_ydata() == pytest.approx(wanted.values)
+
+
 @pytest.mark.slow
 def test_the_dutch_households_of_2020_from_2010(real_data):
     data = read_positions(real_data / "households/nl_household_positions_age5.csv", since=1996, until=2010)
-    run = inference.fit("household_shares", data, horizon=10, cores=1, progress=False)
+    run = inference.fit("household_shares", data, horizon=10, draws=5000, cores=1, progress=False)
     table = run.tables["households"].query("time == 2020 and type != 'all'")
     observed = 1e6 * np.array([1.501, 1.579, 3.250, 1.037, 0.114, 0.476])
     assert run.verdict.converged and abs(table["mean"] / observed - 1).mean() < 0.07
