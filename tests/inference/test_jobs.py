@@ -107,6 +107,7 @@ def test_a_finished_run_is_extended_but_not_changed(unbroken, tmp_path):
     assert_same(folder, whole)
 
 
+@pytest.mark.thorough
 def test_a_second_run_is_kept_out_and_an_interrupted_swap_is_finished(unbroken, tmp_path):
     arguments, whole = unbroken
     with folders.locked(tmp_path / "run"):

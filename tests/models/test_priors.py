@@ -99,6 +99,7 @@ def test_a_bad_prior_gets_one_message(priors, cause):
         models.with_priors(pooled(), priors)
 
 
+@pytest.mark.thorough
 def test_priors_reach_posterior_forecast_and_folder(tmp_path):
     growth_frame(2, 30).drop(columns="cli").to_csv(tmp_path / "in.csv", index=False)
     keys = ["model=gdp_mub", "model.p=1", "model.q=0", f"data={tmp_path}/in.csv", *SHORT]
@@ -128,6 +129,7 @@ def test_priors_reach_posterior_forecast_and_folder(tmp_path):
     assert "has no priors" in command("model=gdp_naive", "prior.ar=0").err
 
 
+@pytest.mark.thorough
 def test_a_backtests_prior_goes_to_the_models_that_have_the_variable():
     settings = {"windows": 1, "horizon": 1, "draws": 10, "tune": 10, "cores": 1, "progress": False}
     frame, names = growth_frame(2, 30), "gdp_mub,gdp_armax,gdp_naive"

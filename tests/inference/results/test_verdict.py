@@ -197,6 +197,7 @@ def test_the_moments_of_growth_are_those_of_the_forecast():
     assert draws[..., 0].std(axis=0) == pytest.approx(moments["predictive_spread"].values, rel=0.07)
 
 
+@pytest.mark.thorough
 def test_the_moments_of_earnings_are_those_of_the_forecast():
     forecast, moments = frozen("earnings_m", read(clustered_frame(12, 4), ()))
     mean, spread = (moments[name].values.reshape(12, 2) for name in ("predictive_mean", "predictive_spread"))

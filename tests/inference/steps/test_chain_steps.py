@@ -137,6 +137,7 @@ def test_regime_models_agree_with_the_graph_and_pass_geweke(chain):
     assert checks.geweke(model)
 
 
+@pytest.mark.thorough
 def test_a_users_hmm_matches_the_reference_posterior(real_data):
     reference = json.loads((real_data / "reference" / "hmm_example.json").read_text())
     with pm.Model() as model:

@@ -72,6 +72,7 @@ def clusters(kind, link="logit", states=2):
     return model
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("kind", "link"), [("cluster", "logit"), ("spell", "stick"), ("regression", "logit")]
 )
@@ -158,6 +159,7 @@ def test_a_large_panels_clusters_move_with_a_samples_metric(monkeypatch):
     assert "large root" in step.adaptation
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("kind", "link", "pooled"),
     [

@@ -161,6 +161,7 @@ def cycling(student):
     return model, step, importance(model, count=8000)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("student", [True, False])
 def test_a_series_cycles_through_all_that_explains_its_breaks(student):
     assert_exact(*cycling(student))

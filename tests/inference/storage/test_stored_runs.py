@@ -105,6 +105,7 @@ def test_a_changed_prior_and_a_bare_function_are_stored(tmp_path):
     assert inference.forecast(own, horizon=3).forecast.draws.sizes["time"] == 3
 
 
+@pytest.mark.thorough
 def test_a_checkpoint_goes_on_under_another_plan(tmp_path, monkeypatch):
     """As when a release gives a Gibbs step to variables that had NUTS."""
     with monkeypatch.context() as earlier:

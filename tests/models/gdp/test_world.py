@@ -67,6 +67,7 @@ def panel(**changes):
     return LatentGrowth("y", SEEN, window=[1, 1], indicators=X, **start, **USUAL | changes, observed=Y[SEEN])
 
 
+@pytest.mark.thorough
 def test_logp_and_random_draws_are_the_dense_gaussian():
     with pm.Model() as model:
         y = panel(log_volatility=X[..., 0])

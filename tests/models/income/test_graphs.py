@@ -68,6 +68,7 @@ def test_chains_with_opposite_labels_agree_after_relabelling_and_keep_their_dens
     assert (result["level"].diff("cluster") > 0).all()
 
 
+@pytest.mark.thorough
 def test_more_clusters_than_households_draw_from_the_prior():
     run = inference.fit("income_sssm", tiny_panel(), options={"clusters": 12}, **QUICK | {"draws": 150})
     level = run.groups["posterior"]["level"]

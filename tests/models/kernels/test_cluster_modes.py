@@ -56,6 +56,7 @@ def chain(masses, start, draws, local=False):
     return np.reshape(positions[201:], (-1, 3, 2)), adaptation
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("start", "surveyed"), [(0, False), (1, False), (1, True)])
 def test_each_mode_is_visited_as_its_mass_has_it(start, surveyed):
     masses = np.array([0.7, 0.3])

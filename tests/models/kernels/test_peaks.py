@@ -63,6 +63,7 @@ def test_a_peak_moves_towards_the_mean_of_its_ridge_and_widens():
     assert np.sum((jumps[:, 0] - jumps[:, 1]) ** 2) == pytest.approx(variance, rel=0.25)
 
 
+@pytest.mark.thorough
 def test_trajectories_and_hops_along_ridges_keep_the_posterior():
     target, rng = flat_target(), np.random.default_rng(0)
     found = [peaks.recentred(target, peak_of(target, place), PAIRS) for place in PLACES]

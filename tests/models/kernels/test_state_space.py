@@ -149,6 +149,7 @@ def test_parameters_and_offsets_match_quadrature():
     )
 
 
+@pytest.mark.thorough
 def test_steps_agree_with_the_graph_and_pass_geweke():
     with pm.Model() as model:
         level(
@@ -161,6 +162,7 @@ def test_steps_agree_with_the_graph_and_pass_geweke():
     assert geweke(model)
 
 
+@pytest.mark.thorough
 def test_the_graphs_gradient_serves_nuts():
     with pm.Model() as model:
         level(transition=pm.Flat("kept"))

@@ -135,6 +135,7 @@ def test_steps_agree_with_the_graph_and_pass_geweke():
     assert geweke(tiny_model())
 
 
+@pytest.mark.thorough
 def test_the_graph_has_a_gradient_for_nuts():
     model = tiny_model()
     point, evaluate = initial_point(model), Expression([model.logp()])

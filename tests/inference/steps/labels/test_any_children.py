@@ -210,6 +210,7 @@ def test_a_matrix_for_each_unit_period_or_cell(stack, by, rows):
     assert assert_enumerated(model, inference.gibbs_steps(model)[0]) == pytest.approx(exact)
 
 
+@pytest.mark.thorough
 def test_stacks_of_matrices_are_conjugate_and_never_guessed():
     with pm.Model() as model:
         moves = pm.Dirichlet("moves", np.ones((2, 2, 2)))
