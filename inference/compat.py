@@ -37,6 +37,11 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(dict(groups))
 
 
+def freezing(names: list[str]) -> dict[str, Any]:
+    """The argument with which PyMC 6 keeps these variables' draws in a posterior predictive, and does not warn."""
+    return {} if _is_old() else {"freeze_vars": names}
+
+
 def _loo(log_likelihood: xr.DataArray) -> Any:
     values = log_likelihood.transpose("chain", "draw", ...).to_numpy()
     own = xr.Dataset({"y": (("chain", "draw", "at"), values.reshape(*values.shape[:2], -1))})

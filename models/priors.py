@@ -12,6 +12,7 @@ from pymc.distributions import transforms
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.utils import ParameterValueError
 from pymc.model.fgraph import fgraph_from_model, model_from_fgraph
+from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
@@ -56,7 +57,7 @@ def with_priors(model: pm.Model, priors: Mapping[str, Any] | None = None, /, **b
         raise InputError(
             f"prior.{unknown[0]}: the model has no such variable; {suggestion(unknown[0], free)}"
         )
-    made = {name: _made(name, prior, free[name]) for name, prior in given.items()}
+    made = {name: _made(model, name, prior) for name, prior in given.items()}
     with without_initial_values(model) as initial, light_mode():
         changed = _replaced(model, {name: each for name, each in made.items() if isinstance(each, Variable)})
         changed = pm.do(
@@ -69,8 +70,9 @@ def with_priors(model: pm.Model, priors: Mapping[str, Any] | None = None, /, **b
     return changed
 
 
-def _made(name: str, prior: Any, rv: Variable) -> Any:
+def _made(model: pm.Model, name: str, prior: Any) -> Any:
     """A random variable or an array, in the variable's shape."""
+    rv = model[name]
     typed = f"prior.{name}={prior if isinstance(prior, str) else as_text(prior) or 'that distribution'}"
     shape, default = shape_of(rv), transforms._default_transform(rv.owner.op, rv)
     try:
@@ -93,18 +95,26 @@ def _made(name: str, prior: Any, rv: Variable) -> Any:
         if shape[axes:] != shape_of(prior)[prior.ndim - prior.owner.op.ndim_supp :]:
             raise ValueError(f"{name} has the shape {shape}")
         _check_support(name, prior, default)
-        # The old variable's lengths, so that one of them that is 1 does not start to broadcast.
-        return change_dist_size(
-            prior,
-            [
-                pt.constant(size) if fixed else pytensor.shared(np.int64(size))
-                for size, fixed in zip(shape[:axes], rv.type.shape, strict=False)
-            ],
-        )
+        return change_dist_size(prior, _lengths(model, rv)[:axes])
     except InputError:
         raise
     except (TypeError, ValueError, NotImplementedError) as error:
         raise InputError(f"{typed}: {str(error).strip().splitlines()[0]}") from None
+
+
+def _lengths(model: pm.Model, rv: Variable) -> list[Variable]:
+    """The model's own where it has them: PyMC 5's predictives redraw what rests on other shared variables."""
+    dims = model.named_vars_to_dims.get(rv.name, (None,) * rv.ndim)
+    lengths = []
+    for size, fixed, dim in zip(shape_of(rv), rv.type.shape, dims, strict=True):
+        if not fixed and isinstance(own := model.dim_lengths.get(dim), SharedVariable):
+            lengths.append(own)
+        elif not fixed and size == 1:
+            # As a constant, it would start to broadcast.
+            lengths.append(pytensor.shared(np.int64(size)))
+        else:
+            lengths.append(pt.constant(size))
+    return lengths
 
 
 def _built(parsed: Any) -> Any:
@@ -153,7 +163,7 @@ def _check_support(name: str, prior: Variable, default: Any) -> None:
 
 def _replaced(model: pm.Model, priors: Mapping[str, Variable]) -> pm.Model:
     graph, copies = fgraph_from_model(model, inlined_views=True)
-    pairs = []
+    pairs, lengths = [], []
     for name, prior in priors.items():
         with pm.Model(
             coords={
@@ -167,8 +177,10 @@ def _replaced(model: pm.Model, priors: Mapping[str, Variable]) -> pm.Model:
         new.tag.unstored, new.tag.small = (
             getattr(model[name].tag, hint, False) for hint in ("unstored", "small")
         )
-        pairs.append((copies[model[name]], fgraph_from_model(alone, inlined_views=True)[1][new]))
-    for old, new in pairs:
+        own = fgraph_from_model(alone, inlined_views=True)[1]
+        pairs.append((copies[model[name]], own[new]))
+        lengths += [(own[each], copies[each]) for each in model.dim_lengths.values() if each in own]
+    for old, new in pairs + lengths:
         graph.replace(old, new, import_missing=True)
     return model_from_fgraph(graph, mutate_fgraph=True)
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from inference import compat
 from inference.config.catalogue import Choice
+from inference.fitting.replicates import replicates
 from inference.fitting.unit_likelihood import by_unit_of_any_graph
 from inference.fitting.unstored import completed
 from inference.results.run import note_thinning
@@ -66,9 +67,7 @@ def with_checks(
     size = sum(each.size for each in groups["observed_data"].values())
     with light_mode():
         some = completed(model, thin(posterior, min(_REPLICATES, _MOST_REPLICATED // size)), rng)
-        kept = compat.inference_data({"posterior": some})
-        replicated = pm.sample_posterior_predictive(kept, model=model, random_seed=rng, progressbar=False)
-        groups["posterior_predictive"] = compat.groups_of(replicated)["posterior_predictive"]
+        groups["posterior_predictive"] = replicates(model, some, rng)
         # No filter here integrates a capped value out.
         capped = any(map(is_excess, model.free_RVs))
         if not capped and (pointwise := choice.entry.log_likelihood):
