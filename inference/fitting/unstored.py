@@ -44,8 +44,6 @@ def completed(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) 
     for rv, own in zip(drawn, zip(*found, strict=True), strict=True):
         named = model.named_vars_to_dims.get(rv.name, (None,) * rv.ndim)
         dims = [dim or f"{rv.name} {axis}" for axis, dim in enumerate(named)]
-        # PyMC redraws a variable from its prior unless the trace has the labels of its dimensions.
-        labels = {dim: np.array(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
         draws = np.reshape(own, (*shape, *own[0].shape)) * (not is_excess(rv))
-        posterior = posterior.assign({rv.name: (("chain", "draw", *dims), draws)}).assign_coords(labels)
+        posterior = posterior.assign({rv.name: (("chain", "draw", *dims), draws)})
     return posterior
