@@ -4,7 +4,7 @@ from pathlib import Path
 
 from data_adapters.errors import InputError
 
-FORMAT = 7
+FORMAT = 8
 
 
 def check_format(version: int, path: Path) -> None:

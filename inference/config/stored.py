@@ -6,12 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from data_adapters.errors import InputError
-from inference.config.catalogue import Implied
 from inference.config.model_files import was_named
 from inference.config.model_names import Models, Named, parse_model, parse_models
 
 _CALLERS_KEYS = ("executor", "out", "overwrite", "resume", "config", "sampler.cores", "sampler.threads")
-_ADDED = {"model.common_shocks": (3, False), "model.robust": (5, False)}
 
 
 def without_callers_keys(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,11 +19,6 @@ def without_callers_keys(config: Mapping[str, Any]) -> dict[str, Any]:
         for key, value in config.items()
         if key not in _CALLERS_KEYS and key.partition(".")[0] not in _CALLERS_KEYS
     }
-
-
-def as_of_format(config: Mapping[str, Any], version: int) -> dict[str, Any]:
-    """With the values that later options had, in effect, before they existed."""
-    return {key: Implied(value) for key, (since, value) in _ADDED.items() if version < since} | dict(config)
 
 
 def stored_models(config: Mapping[str, Any]) -> list[Named]:

@@ -13,7 +13,8 @@ from typing import Any
 import filelock
 
 from data_adapters.errors import InputError
-from inference.config.stored import as_of_format, without_callers_keys
+from inference.config.earlier_formats import as_of_format
+from inference.config.stored import without_callers_keys
 from inference.format_version import FORMAT, check_format
 
 RECORD = "run.json"

@@ -1,4 +1,4 @@
-"""Folders of every format keep opening, forecasting and resuming. They hold simulated data, and are never rewritten."""
+"""Folders of every released format keep opening, forecasting and resuming. They hold simulated data, and are never rewritten."""
 
 import zipfile
 from pathlib import Path
@@ -11,13 +11,13 @@ import pytest
 import data_adapters
 import inference
 from inference import compat
-from inference.format_version import FORMAT
 from inference.sampling import plan
 from inference.storage.upgrades import as_stored
 from models.graph.structure import family
 from tests.support.commands import growth_frame, succeeds, survey_frame
 
 FAMILIES = ["income", "earnings", "gdp", "lorenz", "households"]
+RELEASED = [1, 7]
 
 
 def unpacked(version, name, place):
@@ -26,7 +26,7 @@ def unpacked(version, name, place):
     return place / name
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=RELEASED)
 def stored(request, tmp_path):
     return lambda name: unpacked(request.param, name, tmp_path)
 
@@ -55,7 +55,7 @@ def test_a_fit_opens_whole_and_forecasts(stored, name):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.parametrize("version", range(1, FORMAT))
+@pytest.mark.parametrize("version", RELEASED)
 def test_an_earlier_fit_is_extended(version, name, tmp_path):
     run = inference.load(folder := unpacked(version, name, tmp_path))
     extended = inference.resume(folder, draws=10, cores=1, progress=False)
@@ -68,15 +68,15 @@ def test_an_earlier_fit_is_extended(version, name, tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_incomes_have_common_shocks_from_format_3_on(version, tmp_path):
+@pytest.mark.parametrize("version", RELEASED)
+def test_incomes_have_common_shocks_from_format_7_on(version, tmp_path):
     run = inference.load(unpacked(version, "income", tmp_path))
     again = inference.load(inference.save(run, tmp_path / "again"))
-    assert ("national_shock" in again.fit.model.named_vars) == (version >= 3) == run.fit.options.common_shocks
+    assert ("national_shock" in again.fit.model.named_vars) == (version >= 7) == run.fit.options.common_shocks
 
 
 def test_an_income_backtest_opens_with_its_distribution(tmp_path):
-    tables = inference.load(folder := unpacked(3, "income_backtest", tmp_path)).tables
+    tables = inference.load(folder := unpacked(7, "income_backtest", tmp_path)).tables
     for stem in ("distribution_backtest", "ecdf_backtest"):
         assert tables[stem]["actual"].tolist() == pytest.approx(
             pd.read_csv(folder / f"{stem}.csv")["actual"].tolist(), rel=1e-5, nan_ok=True
@@ -99,9 +99,9 @@ def test_checkpoints_resume(stored):
 
 
 def test_a_changed_prior_and_a_bare_function_are_stored(tmp_path):
-    changed = inference.load(unpacked(2, "gdp", tmp_path)).fit.model
+    changed = inference.load(unpacked(7, "changed_prior", tmp_path)).fit.model
     assert family(changed["variance"]) == "halfnormal" and changed["ar"] not in changed.free_RVs
-    own = inference.load(unpacked(2, "own", tmp_path), model=levels)
+    own = inference.load(unpacked(7, "own", tmp_path), model=levels)
     assert inference.forecast(own, horizon=3).forecast.draws.sizes["time"] == 3
 
 
@@ -120,15 +120,15 @@ def test_a_checkpoint_goes_on_under_another_plan(tmp_path, monkeypatch):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_regions_have_their_own_volatility_from_format_5_on(version, tmp_path):
+@pytest.mark.parametrize("version", RELEASED)
+def test_regions_have_their_own_volatility_from_format_7_on(version, tmp_path):
     run = inference.load(unpacked(version, "lorenz", tmp_path))
     again = inference.load(inference.save(run, tmp_path / "again"))
-    assert ("region_scale" in again.fit.model.named_vars) == (version >= 5) == run.fit.options.robust
+    assert ("region_scale" in again.fit.model.named_vars) == (version >= 7) == run.fit.options.robust
 
 
 def test_an_earlier_run_knows_its_file_though_readers_keep_more_of_it(tmp_path):
-    folder, frame = unpacked(4, "lorenz", tmp_path), survey_frame((40, 50))
+    folder, frame = unpacked(1, "lorenz", tmp_path), survey_frame((40, 50))
     stored, read = inference.load(folder).data, data_adapters.read_curves(frame)
     assert "mean" in read and "mean" not in stored
     assert set(as_stored(read, stored).variables) == set(stored.variables)
@@ -136,7 +136,7 @@ def test_an_earlier_run_knows_its_file_though_readers_keep_more_of_it(tmp_path):
 
 def test_a_world_run_a_real_time_backtest_and_a_mixture_open(tmp_path):
     world, scores, mixed = (
-        inference.load(unpacked(5, name, tmp_path)) for name in ("world", "real_time", "mixture")
+        inference.load(unpacked(7, name, tmp_path)) for name in ("world", "real_time", "mixture")
     )
     for name, result, stems in (
         ("world", world, ("aggregate", "recession", "nowcast")),
@@ -148,7 +148,7 @@ def test_a_world_run_a_real_time_backtest_and_a_mixture_open(tmp_path):
             assert result.tables[stem].iloc[:, -1].tolist() == pytest.approx(written.tolist(), rel=1e-5)
     assert inference.forecast(world, horizon=3).forecast.draws.values[..., 0, 0] == pytest.approx(-1)
     assert scores.data.sizes["vintage"] == 4
-    resumed = inference.resume(unpacked(5, "real_time_unfinished", tmp_path), cores=1, progress=False)
+    resumed = inference.resume(unpacked(7, "real_time_unfinished", tmp_path), cores=1, progress=False)
     assert resumed.tables["weights"]["weight"].tolist() == pytest.approx(
         scores.tables["weights"]["weight"].tolist()
     )
