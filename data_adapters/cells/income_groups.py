@@ -15,7 +15,14 @@ _BELOW = re.compile(
     r"|\s*([<≤]|[\[(]-inf)|[^-]*\b(or|and|of|oder) (less|under|below|minder|weniger)\W*$"
 )
 _NOTHING = re.compile(r"\b(no|none|nil|zero|negative|loss(es)?|deficit|geen|kein|negativo)\b")
+_UNANSWERED = re.compile(
+    r"\b(unknown|refus\w*|missing|not (stated|reported|known|specified|given)|(no|non).?(answer|response|reply)|"
+    r"do(n.?t| not) know|(ohne|keine) angaben?|unbekannt|onbekend|non (déclaré|indicato)|no consta)\b"
+)
 
+Range = tuple[float, float]
+"""The percentiles between which a group lies."""
+_NUMBER = r"(\d{1,3}(?:\.\d+)?)"
 _SIZES = {"d": 10, "dec": 10, "decile": 10, "qu": 5, "quintile": 5, "quartile": 4, "ventile": 20}
 _SIZES |= {"p": 100, "percentile": 100, "q": 0, "quantile": 0, "group": 0, "": 0}
 _KIND = f"(?P<kind>{'|'.join(_SIZES)})"
@@ -29,24 +36,38 @@ _RANKED = (
 )
 
 
-def bracket_order(text: str) -> float:
-    """A number that sorts ``Under $10,000``, ``10 to 25k`` and ``25.000 oder mehr`` from poor to rich."""
+def bracket_bounds(text: str) -> tuple[float, float]:
+    """Of ``Under $10,000``, ``10 to 25k`` or ``25.000 oder mehr``. A bound that the text does not give is NaN."""
     bare = re.sub(r"\[\d\]|\(\d\)|^\d\d?[.):] (?=.*\d)", "", text[:80].lower()).strip()
     # In [0,100) the comma parts two numbers.
     bare = bare.replace(",", " to ") if re.fullmatch(r"[\[(][^,]*,[^,]*[\])]", bare) else bare
     bare = re.sub(r"(?<=\d)[.,'’ ](?=\d{3}(?!\d))", "", bare)
     amounts = [(float(number.replace(",", ".")), scale) for number, scale in _AMOUNT.findall(bare)]
-    if not amounts and _NOTHING.search(bare):
-        return -np.inf
+    if not amounts and _NOTHING.search(bare) and not is_unanswered(bare):
+        return -np.inf, 0
     if not 1 <= len(amounts) <= 2 or re.search(r"\d[a-jln-su-z]\d", bare):
         raise CellError(text, NO_BRACKET)
     (first, scale), (last, last_scale) = amounts[0], amounts[-1]
     low = first * _SCALES.get(scale or (last_scale if first < last else ""), 1)
     if re.match(r"[\[(]?[$€£]?[-−][$€£]?\d", bare):
         low = -low
-    if len(amounts) == 1 and _BELOW.match(bare):
-        return float(np.nextafter(low, -np.inf))
-    return float(np.nextafter(low, np.inf)) if len(amounts) == 2 else low
+    if len(amounts) == 2:
+        high = last * _SCALES.get(last_scale, 1)
+        return low, -high if low < 0 and re.search(r"\s[-−][$€£]?\d", bare) else high
+    return (np.nan, low) if _BELOW.match(bare) else (low, np.nan)
+
+
+def bracket_order(text: str) -> float:
+    """A number that sorts brackets from poor to rich."""
+    low, high = bracket_bounds(text)
+    if np.isnan(low):
+        return float(np.nextafter(high, -np.inf))
+    return float(np.nextafter(low, np.inf)) if np.isfinite(low + high) else low
+
+
+def is_unanswered(text: str) -> bool:
+    """Whether a row counts those whose income is not known."""
+    return bool(_UNANSWERED.search(text[:80].lower()))
 
 
 def quantile_groups(texts: Sequence[str]) -> list[tuple[int, int] | None]:
@@ -58,18 +79,48 @@ def quantile_groups(texts: Sequence[str]) -> list[tuple[int, int] | None]:
     return [each if each and 1 <= each[0] <= each[1] else None for each in groups]
 
 
-def percentile_range(text: str) -> tuple[float, float] | None:
-    """``p50p90``, ``50-90%``, ``Bottom 50%`` or ``Top 1 percent``."""
-    bare, number = text[:80].lower().strip(), r"(\d{1,3}(?:\.\d+)?)"
-    if match := re.fullmatch(rf"p{number}-?p{number}|{number} ?%? ?- ?{number} ?%?", bare, re.ASCII):
+def percentile_range(text: str) -> Range | None:
+    """``p50p90``, ``pct50to90``, ``50-90%``, ``50th to 90th percentile``, ``Bottom 50%`` or ``Top 1 percent``."""
+    bare = _plain(text)
+    if match := re.fullmatch(rf"p{_NUMBER}-?p{_NUMBER}|p?{_NUMBER}%?(?:-|to)p?{_NUMBER}%?", bare, re.ASCII):
         low, high = (float(each) for each in match.groups() if each)
-    elif match := re.fullmatch(rf"(bottom|top) ?{number} ?(?:%|per ?cent)", bare, re.ASCII):
+    elif match := re.fullmatch(rf"(bottom|top){_NUMBER}%?", bare, re.ASCII):
         low, high = (0, float(match[2])) if match[1] == "bottom" else (round(100 - float(match[2]), 6), 100)
-    elif re.fullmatch(r"middle ?40 ?(?:%|per ?cent)", bare):
+    elif re.fullmatch(r"middle40%?", bare):
         low, high = 50, 90
     else:
         return None
     return (low, high) if 0 <= low < high <= 100 else None
+
+
+def group_ranges(texts: Sequence[str]) -> list[Range | None]:
+    """Each text's percentiles, where ``Next 9%`` and ``81st to 90th`` take their ends from the other groups."""
+    ranges = [
+        percentile_range(text) or (group and (100 * (group[0] - 1) / group[1], 100 * group[0] / group[1]))
+        for text, group in zip(texts, quantile_groups(texts), strict=True)
+    ]
+    following = [
+        (float(match[2]), match[1], at)
+        for at, text in enumerate(texts)
+        if (match := re.fullmatch(rf"(next|remainingtop){_NUMBER}%?", _plain(text), re.ASCII))
+    ]
+    # Groups widen from the top down.
+    reached = max((own[0] for own in ranges if own and own[1] == 100), default=0)
+    for width, kind, at in sorted(following):
+        low = round((reached if kind == "next" else 100) - width, 6)
+        ranges[at], reached = (low, reached) if 0 <= low < reached else None, low
+    ends = {0, *(own[1] for own in ranges if own)}
+    return [
+        own and (own[0] - (own[0] not in ends and own[0] - 1 in ends and own[1] - own[0] > 1), own[1])
+        for own in ranges
+    ]
+
+
+def _plain(text: str) -> str:
+    """Without spaces and ordinals' endings, and with one word for per cent."""
+    bare = re.sub(r"(?<=\d)(st|nd|rd|th)\b|[\s_]", "", text[:80].lower()).replace("–", "-")
+    bare = re.sub(r"^(pct|percentiles?)", "p", re.sub(r"(percentiles?|percent|pct)$", "%", bare))
+    return re.sub(r"(?<=top)pt", "0.", bare).replace("half", "50")
 
 
 def _ranked(text: str) -> tuple[int, int] | None:

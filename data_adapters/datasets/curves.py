@@ -8,7 +8,7 @@ import polars as pl
 import xarray as xr
 
 from data_adapters import limits, periods
-from data_adapters.datasets import doubts, missing_codes, panel, shares
+from data_adapters.datasets import doubts, missing_codes, panel, shares, uneven_groups
 from data_adapters.datasets.brackets import from_brackets, has_brackets
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.knots import MOST_SEGMENTS as MOST_SEGMENTS
@@ -33,7 +33,9 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
 
     Gives the corners of each curve as ``population`` and ``income`` by (unit, time, knot), padded with ones and
     NaN for a missing wave, and the effective sample ``size``; where they are known, also the ``people`` and their
-    ``mean`` income. With groups, a unit is a region's group, and has the coordinates ``region`` and ``group``.
+    ``mean`` income. Curves from brackets or shares have a ``slope`` at each corner, NaN where no bound gives it,
+    and are smooth between corners; those from records are straight. With groups, a unit is a region's
+    group, and has the coordinates ``region`` and ``group``.
     The options are the ``data.*`` options of the lorenz models.
     """
     chosen = CurveOptions.of(options, "data.")
@@ -50,11 +52,11 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
         raise InputError(
             f"data.unit and data.group are both {unit}; name two columns, or leave data.group out"
         )
-    totals = _total_columns(table, chosen)
     keys, groups = [time, *filter(None, [unit, second])], None
     if not bracketed:
-        shares.number_uneven_groups(table, chosen, keys)
+        chosen = uneven_groups.as_points(table, chosen, keys)
         groups = None if "p" in table.roles else shares.group_column(table, chosen, keys)
+    totals = _total_columns(table, chosen)
     if groups:
         prefer(table, _EUROSTAT_SHARES)
     one_measure(table, groups, second)
@@ -66,35 +68,42 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
         raise InputError(f"{table.name}, column {unit} has {len(units.labels):,} regions; check data.unit")
     coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
     grid = Grid(table, coords, units.codes, timeline.places(when))
+    grouped = True
     if bracketed:
         found = dict(from_brackets(table, grid))
     elif groups:
         found = dict(shares.from_groups(table, grid, groups, chosen))
     elif shares.has_points(table, chosen):
         found = dict(shares.from_points(table, grid, chosen.cumulative))
+        grouped = not (shares.is_tidy(table, "straight") and table.column("straight"))
     else:
-        found = dict(_from_records(table, grid, chosen))
+        value = table.required("value", panel.VALUE_NAMES)
+        grouped = shares.are_groups_as_records(table, grid, value, chosen)
+        found = dict(_from_records(table, grid, value, chosen))
     unusable = [grid.name(int(cell)) for cell in np.flatnonzero(grid.present) if cell not in found]
     if unusable and not groups:
         table.notes.append(
-            f"{len(unusable)} curve(s) with one record or no positive income count as missing: {listing(unusable, 5, '; ')}."
+            f"{len(unusable)} curve(s) with too few rows or no positive income count as missing: {listing(unusable, 5, '; ')}."
         )
     if not found:
         raise InputError(
             f"{table.name} gives no curve: each region and wave needs two records and some income"
         )
-    knots = np.full((2, grid.present.size, max(each[0].size for each in found.values())), np.nan)
+    knots = np.full((3, grid.present.size, max(each.population.size for each in found.values())), np.nan)
     numbers = np.full((3, grid.present.size), np.nan)
-    for cell, (population, income, *own) in found.items():
-        numbers[: len(own), cell] = own
-        knots[:, cell] = 1
-        knots[:, cell, : population.size] = population, income
-    knots, dims = knots.reshape(2, *grid.shape, -1), ("unit", "time", "knot")
+    for cell, own in found.items():
+        numbers[:, cell] = own.size, own.people, own.mean
+        knots[:2, cell] = 1
+        knots[:2, cell, : own.population.size] = own.population, own.income
+        knots[2, cell, : own.population.size] = np.nan if own.slope is None else own.slope
+    knots, dims = knots.reshape(3, *grid.shape, -1), ("unit", "time", "knot")
     variables = {
         "population": (dims, knots[0]),
         "income": (dims, knots[1]),
         "size": (dims[:2], numbers[0].reshape(grid.shape)),
     }
+    if grouped:
+        variables["slope"] = dims, knots[2]
     for name, found_in_rows in zip(TOTALS, numbers[1:], strict=True):
         laid = _by_curve(table, grid, totals[name]) if totals else found_in_rows.reshape(grid.shape)
         variables |= {name: (dims[:2], laid)} if np.isfinite(laid).any() else {}
@@ -136,13 +145,10 @@ def _by_curve(table: Table, grid: Grid, name: str) -> np.ndarray:
     return laid.reshape(grid.shape)
 
 
-def _from_records(table: Table, grid: Grid, options: CurveOptions) -> Iterator[tuple[int, Knots]]:
-    name = table.required("value", panel.VALUE_NAMES)
+def _from_records(table: Table, grid: Grid, name: str, options: CurveOptions) -> Iterator[tuple[int, Knots]]:
     incomes = table.numbers(name)
     doubts.incomes(table, name, incomes, options.logged)
     missing_codes.doubt(table, {name: (incomes, "money")})
-    if not options.value:
-        shares.doubt_groups_as_records(table, grid, name)
     if "year" in table.roles and not options.periods:
         doubt_interviews(table, table.roles["year"], table.roles["part"])
     if options.logged:
@@ -164,7 +170,7 @@ def _from_records(table: Table, grid: Grid, options: CurveOptions) -> Iterator[t
             total = people.sum()
             yield (
                 cell,
-                (
+                Knots(
                     *lorenz_knots(people, people * own),
                     total**2 / (people @ people),
                     total,
@@ -195,5 +201,9 @@ def tidy(data: xr.Dataset) -> pl.DataFrame:
         "p": population[unit, period, knot],
         "share": data["income"].values[unit, period, knot],
     }
+    if "slope" not in data:
+        columns["straight"] = np.ones(unit.size, bool)
+    elif data["slope"].notnull().any():
+        columns["slope"] = data["slope"].values[unit, period, knot]
     further = [name for name in ("size", *TOTALS) if name in data and data[name].notnull().any()]
     return pl.DataFrame(columns | {name: data[name].values[unit, period] for name in further})

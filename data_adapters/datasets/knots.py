@@ -1,7 +1,7 @@
 """What the three sources of Lorenz curves share: a curve's corners, and the rows of each region and wave."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,17 @@ from data_adapters.formats.table import Table
 
 MOST_SEGMENTS = 1000
 """A curve with more records than this is kept at evenly spaced points, which include every per cent."""
-Knots = tuple[Any, ...]
-"""Population shares, income shares, and the effective sample size or NaN; then, if known, the people and their mean."""
+
+
+class Knots(NamedTuple):
+    population: np.ndarray
+    income: np.ndarray
+    size: float
+    """The effective sample size."""
+    people: float = np.nan
+    mean: float = np.nan
+    slope: np.ndarray | None = None
+    """At each corner, the bound between two brackets over the mean income."""
 
 
 def lorenz_knots(people: np.ndarray, incomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

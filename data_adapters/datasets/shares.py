@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from data_adapters.cells.income_groups import percentile_range, quantile_groups
+from data_adapters.cells.income_groups import group_ranges, quantile_groups
 from data_adapters.datasets import demography, panel
 from data_adapters.datasets.grid import Grid
 from data_adapters.datasets.knots import Knots, ordered, rows_by_cell, sample_sizes
@@ -17,8 +17,8 @@ from data_adapters.layouts.wide import stack_columns
 from data_adapters.options import CurveOptions
 
 _SHARE_NAMES = ("lorenz", "l", "income_share", "value")
-_GROUP_NAMES = {"decile": 10, "quintile": 5, "quartile": 4, "ventile": 20, "percentile": 100}
-_GROUP_NAMES |= {
+GROUP_NAMES = {"decile": 10, "quintile": 5, "quartile": 4, "ventile": 20, "percentile": 100}
+GROUP_NAMES |= {
     "p": 0,
     "quantile": 0,
     "quantinc": 0,
@@ -26,15 +26,30 @@ _GROUP_NAMES |= {
     "incomedecile": 10,
     "incomequintile": 5,
 }
+_GROUP_WORDS = re.compile(r"%|pct|cent|ile|fifth|tenth|top|bottom|p\d+-?p\d|^d10$", re.I)
 _ROUNDING = 0.05
 """Ten shares in whole per cents can sum to 95."""
 _MOST_RANKS = 20
 """Beyond this, 1, 2, 3 and so on are per cents."""
 
 
-def _whole(total: float) -> float | None:
+def whole_of(total: float) -> float | None:
     """1 or 100, if the total is about that."""
     return next((whole for whole in (1, 100) if abs(total / whole - 1) <= _ROUNDING), None)
+
+
+def group_candidates(table: Table, options: CurveOptions, keys: list[str]) -> list[str]:
+    """The columns of texts that may name income groups: by their own name, or by labels that say so."""
+    if named := table.column(options.p) if options.p else table.find(*GROUP_NAMES):
+        return [named] * (table.frame[named].dtype == pl.String)
+    found = []
+    for column in table.frame.head(1000).select(pl.col(pl.String)).get_columns():
+        labels = [each for each in column.drop_nulls().unique() if not demography.is_total(each)]
+        # Bare ranges and ranks may be ages, or quarters.
+        worded = len(labels) <= 200 and any(map(_GROUP_WORDS.search, labels))
+        if column.name not in keys and worded and all(group_ranges(labels)):
+            found.append(column.name)
+    return found
 
 
 def group_column(table: Table, options: CurveOptions, keys: list[str]) -> str | None:
@@ -42,9 +57,9 @@ def group_column(table: Table, options: CurveOptions, keys: list[str]) -> str | 
 
     ``keys`` are the columns of periods and regions.
     """
-    named = [name for name in table.frame.columns if key_of(name) in _GROUP_NAMES or name in table.measures]
+    named = [name for name in table.frame.columns if key_of(name) in GROUP_NAMES or name in table.measures]
     incomes = options.value or table.find("value", *panel.VALUE_NAMES)
-    for name in [table.column(options.p)] if options.p else named:
+    for name in [table.column(options.p)] if options.p else named or group_candidates(table, options, keys):
         if _groups(table, name) is None:
             continue
         stated = (
@@ -65,7 +80,7 @@ def _are_shares(table: Table, name: str, value: str, keys: list[str]) -> bool:
     if table.frame.n_unique([*keys, name]) < len(table):
         return False
     rows = table.frame.select(keys).with_columns(pl.Series("(share)", table.numbers(value)).fill_nan(0))
-    return bool(_whole(np.median(rows.group_by(keys).sum()["(share)"].to_numpy())))
+    return bool(whole_of(np.median(rows.group_by(keys).sum()["(share)"].to_numpy())))
 
 
 def _groups(table: Table, name: str) -> tuple[np.ndarray, list[tuple[int, int] | None]] | None:
@@ -75,7 +90,7 @@ def _groups(table: Table, name: str) -> tuple[np.ndarray, list[tuple[int, int] |
         return None
     parts = [label for label in labels if not demography.is_total(label)]
     if all(label.isdecimal() for label in parts):
-        ranks, size = sorted(map(int, parts)), _GROUP_NAMES.get(key_of(name), 0)
+        ranks, size = sorted(map(int, parts)), GROUP_NAMES.get(key_of(name), 0)
         first = 0 if ranks == list(range(size)) else 1
         if ranks != list(range(first, len(ranks) + first)) or max(size, len(ranks)) > _MOST_RANKS:
             return None
@@ -104,7 +119,7 @@ def _stack_groups(table: Table) -> str | None:
         figures = np.array([table.numbers(name) for name in names])
         figures = figures[:, np.isfinite(figures).all(axis=0)]
         rising = figures.size and (figures[-1] > figures[0]).mean() > 0.9
-        if rising and (_whole(np.median(figures.sum(axis=0))) or _whole(np.median(figures[-1]))):
+        if rising and (whole_of(np.median(figures.sum(axis=0))) or whole_of(np.median(figures[-1]))):
             stack_columns(table, names, "p", "share")
             table.frame = table.frame.with_columns(
                 pl.col("p").replace(names, [f"Q{at}" for at in range(1, len(names) + 1)])
@@ -118,7 +133,7 @@ def from_groups(table: Table, grid: Grid, name: str, options: CurveOptions) -> I
     """Each curve comes from the finest groups of which it has all."""
     codes, groups = _groups(table, name) or (np.zeros(0, int), [])
     table.refuse(name, codes < 0, "is empty; fill it in or remove the row")
-    share = _share_column(table, options)
+    share = share_column(table, options)
     coords = grid.coords | {"group": np.array(table.labels(name).labels, object)}
     fine = Grid(table, coords, *np.unravel_index(grid.cell, grid.shape), codes)
     fine.refuse_repeats()
@@ -136,7 +151,7 @@ def from_groups(table: Table, grid: Grid, name: str, options: CurveOptions) -> I
         if curve is None:
             failed.append(grid.name(cell))
         else:
-            curves[cell] = np.linspace(0, 1, curve.size + 1), np.r_[0, curve], sizes[cell]
+            curves[cell] = Knots(np.linspace(0, 1, curve.size + 1), np.r_[0, curve], sizes[cell])
             used.update(places)
             negative += int(values[cell, places].min() < 0)
     problem = "lack a group, do not sum to 1 or 100, or do not run from poor to rich"
@@ -154,7 +169,7 @@ def from_groups(table: Table, grid: Grid, name: str, options: CurveOptions) -> I
     yield from curves.items()
 
 
-def _share_column(table: Table, options: CurveOptions) -> str:
+def share_column(table: Table, options: CurveOptions) -> str:
     if not options.share and (options.value or "value" in table.roles):
         return table.required("value", ())
     if name := table.role("share", _SHARE_NAMES):
@@ -164,7 +179,6 @@ def _share_column(table: Table, options: CurveOptions) -> str:
 
 
 def _note_groups(table: Table, unused: list[str], negative: int) -> None:
-    table.notes.append("The curves join the groups' shares, so inequality within a group is left out.")
     if unused:
         table.notes.append(f"Set aside the groups {listing(unused)}: each curve has the finest complete set.")
     if negative:
@@ -176,9 +190,9 @@ def _cumulated(values: np.ndarray, cumulative: bool | None) -> np.ndarray | None
     if not np.isfinite(values).all():
         return None
     if cumulative is None:
-        cumulative = not _whole(values.sum())
+        cumulative = not whole_of(values.sum())
     own = np.diff(values, prepend=0) if cumulative else values
-    if not (whole := _whole(own.sum())):
+    if not (whole := whole_of(own.sum())):
         return None
     # A group's share may be below the poorer one's only by rounding.
     if np.diff(own).min(initial=0) < -0.021 * whole:
@@ -187,41 +201,36 @@ def _cumulated(values: np.ndarray, cumulative: bool | None) -> np.ndarray | None
     return np.minimum(curve / curve[-1], np.arange(1, curve.size + 1) / curve.size)
 
 
-def number_uneven_groups(table: Table, options: CurveOptions, keys: list[str]) -> None:
-    """Groups such as ``p0p50``, ``p50p90`` and ``p90p100`` become the points at which they end."""
-    name = table.column(options.p) if options.p else table.find(*_GROUP_NAMES)
-    if not name or table.frame[name].dtype != pl.String:
-        return
-    codes, labels = table.labels(name)
-    ranges = [percentile_range(label) for label in labels]
-    chains: dict[float, list[tuple[float, float]]] = {0: []}
-    for low, high in sorted(filter(None, ranges)):
-        if low in chains and len(chains[low]) >= len(chains.get(high, ())):
-            chains[high] = [*chains[low], (low, high)]
-    chain = chains.get(100, [])
-    if not all(ranges) or len({round(high - low, 6) for low, high in chain}) < 2:
-        return
-    # In microdata, a wider group has more rows.
-    if (rows := np.bincount(codes + 1)[1:]).max() > 2 * rows.min() and table.frame.n_unique(
-        [*keys, name]
-    ) < len(table):
-        return
-    ends = np.array([*(own[1] / 100 if own and own in chain else np.nan for own in ranges), np.nan])[codes]
-    table.frame = table.frame.with_columns(pl.Series(name, ends))
-    table.keep(np.isfinite(ends), f"groups in {name} that overlap the others")
-    table.roles |= {"p": name, "share": _share_column(table, options)}
-
-
-def doubt_groups_as_records(table: Table, grid: Grid, value: str) -> None:
-    """With one row for each decile, the values are hardly households' incomes."""
-    name = table.find(*_GROUP_NAMES)
-    if not name or name in table.used or len(table) > 200 * grid.present.sum():
-        return
-    if not pl.DataFrame({"cell": grid.cell, "group": table.frame[name]}).is_duplicated().any():
-        table.warn(
-            f"each {name} has one row, which is read as a household with the income {value}. That suits the means of "
-            f"equal groups, which data.value={value} confirms, but not cut-offs; for shares, set data.share={value}"
+def are_groups_as_records(table: Table, grid: Grid, value: str, options: CurveOptions) -> bool:
+    """Whether each row is a group and no household. Its value must then be the mean, total or share of equal groups."""
+    if len(table) > 200 * (curves := grid.present.sum()):
+        return False
+    worded = [name for name in group_candidates(table, options, []) if _groups(table, name)]
+    for name in filter(None, [table.find(*GROUP_NAMES), *worded]):
+        if name in table.used or pl.DataFrame([grid.cell, table.frame[name]]).is_duplicated().any():
+            continue
+        if not options.value:
+            raise InputError(
+                f"{table.name}: each {name} has one row, so {value} is no household's income. If it is the mean or total "
+                f"of equal groups, set data.value={value}, and if their share, data.share={value}; cut-offs give no curve"
+            )
+        return True
+    sums = np.bincount(grid.cell, np.nan_to_num(table.numbers(value)))[np.flatnonzero(grid.present)]
+    summed = any((abs(sums / whole - 1) < 0.011).all() for whole in (1, 100))
+    if not (summed and curves > 1 and len(table) <= _MOST_RANKS * curves) or options.weight:
+        return False
+    if options.cumulative is not False:
+        raise InputError(
+            f"{table.name}: {value} sums to {sums[0]:.3g} in every wave, so the rows are groups' shares and not households. "
+            "If the groups are of equal size, add data.cumulative=false; otherwise label them like Top 10% or p50p90"
         )
+    return True
+
+
+def is_tidy(table: Table, column: str) -> bool:
+    """Whether the table has this column where a run's ``data.csv`` has it."""
+    names = table.frame.columns
+    return ("p", "share", column) in zip(names, names[1:], names[2:], strict=False)
 
 
 def has_points(table: Table, options: CurveOptions) -> bool:
@@ -229,13 +238,14 @@ def has_points(table: Table, options: CurveOptions) -> bool:
         return True
     if options.p or options.share or options.value:
         return bool(options.p or options.share)
-    ranked = table.find(*_GROUP_NAMES) and table.find("share", *_SHARE_NAMES)
+    ranked = table.find(*GROUP_NAMES) and table.find("share", *_SHARE_NAMES)
     return bool(table.find("p") or (ranked and not table.find("value", *panel.VALUE_NAMES)))
 
 
 def from_points(table: Table, grid: Grid, cumulative: bool | None) -> Iterator[tuple[int, Knots]]:
-    names = table.required("p", list(_GROUP_NAMES)), table.required("share", _SHARE_NAMES)
+    names = table.required("p", list(GROUP_NAMES)), table.required("share", _SHARE_NAMES)
     (population, income), sizes = map(table.fractions, names), sample_sizes(table)
+    slopes = table.numbers(table.column("slope")) if is_tidy(table, "slope") else np.full(len(table), np.nan)
     per_cent = np.nanmax(population, initial=0) > 1.001
     if (income > 1.001).sum() > (0 if per_cent else np.isfinite(income).sum() / 2):
         income = income / 100
@@ -272,7 +282,9 @@ def from_points(table: Table, grid: Grid, cumulative: bool | None) -> Iterator[t
         # The mean income of the poorest p never falls as p grows.
         means = (income[inner] / population[inner])[income[inner] >= 0.02]
         bent += [grid.name(cell)] * bool(means.size and means[-1] < 0.85 * means.max())
-        yield cell, (np.r_[0, population[inner], 1], np.r_[0, income[inner], 1], sizes[rows[0]])
+        knots = Knots(np.r_[0, population[inner], 1], np.r_[0, income[inner], 1], sizes[rows[0]])
+        start = slopes[rows[0]] if population[rows[0]] == 0 else np.nan
+        yield cell, knots._replace(slope=np.r_[start, slopes[inner], np.nan])
     if bent and cumulative is None:
         table.warn(
             f"{len(bent)} curve(s) bend the wrong way ({listing(bent, 3, '; ')}); if {names[1]} is each group's own "

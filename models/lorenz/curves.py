@@ -9,6 +9,7 @@ from scipy import ndimage, special
 from data_adapters import InputError
 from data_adapters.errors import listing
 from models.kernels.convex import convex_minorant
+from models.lorenz.interpolation import smooth_curves
 
 FLOOR = 1e-4
 """No curve is let below this times the diagonal, where zeros would leave it without a logit."""
@@ -20,11 +21,16 @@ def grid_of(points: int) -> np.ndarray:
 
 
 def curves_on_grid(data: xr.Dataset, grid: int = 99) -> xr.DataArray:
-    """(unit, time, p), NaN for a missing wave."""
+    """(unit, time, p), NaN for a missing wave. Records give straight pieces, and brackets or shares a smooth curve."""
     p, population, income = grid_of(grid), data["population"].values, data["income"].values
-    curves = np.full((*population.shape[:2], grid), np.nan)
-    for cell in zip(*np.nonzero(data["present"].values), strict=True):
-        curves[cell] = np.interp(p, population[cell], income[cell])
+    curves, present = np.full((*population.shape[:2], grid), np.nan), data["present"].values
+    if "slope" in data:
+        curves[present] = smooth_curves(
+            p, population[present], income[present], data["slope"].values[present]
+        )
+    else:
+        for cell in zip(*np.nonzero(present), strict=True):
+            curves[cell] = np.interp(p, population[cell], income[cell])
     return xr.DataArray(curves, {"unit": data["unit"].values, "time": data["time"].values, "p": p})
 
 

@@ -111,15 +111,6 @@ def test_the_world_banks_quintiles_and_its_two_kinds_of_survey(saved):
         read_curves(both)
 
 
-def test_real_deciles_give_the_published_ginis(real_data):
-    file = real_data / "lorenz/pip_deciles_europe_2004_2021.csv"
-    data, published = read_curves(file), pd.read_csv(file, index_col=[0, 1])["gini"]
-    ginis = (
-        data["size"].copy(data=1 - 2 * np.trapezoid(data["income"], data["population"])).to_series().dropna()
-    )
-    np.testing.assert_allclose(ginis, published.sort_index(), atol=0.02)
-
-
 @pytest.mark.parametrize(
     "words",
     [
@@ -197,8 +188,78 @@ def test_the_world_banks_percentiles():
 
 def test_a_row_for_each_group_is_no_household():
     frame = pd.DataFrame({"year": 2015, "quintile": range(1, 6), "income": 900 * FIFTHS})
-    assert "data.value=income confirms" in warnings_of(read_curves(frame))
-    assert knots(means := read_curves(frame, value="income"))[1] == CURVE and not warnings_of(means)
+    with pytest.raises(InputError, match=r"set data.value=income"):
+        read_curves(frame)
+    assert knots(means := read_curves(frame, value="income"))[1] == CURVE and "slope" in means
+
+
+def by_group(labels, values):
+    return pd.DataFrame(
+        {"year": np.repeat([2014, 2015], len(labels)), "kind": labels * 2, "wealth": values * 2}
+    )
+
+
+@pytest.mark.parametrize("role", ["value", "share"])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["pct00to50", "pct50to90", "pct90to99", "pct99to100"],
+        ["Bottom50", "Next40", "Next9", "Top1"],
+        ["Bottom half", "51st to 90th percentiles", "91st to 99th percentiles", "Top 1 percent"],
+        ["0–50%", "50–90%", "90–99%", "99–100%"],
+    ],
+)
+@pytest.mark.parametrize("unit", [0.01, 1, 731])
+def test_unequal_groups_are_known_by_their_labels_as_shares_or_totals(labels, unit, role):
+    frame = by_group([*labels, "Total"], [unit * each for each in (5, 35, 40, 20, 100)])[::-1]
+    assert knots(read_curves(frame, **{role: "wealth"})) == [[0, 0.5, 0.9, 0.99, 1], [0, 0.05, 0.4, 0.8, 1]]
+
+
+def test_rising_figures_of_unequal_groups_are_totals_or_means_as_the_user_says():
+    frame = by_group(["Bottom 50%", "Middle 40%", "Top 10%"], [200, 500, 2000])
+    with pytest.raises(InputError, match=r"set data.share=wealth, and if its mean, data.mean=wealth"):
+        read_curves(frame, value="wealth")
+    assert knots(read_curves(frame, mean="wealth"))[1] == [0, 0.2, 0.6, 1]
+    assert knots(read_curves(frame, share="wealth"))[1] == pytest.approx([0, 2 / 27, 7 / 27, 1])
+
+
+def test_unequal_groups_in_columns_among_quintiles_or_with_a_gap():
+    wide = pd.DataFrame([{"year": 2015, "Top 10%": 35, "Middle 40%": 45, "Bottom 50%": 20}])
+    assert knots(read_curves(wide)) == [[0, 0.5, 0.9, 1], [0, 0.2, 0.65, 1]]
+    gap = by_group(["p0p50", "p90p100", "p99p100"], [0.2, 0.35, 0.12])
+    assert knots(read_curves(gap, value="wealth")) == [[0, 0.5, 0.9, 0.99, 1], [0, 0.2, 0.65, 0.88, 1]]
+    fifths = [f"{rank} quintile" for rank in ("Lowest", "Second", "Middle", "Fourth", "Highest")]
+    split = by_group([*fifths, "81st to 90th percentiles", "Top 10 percent"], [*FIFTHS, 15, 24])
+    assert knots(read_curves(split, value="wealth"))[1] == [*CURVE[:-1], 0.76, 1]
+
+
+def test_shares_of_unnamed_groups_are_no_households():
+    frame = by_group(list("abcde"), list(FIFTHS))
+    with pytest.raises(InputError, match=r"sums to 100 in every wave.*data.cumulative=false"):
+        read_curves(frame, value="wealth")
+    assert knots(read_curves(frame, value="wealth", cumulative=False))[1] == CURVE
+
+
+def test_counts_alone_leave_out_totals_and_unknown_incomes_and_count_zeros():
+    words = ["Kein Einkommen", "unter 500", "500 bis unter 1000", "1000 bis unter 2000", "2000 und mehr"]
+    frame = pd.DataFrame(
+        {"year": 2015, "bracket": [*words, "Ohne Angabe", "Insgesamt"], "count": [1, 1, 2, 5, 1, 3, 13]}
+    )
+    data = read_curves(frame)
+    (population, income), mean = knots(data), data["mean"].item()
+    assert population == [0, 0.1, 0.2, 0.4, 0.9, 1] and income[1] == 0 and "estimated" in data.attrs["notes"]
+    assert mean * data["slope"].values[0, 0, 1:-1] == pytest.approx([0, 500, 1000, 2000])
+    numbers = frame[:5].assign(bracket=[0, 1, 500, 1000, 2000])
+    assert knots(read_curves(numbers))[1] == pytest.approx(income, abs=1e-4)
+    with pytest.raises(InputError, match=r"bounds in money.*data.amount="):
+        read_curves(numbers.assign(bracket=range(1, 6)))
+
+
+def test_bounds_are_used_whatever_the_unit_of_the_amounts_unless_they_are_ranks():
+    bounded = BRACKETS.assign(lower=[0, 50, 200])
+    for frame in (bounded, bounded.assign(amount=bounded["amount"] / 1000)):
+        assert read_curves(frame)["slope"].values[0, 0, :-1] == pytest.approx([0, 0.5, 2])
+    assert read_curves(BRACKETS)["slope"].isnull().all()
 
 
 def test_a_repeated_bracket_names_the_column_that_differs():

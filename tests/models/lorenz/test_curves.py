@@ -48,12 +48,15 @@ def test_the_identities_of_weights():
     ) == pytest.approx(0.75)
 
 
-def test_brackets_and_ready_curves_give_the_records_curve():
-    data = read_curves(
-        pd.DataFrame({"year": 2000, "lower": ["2", "0", "Total"], "count": [1, 3, 4], "amount": [2, 3, 5]})
-    )
-    assert lorenz.curves_on_grid(data).values[0, 0] == pytest.approx(curve([1, 1, 1, 2]))
-    xr.testing.assert_equal(read_curves(curves.tidy(data)), data)
+def test_a_runs_tidy_table_gives_its_curves_again():
+    brackets = {"lower": ["2", "0", "Total"], "count": [1, 3, 4], "amount": [3, 3, 6]}
+    for columns in (
+        brackets,
+        {"income": [1, 2, 4, 9]},
+        {"quartile": [1, 2, 3, 4], "share": [10, 20, 25, 45]},
+    ):
+        data = read_curves(pd.DataFrame({"year": 2000} | columns))
+        xr.testing.assert_equal(read_curves(curves.tidy(data)), data)
 
 
 def test_unusable_records_are_reported_or_refused():
