@@ -5,16 +5,28 @@ from typing import Any
 
 import xarray as xr
 
+# Each mark has the first released format in which panels were modelled otherwise.
+_MARKS = {"unweighted_profile": 7, "zeros_missing": 8, "thin_waves_regressed": 8}
+
 
 def upgraded(record: Mapping[str, Any], state: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    # From format 2 on, the earnings models' first stage takes survey weights. The mark stays with the data, so
-    # that an earlier fit keeps its first stage when it is extended or saved again.
-    if record["format"] < 2 and "weight" in state["data"]:
-        return state | {"data": state["data"].assign_attrs(unweighted_profile=1)}
-    return state
+    """A panel gets marks for how it was modelled. They stay with it when the run is extended or saved again."""
+    marks = {name: 1 for name, since in _MARKS.items() if record["format"] < since}
+    panels = [name for name in ("data", "history") if name in state and "logged" in state[name].attrs]
+    return state | {name: state[name].assign_attrs(marks) for name in panels}
 
 
 def as_stored(read: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
-    """Data that were read again, without what readers did not keep before format 5."""
-    added = ("people", "mean", "vintages", "vintage", "series", "reference")
+    """Data that were read again, without what readers did not keep in earlier formats."""
+    added = (
+        "people",
+        "mean",
+        "vintages",
+        "vintage",
+        "series",
+        "reference",
+        "level",
+        "level_vintages",
+        "slope",
+    )
     return read.drop_vars([name for name in added if name not in stored.variables], errors="ignore")
