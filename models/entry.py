@@ -148,6 +148,10 @@ class Scoring:
     """From the later data, the outcomes ``(time, statistic)`` of the forecast's ``derived`` quantities."""
     ecdf: Callable[[Forecast, xr.Dataset], pd.DataFrame] | None = None
     """``ecdf(forecast, later)``: ``time,value,forecast,actual``, the shares of units below each value."""
+    counts: Callable[[xr.Dataset, Any], Mapping[str, xr.DataArray]] | None = None
+    """``counts(later, options)``: further outcomes ``(*keys, time)`` by segment, which are scored relative to their size."""
+    counted: Callable[[Forecast], Mapping[str, xr.DataArray]] | None = None
+    """A forecast's draws of those ``counts``."""
 
 
 @dataclass(frozen=True)

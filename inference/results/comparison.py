@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from data_adapters import InputError
-from inference import compat
 from inference.results.backtest import Backtest
+from inference.results.leave_one_out import ranked_by_loo
 from inference.results.run import Run
 
 
@@ -72,7 +72,7 @@ class Comparison:
         ]
         found = {
             "runs": pd.DataFrame(about, columns=["run", "model", "outcome", "verdict"]),
-            "loo": self._loo(),
+            "loo": self._rankings[0],
             "parameters": pd.DataFrame(
                 self._parameters(), columns=["parameter", "run", "q025", "q50", "q975"]
             ),
@@ -86,8 +86,13 @@ class Comparison:
             kept = self.backtest.windows["origin"].nunique()
             return [f"The scores are of the {kept} origin(s) that all the backtests have."]
         ranked = set(self.tables["loo"]["run"]) if "loo" in self.tables else set()
-        notes = []
-        if left := [label for label in self.results if label not in ranked]:
+        noisy = self._rankings[1]
+        notes = [
+            f"{label} is not ranked: the Monte Carlo error of its likelihood lowers its elpd by about {bias:.0f}, "
+            "which could change the order. Compare it by a backtest."
+            for label, bias in noisy.items()
+        ]
+        if left := [label for label in self.results if label not in ranked and label not in noisy]:
             notes.append(
                 f"az.compare leaves out {', '.join(left)}: it needs a log likelihood, and another fit of the same values."
             )
@@ -97,8 +102,12 @@ class Comparison:
             )
         return notes
 
-    def _loo(self) -> pd.DataFrame:
-        """Fits of the same values are ranked together, so that subgroups each get their own ranking."""
+    @cached_property
+    def _rankings(self) -> tuple[pd.DataFrame, dict[str, float]]:
+        """Fits of the same values are ranked together, so that subgroups each get their own ranking.
+
+        Also gives the fits whose likelihood is too noisy to rank, with the bias of their elpd.
+        """
         samples: list[dict[str, Run]] = []
         for label, run in self.results.items():
             if "log_likelihood" in run.groups:
@@ -107,16 +116,15 @@ class Comparison:
                 )
                 samples += [] if like else [like]
                 like[label] = run
-        tables = [
-            compat.compare(
-                {label: next(iter(run.groups["log_likelihood"].values())) for label, run in each.items()}
-            )
+        found = [
+            ranked_by_loo({label: run.groups["log_likelihood"] for label, run in each.items()})
             for each in samples
             if len(each) > 1
         ]
-        if not tables:
-            return pd.DataFrame()
-        return pd.concat(dict(enumerate(tables, 1)), names=["sample", "run"]).reset_index()
+        noisy = {label: bias for _, own in found for label, bias in own.items()}
+        if not (tables := [table for table, _ in found if len(table)]):
+            return pd.DataFrame(), noisy
+        return pd.concat(dict(enumerate(tables, 1)), names=["sample", "run"]).reset_index(), noisy
 
     def _parameters(self) -> Iterator[tuple[Any, ...]]:
         """Those that are one number."""
@@ -144,9 +152,10 @@ class Comparison:
 
     def __repr__(self) -> str:
         shown = {stem: table for stem, table in self.tables.items() if stem in ("runs", "loo", "ranking")}
-        return "\n\n".join(
-            table.drop(columns="verdict", errors="ignore").to_string(index=False) for table in shown.values()
-        )
+        texts = [
+            each.drop(columns="verdict", errors="ignore").to_string(index=False) for each in shown.values()
+        ]
+        return "\n\n".join([*texts, *self.notes])
 
 
 def labelled(results: Sequence[Run | Backtest]) -> dict[str, Run | Backtest]:
