@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+STOPS_A_FIT = "A fit stops until this is settled."
+STOPS_GROWTH = "A growth model stops until this is settled."
+"""The ends of warnings about a likely misreading. The second is for what a model of one's own may well take."""
+
 
 class InputError(ValueError):
     """Bad data or options. The message names the cause and the remedy, and stands without a traceback."""

@@ -5,12 +5,12 @@ from __future__ import annotations
 import difflib
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from data_adapters.errors import InputError
+from data_adapters.errors import STOPS_A_FIT, InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -77,3 +77,5 @@ class DataKind:
     """The clean table, which ``read`` takes without options."""
     read_like: Callable[..., xr.Dataset] | None = None
     """``read_like(source, fitted, **options)``: other units' histories, coded as in ``fitted``."""
+    stops: tuple[str, ...] = field(default=(STOPS_A_FIT,), kw_only=True)
+    """The ends of the warnings under which these data are not fitted."""

@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
+from data_adapters.errors import STOPS_A_FIT, STOPS_GROWTH
 from data_adapters.kind import DataKind, Deferred, Options
 
 
 def _names(given: Any) -> Any:
+    if isinstance(given, int | float):
+        return [given]
     return [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
 
 
@@ -64,6 +68,9 @@ SIDES = (
 Joined = Annotated[str | None, BeforeValidator(_joined)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Conditions = dict[str, str | tuple[str, ...]]
+Doubt = Literal["codes", "columns", "jump", "partial", "scale", "unknown"]
+EVERY_COLUMN = "*"
+"""Stands for the plain ``data.missing`` among the marks of single columns."""
 
 
 class TableOptions(Options):
@@ -73,11 +80,22 @@ class TableOptions(Options):
     where: Conditions = Field(
         {}, description="Keep rows with this value, one of a,b,c, or a number in 25..40"
     )
-    missing: Names = Field((), description="Further marks for a missing value, such as -9")
+    missing: Names = Field(
+        (), description="Further marks for a missing value in every column, such as refused"
+    )
+    missing_by_column: dict[str, Names] = Field(
+        {}, title="missing", description="Marks for a missing value in one column, such as 8,9"
+    )
+    accept: Annotated[tuple[Doubt, ...], BeforeValidator(_names)] = Field(
+        (), description="Doubts that do not stop a fit: codes, columns, jump, partial, scale or unknown"
+    )
+    projections: bool = Field(False, description="Keep the figures that are marked as forecasts or lie ahead")
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark, if unclear")
     dates: Literal["dmy", "mdy"] | None = Field(None, description="The order in 1/2/2018, if unclear")
     encoding: str | None = Field(None, description="The code page of a text file that is not Unicode")
-    sheet: str | None = Field(None, description="The sheet of a workbook, or the file in a zip archive")
+    sheet: str | None = Field(
+        None, description="The sheet of a workbook, the file in a zip archive, or the frame in an R file"
+    )
     header: Annotated[tuple[str, ...], BeforeValidator(_header)] = Field(
         (), description="The header's row, or rows as in 3,4; or the names of the columns, if there is none"
     )
@@ -87,6 +105,30 @@ class TableOptions(Options):
     periods: Literal["years", "quarters", "months", "waves", "serial"] | None = Field(
         None, description="What the periods are, if unclear; serial is a spreadsheet's count of days"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _part_marks(cls, given: Any) -> Any:
+        """``data.missing.<column>`` arrives as a mapping under ``missing``."""
+        if not isinstance(given, Mapping) or not isinstance(given.get("missing"), Mapping):
+            return given
+        by_column = dict(given["missing"])
+        return {**given, "missing": by_column.pop(EVERY_COLUMN, ()), "missing_by_column": by_column}
+
+
+def put(options: dict[str, Any], key: str, value: Any) -> bool:
+    """Set ``option`` or ``option.<column>``. False if both are given, which only ``missing`` allows."""
+    option, dot, column = key.partition(".")
+    parts = [options[option]] if option in options else []
+    parts.append({column: value} if dot else value)
+    if len(parts) == 1:
+        options[option] = parts[0]
+    elif option == "missing" or all(isinstance(part, Mapping) for part in parts):
+        old, new = (part if isinstance(part, Mapping) else {EVERY_COLUMN: part} for part in parts)
+        options[option] = {**old, **new}
+    else:
+        return False
+    return True
 
 
 class MainOptions(TableOptions):
@@ -124,7 +166,6 @@ class MacroOptions(MainOptions):
     indicator: Any = Field(None, description="A file with an indicator, averaged to the outcome's periods")
     indicator_where: Conditions = Field({}, description="As data.where, for the indicator's file")
     logged: bool = Field(False, description="The levels that data.growth converts are logs")
-    projections: bool = Field(False, description="Keep the figures that the publisher marks as projections")
     vintage: str | None = Field(None, description="The column of dates of publication, in a real-time table")
 
 
@@ -170,6 +211,6 @@ def _kind(name: str, options: type[Options], *more: str) -> DataKind:
 
 
 PANEL = _kind("panel", PanelOptions, "read_like")
-MACRO = _kind("macro", MacroOptions)
+MACRO = replace(_kind("macro", MacroOptions), stops=(STOPS_A_FIT, STOPS_GROWTH))
 POSITIONS = _kind("positions", PositionOptions)
 CURVES = _kind("curves", CurveOptions)

@@ -16,7 +16,7 @@ from inference.fitting.combination import combined, weights_for
 from inference.fitting.passes import run_fit, run_forecast
 from inference.fitting.sizes import sized_for
 from inference.results.backtest import Backtest
-from inference.results.doubts import doubts
+from inference.results.doubts import doubts, refuse_unsettled
 from inference.results.run import Run
 from inference.storage import changes, folders, store, workspace
 from inference.storage.reading import is_run, read_history, read_inputs, with_inputs
@@ -29,6 +29,7 @@ Warn = Callable[[Sequence[str]], None]
 def perform(settings: Settings, data: xr.Dataset, folder: Path | None, progress: bool, warn: Warn) -> Any:
     """A `Run` or a `Backtest`, saved in ``folder`` if there is one."""
     data = with_inputs(settings, data, inputs := read_inputs(settings, data))
+    refuse_unsettled(settings.family.data, doubts(settings.family.data, data, inputs))
     settings = sized_for(settings, data)
     if folder is None:
         return _work(settings, data, inputs, None, progress, warn)
@@ -50,7 +51,8 @@ def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
         **read_inputs(settings, sides.carrying(run.data if history is None else history, side)),
     }
     beside = inputs if history is None else {"the histories": history, **inputs}
-    warn(found := doubts(settings.family.data, run.data, beside))
+    refuse_unsettled(settings.family.data, found := doubts(settings.family.data, run.data, beside))
+    warn(found)
     result = run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
     return replace(result, record=result.record | {"warnings": found})
 

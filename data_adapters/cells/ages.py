@@ -18,7 +18,8 @@ _RANGES = (
     (rf"{_N} ?(?:tot|to under|bis unter) ?{_N}", 0),
     (rf"\[{_N}, ?{_N}\)", 0),
 )
-_OPEN = rf"{_N} ?(?:\+|plus|(?:and|or|of|en|und) (?:over|above|older|more|ouder|meer|mehr|älter))|(?:>=|≥|ge) ?{_N}"
+_OVER = r"(?:&|and|or|of|en|und) ?(?:over|above|older|more|ouder|meer|mehr|älter)"
+_OPEN = rf"{_N} ?(?:\+|&|plus|{_OVER})|(?:>=|≥|ge) ?{_N}"
 
 
 def parse_age(text: str) -> Interval:

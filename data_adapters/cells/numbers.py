@@ -9,6 +9,8 @@ from data_adapters.errors import CellError
 
 MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#null!", ".", "..", "...", "…", ":")
 _NO_NUMBER = (*MISSING, "none", "missing", "no data", "nil", "-", "--", "–", "—", "?", "x", "\\n")
+UNCALCULATED = "the formula "
+"""Stands before a spreadsheet's formula that has no stored value."""
 _DECORATION = r"^(?:[$€£¥]|EUR|USD|GBP|CHF)\s*|\s*(?:[$€£¥%]|EUR|USD|GBP|CHF)$"
 _GROUPED = r"^[+-]?[0-9]{1,3}(?:[\s'’][0-9]{3})+(?:[.,][0-9]*)?$"
 _EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -49,7 +51,12 @@ def parse_numbers(
         return plain
     bare = undecorated(texts, missing)
     readable = bare.str.contains(_written_with(".")) | bare.str.contains(_written_with(","))
-    _refuse(texts, ~readable, "is not a number; correct it, or name it in data.missing= if it marks a gap")
+    _refuse(
+        texts,
+        texts.str.starts_with(UNCALCULATED),
+        "was never calculated; open the workbook and save it again",
+    )
+    _refuse(texts, ~readable, "is not a number; correct it, or set data.missing= if it marks a gap")
     mark = decimal or evident_mark(bare)
     if mark is None and (either := bare.str.contains(_EITHER)).any():
         mark = undecided(bare)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data_adapters.cells.dates import bare_period, fiscal_start, full_year, length_of
-from data_adapters.errors import CellError
+from data_adapters.errors import STOPS_A_FIT, CellError
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _NAMED = {
@@ -129,7 +129,10 @@ def _quarters_or_months(
         return None
     remedy = "set data.periods=quarters or data.periods=months"
     if _matches(r"\d{4}-\d\d", texts):
-        return Reading(texts, f"WARNING: the periods are read as months, but none is after April; {remedy}.")
+        return Reading(
+            texts,
+            f"WARNING: the periods are read as months, but none is after April; {remedy}. {STOPS_A_FIT}",
+        )
     raise CellError(texts[0], f"is a quarter or a month, as no period ends in more than 4; {remedy}")
 
 

@@ -18,7 +18,7 @@ from data_adapters.options import MacroOptions
 def read_given(source: Any, fitted: xr.Dataset) -> xr.Dataset:
     """Later growth, measured as the data's is: ``value`` by (unit, time), and NaN where it is left free."""
     with sides.reading("given", fitted, MacroOptions) as options:
-        table = open_series(source, options.model_copy(update={"projections": True}))
+        table = open_series(source, options)
         months = periods.parsed(fitted["time"].values[:1]).months
         given = as_growth(read_series(table, options, months), options, table)
         if given.sizes["unit"] == 1 and not given.attrs["unit_column"]:

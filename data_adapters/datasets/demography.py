@@ -10,7 +10,7 @@ from data_adapters.cells import ages
 from data_adapters.datasets import missing_codes
 from data_adapters.datasets.grid import Grid
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.table import Coded, Table
+from data_adapters.formats.table import Coded, Table, condition
 from data_adapters.layouts import statline
 
 SEX_NAMES = ("gender", "geslacht", "geschlecht", "sexe")
@@ -36,7 +36,7 @@ _SEX_WORDS = (
 )
 _UNKNOWN, _OPEN = ("unk", "unknown", "_u", "onbekend"), ("y_open", "open-ended age class")
 _TOTAL = re.compile(
-    r"(sub ?)?(total|totale|totaal|insgesamt|gesamt)(\b|_).*|.*[ _]total|alle?|both( sexes)?|_?t|"
+    r"(sub ?)?(total|totale|totaal|insgesamt|gesamt)(\b|_).*|.*[ _]total|alle?|both( sexes)?|_?t|tot|"
     r"(all )?persons|ensemble|summe|"
     r"all (ages|sexes|positions|returns|brackets|ranges|incomes|taxpayers)"
 )
@@ -101,7 +101,7 @@ def read_ages(table: Table, name: str) -> tuple[np.ndarray, list[ages.Interval]]
         pair = f"{ages.label_of(before)} and {ages.label_of(after)}"
         if before[1] > after[0]:
             raise InputError(
-                f"{table.name}: the age groups {pair} overlap; remove one, or use data.where.{name}="
+                f"{table.name}: the age groups {pair} overlap; remove one, or list those to keep in {condition(name)}"
             )
         if before[1] < after[0]:
             raise InputError(
@@ -163,9 +163,9 @@ def read_counts(table: Table, name: str, grid: Grid) -> np.ndarray:
             (f"{grid.name(grid.cell[at])} (row {table.rows[at]})" for at in negative[:50]), 5, "; "
         )
         raise InputError(
-            f"{table.name}, column {name} has negative counts: {cells}; correct them, or name them in data.missing="
+            f"{table.name}, column {name} has negative counts: {cells}; correct them, or leave out their years"
         )
-    missing_codes.doubt(table, {name: (counts, "money")})
+    missing_codes.doubt(table, {name: (counts, "money")}, "fill in the counts, or leave out their years")
     return grid.lay(counts)
 
 

@@ -1,16 +1,15 @@
-"""The plausibility checks that end every reading. Each warning names the option that settles it."""
+"""The plausibility checks that end every reading. Each names the option that settles it, and most stop a fit."""
 
 import re
 from datetime import date
 
 import numpy as np
-import polars as pl
 import xarray as xr
 
 from data_adapters import periods
 from data_adapters.datasets.timing import within_limits
-from data_adapters.errors import listing
-from data_adapters.formats.table import Table, condition
+from data_adapters.errors import STOPS_A_FIT, STOPS_GROWTH, listing
+from data_adapters.formats.table import Table
 
 _LOG_NAME = re.compile(
     r"(^|[\W_])(ln|log)([\W_]|$)|^(ln|log|l)_?(hh|real|r)?(w(age|g|$)|inc|earn|sal|pay|y$|gdp)", re.I
@@ -19,7 +18,6 @@ _LARGEST_LOG = 30
 _SAMPLED = 20_000
 _JUMP = 5
 """Between the medians of two waves. Only a change of unit or currency, or hyperinflation, gives more."""
-_PROJECTED = r"(?i)^\s*(forecasts?|projections?|projected|prognose)\s*$"
 
 
 def _sample(values: np.ndarray) -> np.ndarray:
@@ -35,13 +33,14 @@ def incomes(table: Table, name: str, values: np.ndarray, logged: bool) -> None:
     middle, high = np.quantile(some, [0.5, 0.95])
     labels = table.value_labels.get(name, {})
     if logged and middle > _LARGEST_LOG:
-        table.warn(
+        table.doubt(
             f"{name} is read as logs, but its median is {middle:,.0f}; if it is money, leave out data.logged"
         )
     elif np.isin(some, [code for code in labels if code > 0]).mean() > 0.5:
-        table.warn(
+        table.doubt(
             f"{name} holds the codes of classes ({listing(labels.values(), 2, '; ')}), which are read as money; "
-            "name a column of amounts with data.value="
+            "name a column of amounts with data.value=",
+            "codes",
         )
     elif (
         not logged
@@ -49,7 +48,7 @@ def incomes(table: Table, name: str, values: np.ndarray, logged: bool) -> None:
         and high < _LARGEST_LOG
         and (_spread_like_logs(some) or _LOG_NAME.search(name))
     ):
-        table.warn(
+        table.doubt(
             f"{name} looks like logs, and is read as money; set data.logged=true, or data.logged=false if it is money"
         )
 
@@ -75,9 +74,10 @@ def changes_of_unit(table: Table, name: str, values: np.ndarray, times: np.ndarr
     medians, times = np.nanmedian(some[:, waves], axis=0), times[waves]
     if (jumps := np.flatnonzero(np.abs(np.diff(np.log(medians))) > np.log(_JUMP))).size:
         at = jumps[-1]
-        table.warn(
+        table.doubt(
             f"the median of {name} goes from {medians[at]:,.6g} in {times[at]} to {medians[at + 1]:,.6g} in "
-            f"{times[at + 1]}; if the currency or unit changes, convert it, or set data.since={times[at + 1]}"
+            f"{times[at + 1]}; if the currency or unit changes, convert it, or set data.since={times[at + 1]}",
+            "jump",
         )
 
 
@@ -89,12 +89,15 @@ def like_levels(values: np.ndarray) -> np.ndarray:
     return (np.nanmin(values, axis=1) > 0) & (rising | (np.nanmedian(values, axis=1) > 50))
 
 
-def growth_rates(table: Table, data: xr.Dataset) -> None:
+def growth_rates(table: Table, data: xr.Dataset, stop: str = STOPS_GROWTH) -> None:
     values = data["value"].values
     if (levels := like_levels(values)).mean() > 0.5:
-        table.warn(
+        growth = "period" if periods.periods_per_year(data) % 1 else "yoy"
+        table.doubt(
             f"the values of {listing(data['unit'].values[levels], 3)} look like levels, not growth rates; "
-            "data.growth=yoy converts them"
+            f"data.growth={growth} converts them",
+            "scale",
+            stop,
         )
     elif np.isfinite(values).sum() >= 8 and 0 < np.nanmax(np.abs(values)) < 0.2:
         table.notes.append("All rates are below 0.2. If they are fractions, the forecasts are fractions too.")
@@ -112,48 +115,51 @@ def levels(table: Table, data: xr.Dataset, values: np.ndarray) -> None:
     # The log of a level moves by a tenth of its growth, or less.
     still = np.isfinite(steps).sum() >= 8 and np.nanmedian(steps) * periods.periods_per_year(data) < 0.0045
     if (still or _LOG_NAME.search(name)) and "logged" not in table.options.model_fields_set:
-        table.warn(
+        table.doubt(
             f"{name} looks like logs, and is read as levels; set data.logged=true, or data.logged=false"
         )
     elif np.isfinite(steps).sum() >= 8 and np.nanmedian(steps) > 0.12:
-        table.warn(
-            f"{name} is small and erratic for levels; if it holds growth rates already, leave out data.growth"
+        table.doubt(
+            f"{name} is small and erratic for levels; if it holds growth rates already, leave out data.growth",
+            "scale",
         )
 
 
 def _jumps(table: Table, data: xr.Dataset, ratios: np.ndarray) -> None:
     """Levels that are spliced from two units or base years."""
-    jumps = np.abs(np.log(ratios)) > np.log(_JUMP)
-    jumps[:, ~within_limits(table, periods.parsed(data["time"].values))[1:]] = False
-    if jumps.any():
-        at, unit = np.argwhere(jumps.T)[-1]
-        times = data["time"].values
-        table.warn(
+    times, yearly = data["time"].values, getattr(table.options, "growth", None) == "yoy"
+    lag = int(periods.periods_per_year(data)) if yearly else 1
+    kept = np.flatnonzero(within_limits(table, periods.parsed(times)))
+    # A jump spoils the growth of as many periods as the lag.
+    first = max(kept[0] - lag, 0)
+    if (jumps := np.abs(np.log(ratios[:, first : kept[-1]])) > np.log(_JUMP)).any():
+        at, unit = np.argwhere(jumps.T)[-1] + [first, 0]
+        later = f", or set data.since={times[at + 1 + lag]}" if at + 1 + lag <= kept[-1] else ""
+        table.doubt(
             f"the level of {data['unit'].values[unit]} is {ratios[unit, at]:.4g} times as large in {times[at + 1]} "
-            f"as in {times[at]}; if the unit or base changes, convert it, or set data.since= more than a year later"
+            f"as in {times[at]}; if the unit or base changes, convert it{later}",
+            "jump",
         )
 
 
 def observations(table: Table, data: xr.Dataset) -> None:
-    """Forecasts among the figures: those for periods yet to begin, or that a column calls so."""
-    if getattr(table.options, "projections", False) or table.options.until:
-        return
-    times, today = data["time"].values, date.today()
-    if (ahead := periods.as_years(times) > today.year + (today.month - 1) / 12).any() and not ahead.all():
-        table.warn(
-            f"the figures from {times[ahead][0]} on lie in the future, and count as observed; "
-            "end the data with data.until=, or set data.projections=true"
+    """Growth in a period that has not ended is a forecast."""
+    times = data["time"].values
+    future(table, times, periods.parsed(times).months, STOPS_GROWTH)
+
+
+def future(table: Table, times: np.ndarray, months: int = 0, stop: str = STOPS_A_FIT) -> None:
+    """Figures that cannot be known yet, if each is known ``months`` after the start of its period."""
+    today = date.today()
+    ahead = periods.parsed(times).start + months >= 12 * today.year + today.month
+    if ahead.any() and not (table.options.projections or table.options.until):
+        end = (
+            ""
+            if ahead.all()
+            else f"end the data at the last observation, with data.until={times[~ahead][-1]} or earlier, or "
         )
-    for name in table.unused():
-        if _marks_forecasts(table.frame[name]):
-            table.warn(
-                f"{name} marks some rows as forecasts, and they count as observed; choose rows with {condition(name)}"
-            )
-
-
-def _marks_forecasts(column: pl.Series) -> bool:
-    texts = column.cast(pl.String).str.strip_chars().str.to_lowercase()
-    if re.search("forecast|projec", column.name, re.I) and texts.is_in(["0", "false", "no"]).any():
-        return bool(texts.is_in(["1", "true", "yes"]).any())
-    flagged = re.search("status|flag", column.name, re.I) and (texts == "f").any()
-    return bool(flagged or texts.str.contains(_PROJECTED).any())
+        table.doubt(
+            f"the figures from {times[ahead][0]} on lie in the future, and count as observed; "
+            f"{end}keep them with data.projections=true",
+            stop=stop,
+        )

@@ -1,5 +1,6 @@
 """From a table's rows to cells on a regular grid of periods."""
 
+import shlex
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +85,8 @@ def remedy_for_repeat(table: Table, one: int, other: int) -> str:
             shown = listing(values) if len(values) <= 8 else f"{listing(values[:3])}, ..., {values[-1]}"
             dated = hasattr(table.options, "vintage") and all(map(is_period, values))
             real_time = (
-                f"; if these are dates of publication, data.vintage={column.name} reads them all" * dated
+                f"; if these are dates of publication, data.vintage={shlex.quote(column.name)} reads them all"
+                * dated
             )
             return f"keep one, or choose among {shown} with {condition(column.name)}{real_time}"
     return "keep one"

@@ -30,7 +30,8 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
     if chosen.logged and not chosen.growth:
         raise InputError("data.logged says that levels are logs, and needs data.growth= to convert them")
     table = open_series(source, chosen)
-    data = as_growth(read_series(table, chosen, _MONTHS.get(chosen.frequency or "")), chosen, table)
+    found = read_series(table, chosen, _MONTHS.get(chosen.frequency or ""), countries=True)
+    data = as_growth(found, chosen, table)
     if chosen.indicator is not None:
         data = _with_indicator(data, chosen, table)
     wanted = within_limits(table, periods.parsed(data["time"].values))
@@ -39,7 +40,10 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
     data = data.isel({"time": wanted, "reference": wanted}, missing_dims="ignore")
     known = data["value"].notnull().values
     if not known.any():
-        raise InputError(f"{table.name} has no values to use; check data.value, data.since and data.until")
+        reasons = "".join(f" {note}" for note in table.notes if note.startswith("Set aside"))
+        raise InputError(
+            f"{table.name} has no values to use; check data.value, data.since and data.until.{reasons}"
+        )
     if (empty := data["unit"].values[~known.any(axis=1)]).size:
         table.notes.append(f"Set aside {empty.size} unit(s) without any value: {listing(empty)}.")
     first, last = np.flatnonzero(known.any(axis=0))[[0, -1]]
@@ -57,7 +61,7 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
 def read_future(source: Any, fitted: xr.Dataset) -> xr.Dataset:
     """A scenario for the indicators. Without a column of units it holds for all."""
     with sides.reading("future", fitted, MacroOptions) as options:
-        table = open_series(source, options.model_copy(update={"projections": True}))
+        table = open_series(source, options)
         names = [each.name for each in covariates(fitted)]
         published = table.publisher and (table.roles.get("value") or table.find(*names))
         if len(names) == 1 and (published or options.value):
@@ -135,6 +139,9 @@ def _with_indicator(data: xr.Dataset, options: MacroOptions, table: Table) -> xr
     with sides.naming("indicator"):
         shared = options.model_dump(include={"missing", "dates", "projections"})
         own = MacroOptions.of(shared | given | {"covariates": ()}, "data.")
+        if periods.periods_per_year(data) > 1:
+            # A quarter's first months are the latest news, and a fair reading of an indicator's level in it.
+            own = own.model_copy(update={"accept": (*own.accept, "partial")})
         other = open_series(options.indicator, own)
         indicator = _as_indicator(other, own, data)
     name = _indicator_name(other, str(indicator.name), options.indicator)

@@ -8,34 +8,65 @@ import numpy as np
 import polars as pl
 
 from data_adapters import limits
-from data_adapters.formats.table import Table
+from data_adapters.errors import listing
+from data_adapters.formats.table import Table, condition
 
-Scale = Literal["money", "trait", "signed"]
-"""What a column holds: incomes or counts, a covariate, or a rate that is often negative."""
+Scale = Literal["money", "income", "trait", "category", "signed"]
+"""What a column holds: amounts or counts; a panel's incomes, which count only if they are positive; a numeric or a
+categorical covariate; or a rate that is often negative."""
 _NINES = re.compile(r"9+[4-9]|8{2,}|7{2,}|6{3,}|[789]")
 _SMALL_CODES = {*range(1, 12), 20, 21}
 _HEAPS = [10**digits - less for digits in range(4, 10) for less in (1, 2, 3)]
 _SAMPLED = 20_000
+_PLAIN: dict[Scale, Scale] = {"income": "money", "category": "trait"}
 _AGE = re.compile(r"age|alter|leeftijd", re.I)
 _NEVER_NEGATIVE = re.compile(
     r"(^|[\W_])(age|alter|leeftijd|educ)|hours|school|kids|child|size|sex|gender", re.I
 )
-_NO_ANSWER = re.compile(
-    r"refus|don.?t know|do not know|no answer|not (asked|applicable|stated|in universe)|does not apply|"
-    r"inapplicable|missing|non-?response|^(dk|niu|iap)\b|keine angabe|trifft nicht zu|weet niet",
-    re.I,
-)
 
 
-def doubt(table: Table, columns: Mapping[str, tuple[np.ndarray, Scale]]) -> None:
-    """One warning for all columns, with the ``data.missing`` that settles it."""
-    found = {name: _suspects(table, name, *own) for name, own in columns.items()}
-    if not (found := {name: codes for name, codes in found.items() if codes}):
+def doubt(table: Table, columns: Mapping[str, tuple[np.ndarray, Scale]], remedy: str = "") -> None:
+    """Question the codes in these columns. Without another ``remedy``, ``data.missing.<column>`` settles each."""
+    harmful, harmless = {}, {}
+    for name, (values, scale) in columns.items():
+        if labels := table.no_answers(name):
+            table.notes.append(f"In {name}, the codes labelled {listing(labels, 4, '; ')} count as missing.")
+        codes = _suspects(table, name, values, _PLAIN.get(scale, scale))
+        # Such a code becomes a category of its own, or is missing already.
+        if scale == "category" or (scale == "income" and all(code < 0 for code in codes)):
+            harmless[name] = codes
+        else:
+            harmful[name] = codes
+        if len(columns) > 1 and scale not in ("money", "income"):
+            _doubt_shared_marks(table, name, values)
+    if any(harmful.values()):
+        table.doubt(_question(table, harmful, remedy), "codes")
+    if any(harmless.values()):
+        table.warn(_question(table, harmless, remedy))
+
+
+def _question(table: Table, found: Mapping[str, list[float]], remedy: str) -> str:
+    codes = {name: list(map(_written, own)) for name, own in found.items() if own}
+    where = "; ".join(f"{', '.join(own)} in {name}" for name, own in codes.items())
+    options = (
+        condition(name, ",".join([*table.own_marks(name), *own]), "missing") for name, own in codes.items()
+    )
+    return f"these look like codes for a missing value: {where}. If they are, {remedy or 'set ' + ' '.join(options)}"
+
+
+def _doubt_shared_marks(table: Table, name: str, values: np.ndarray) -> None:
+    """A mark for every column that lies in the midst of this one's values, as 8 does among years of school."""
+    marks = pl.Series(table.options.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    if marks.is_empty() or not np.isfinite(values).any():
         return
-    where = "; ".join(f"{', '.join(map(_written, codes))} in {name}" for name, codes in found.items())
-    codes = map(_written, sorted({code for own in found.values() for code in own}, key=abs))
-    marks = ",".join([*table.options.missing, *codes])
-    table.warn(f"these look like codes for a missing value: {where}. If they are, set data.missing={marks}")
+    inside = marks.filter((marks > np.nanmin(values)) & (marks < np.nanmax(values)) & (marks.abs() < 90))
+    cells = table.frame[name].cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
+    if lost := [_written(mark) for mark in inside if (cells == mark).any()]:
+        table.doubt(
+            f"data.missing blanks {listing(lost)} in {name} too, among values that count; "
+            "give each column its own marks, as data.missing.<column>=",
+            "codes",
+        )
 
 
 def _written(code: float) -> str:
@@ -48,7 +79,7 @@ def _is_nines(number: float) -> bool:
 
 def _suspects(table: Table, name: str, values: np.ndarray, scale: Scale) -> list[float]:
     labels = table.value_labels.get(name, {})
-    found = {code for code, label in labels.items() if _NO_ANSWER.search(label) and (values == code).any()}
+    found: set[float] = set()
     if not values.size:
         return []
     top = np.fmax.reduce(values)

@@ -13,7 +13,7 @@ from data_adapters.datasets import doubts, sides
 from data_adapters.datasets.grid import notes_of
 from data_adapters.datasets.series import as_growth, open_series, read_series
 from data_adapters.datasets.timing import within_limits
-from data_adapters.errors import InputError, listing
+from data_adapters.errors import STOPS_A_FIT, InputError, listing
 from data_adapters.formats.table import Table, condition
 from data_adapters.options import MacroOptions
 
@@ -39,7 +39,8 @@ def read_prices(source: Any, side: Mapping[str, Any], data: xr.Dataset) -> tuple
     known = found["value"][0].dropna("time")
     index = dict(zip(map(str, known["time"].values), known.values.tolist(), strict=True))
     base = str(data["time"].values[data["value"].notnull().any("unit").values][-1])
-    _need(index, data)
+    partial = any("only a part" in note for note in table.notes)
+    _need(index, data, ", or average a part of a period with data.side.prices.accept=partial" * partial)
     changes = np.abs(np.diff(np.log(np.abs(known.values) + 1e-300)))
     if known.min() <= 0 or (changes.size > 2 and known.max() < 50 and np.median(changes) > 0.15):
         raise InputError(f"data.prices: {table.name} looks like rates of inflation; give the index itself")
@@ -48,10 +49,10 @@ def read_prices(source: Any, side: Mapping[str, Any], data: xr.Dataset) -> tuple
     return json.dumps(relative), [*notes, f"Values and forecasts are in the prices of {base}."]
 
 
-def _need(index: Mapping[str, float], data: xr.Dataset) -> None:
+def _need(index: Mapping[str, float], data: xr.Dataset, otherwise: str = "") -> None:
     waves = map(str, data["time"].values[data["value"].notnull().any("unit").values])
     if lacking := [time for time in waves if time not in index]:
-        raise InputError(f"data.prices has no index for {listing(lacking, 6)}; extend it")
+        raise InputError(f"data.prices has no index for {listing(lacking, 6)}; extend it{otherwise}")
 
 
 def deflated(data: xr.Dataset, prices: str) -> xr.Dataset:
@@ -68,7 +69,7 @@ def deflated(data: xr.Dataset, prices: str) -> xr.Dataset:
 def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
     """A table of per cent growth on a year before, perhaps with several paths, as `growth_between` gives it."""
     with sides.reading("economy", data, MacroOptions) as options:
-        options = options.model_copy(update={"projections": True, "covariates": ()})
+        options = options.model_copy(update={"covariates": ()})
         table = open_series(source, options)
         if paths := options.unit or table.find(*_PATH_NAMES):
             table.roles["unit"] = paths = table.column(paths)
@@ -82,13 +83,14 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
             found = levels.to_dataset(name="value").assign_attrs(found.attrs)
             found = as_growth(found, options.model_copy(update={"growth": "yoy"}), table)
         else:
-            doubts.growth_rates(table, found)
+            doubts.growth_rates(table, found, STOPS_A_FIT)
         rates = _completed(
             found["value"].isel(time=within_limits(table, periods.parsed(found["time"].values)))
         )
         if not options.growth and np.isfinite(rates).sum() > 2 and 0 < np.abs(rates).max() < 0.15:
-            table.warn(
-                "all rates are below 0.15, and are read as per cent; if they are fractions, multiply them by 100"
+            table.doubt(
+                "all rates are below 0.15, and are read as per cent; if they are fractions, multiply them by 100",
+                "scale",
             )
     if (count := rates.sizes["unit"]) > 1:
         table.notes.append(
@@ -120,7 +122,7 @@ def growth_between(rates: np.ndarray, times: np.ndarray, data: xr.Dataset) -> xr
     """
     if (rates <= -100).any():
         raise InputError(
-            "data.economy has growth of -100% or less; if that marks a gap, name it in data.side.economy.missing="
+            "data.economy has growth of -100% or less; if that marks a gap, name it in data.side.economy.missing.<column>="
         )
     given, own = periods.parsed(times), periods.parsed(data["time"].values)
     span = own.months * int(data.attrs["step"])

@@ -9,19 +9,21 @@ import xarray as xr
 
 from data_adapters import limits, periods
 from data_adapters.cells import ages
-from data_adapters.datasets import demography, sides
+from data_adapters.cells.dates import Periods
+from data_adapters.datasets import demography, doubts, sides
 from data_adapters.datasets.demography import AGE_NAMES, SEX_NAMES, SEXES
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.subtotals import find_subtotals
 from data_adapters.datasets.timing import read_periods, time_column
 from data_adapters.errors import InputError, listing
-from data_adapters.formats.table import Table, key_of
+from data_adapters.formats.table import Table, condition, key_of
 from data_adapters.layouts import statline
 from data_adapters.layouts.opening import one_measure, open_table
 from data_adapters.layouts.wide import doubt_lost_waves, stack_columns
 from data_adapters.options import PositionOptions
 
 COUNT_NAMES = ("sample_count", "persons", "people", "n", "number", "value", "population", "aantal")
+_ZEROS = ("", "-", "--", "–", "—", "nil")
 _MADE_LATE = ("position", "count", "geslacht", "leeftijd")
 _POSITION_NAMES = ("household_position", "status", "category", "type", "positie", "hhstatus", "hhstat")
 
@@ -46,17 +48,16 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
         raise InputError(
             f"{table.name}, column {position} has {len(positions.labels):,} positions; check data.position"
         )
-    timeline = Timeline.of(when)
+    timeline = Timeline.of(when := _yearly(table, when))
     coords = {"time": timeline.labels, "sex": SEXES, "age": demography.age_labels(groups)}
     coords["position"] = np.array(positions.labels, object)
-    if timeline.months != 12:
-        raise InputError(f"{table.name} must have one count a year; keep one date of each with data.where")
     grid = Grid(
         table, coords, timeline.places(when), demography.read_sexes(table, sex), age_codes, positions.codes
     )
     grid.refuse_repeats()
     counts, sample = demography.read_counts(table, count, grid), chosen.sample or count == "sample_count"
     known = np.isfinite(counts)
+    _refuse_unknown(table, count, grid, known)
     if not np.nansum(counts):
         raise InputError(f"{table.name}, column {count} counts nobody; check data.count")
     if not sample:
@@ -65,6 +66,7 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
             table, {key: coords[key] for key in ("time", "position")}, grid.present.sum(axis=(1, 2)) > 0
         )
     waves = known.any(axis=(1, 2, 3), keepdims=True)
+    doubts.future(table, timeline.labels[waves.ravel()])
     if blanks := int((~known & waves).sum()):
         table.notes.append(f"{blanks:,} empty or absent cells count as zero.")
     counts = np.where(waves, np.nan_to_num(counts), np.nan)
@@ -84,6 +86,41 @@ def read_positions(source: Any, **options: Any) -> xr.Dataset:
     return sides.carrying(
         data.assign_coords(age_start=("age", start), age_width=("age", end - start)), chosen.side
     )
+
+
+def _yearly(table: Table, when: Periods) -> Periods:
+    """Counts on the same date of each year stand for their years."""
+    if np.ptp(month := when.start % 12):
+        time = table.required("time", ())
+        codes, labels = table.keys(time, named=False)
+        first = ",".join(labels[code] for code in np.unique(codes[month == month.min()]))
+        raise InputError(
+            f"{table.name} must have one count a year; keep one date of each, as {condition(time, first)} does"
+        )
+    return Periods(when.start - month, 12)
+
+
+def _refuse_unknown(table: Table, name: str, grid: Grid, known: np.ndarray) -> None:
+    """Only a blank or a dash is zero. Other marks say that a count is unknown or secret, unless its whole year is."""
+    texts = table.frame[name].cast(pl.String).str.strip_chars().fill_null("")
+    in_wave = np.broadcast_to(known.any(axis=(1, 2, 3), keepdims=True), known.shape)
+    unknown = (in_wave & ~known).ravel()[grid.cell] & ~texts.is_in(_ZEROS).to_numpy()
+    if unknown.any() and "unknown" in table.options.accept:
+        table.warn(f"{unknown.sum():,} unknown count(s) are taken as zero")
+    elif unknown.any():
+        first = grid.name(grid.cell[unknown.argmax()])
+        years = grid.coords["time"][np.unravel_index(grid.cell[unknown], grid.shape)[0]]
+        times = grid.coords["time"]
+        earlier, later = times[times < years.min()], times[times > years.max()]
+        choices = [f"data.until={earlier[-1]}"] if earlier.size else []
+        choices += [f"data.since={later[0]}"] if later.size else []
+        without = f", or leave out such years with {' or '.join(choices)}" if choices else ""
+        table.refuse(
+            name,
+            unknown,
+            f"says that the count of {first} is unknown, which is not zero ({unknown.sum():,} such cell(s)); "
+            f"fill it in{without}. If such cells are zero, set {table.accepting('unknown')}",
+        )
 
 
 def _opened(source: Any, options: PositionOptions) -> Table:

@@ -83,9 +83,10 @@ def _doubt_size(table: Table, people: float, year: int, data: xr.Dataset) -> Non
     totals = data["count"].sum(["sex", "age", "position"]).to_series()
     last = totals[totals > 0].tail(1)
     if people > 0 and not data.attrs.get("sample") and not 0.1 < people / last.iloc[0] < 10:
-        table.warn(
+        table.doubt(
             f"the population is {people:,.0f} in {year}, and the data have {last.iloc[0]:,.0f} people in "
-            f"{last.index[0]}; give persons, not thousands, and choose the same area with data.where"
+            f"{last.index[0]}; give persons, not thousands, and choose the same area with data.where",
+            "scale",
         )
 
 

@@ -1,5 +1,6 @@
 """One measure by country and period, from a table of any shape, averaged to the wanted periods."""
 
+import shlex
 from typing import Any
 
 import numpy as np
@@ -10,41 +11,59 @@ from data_adapters import periods
 from data_adapters.cells.dates import Periods, is_period
 from data_adapters.cells.numbers import is_gap, is_number
 from data_adapters.datasets import doubts, features, missing_codes, vintages
+from data_adapters.datasets.averages import ADJECTIVES, averaged
 from data_adapters.datasets.features import Covariate
 from data_adapters.datasets.grid import Grid, Timeline, attributes
 from data_adapters.datasets.timing import periods_in, time_column
 from data_adapters.errors import InputError
-from data_adapters.formats.table import Coded, Table
+from data_adapters.formats.table import Coded, Table, condition
+from data_adapters.layouts.aggregates import drop_aggregates
 from data_adapters.layouts.opening import one_measure, open_table
 from data_adapters.layouts.vintages import vintage_columns, vintage_rows
 from data_adapters.layouts.wide import doubt_lost_waves, stack_columns
 from data_adapters.options import MacroOptions
 
-UNIT_NAMES = ("country", "location", "geo", "ref_area", "iso", "iso3", "isocode", "region", "economy", "id")
+UNIT_NAMES = (
+    "country",
+    "location",
+    "geo",
+    "ref_area",
+    "iso",
+    "iso3",
+    "isocode",
+    "region",
+    "economy",
+    "geography",
+    "id",
+)
 VALUE_NAMES = ("gdp_growth", "growth", "gdp", "real_gdp", "realgdp", "obs_value")
-_ADJECTIVES = {12: "yearly", 3: "quarterly", 1: "monthly", 0: "daily"}
 
 
 def open_series(source: Any, options: MacroOptions) -> Table:
-    table = open_table(source, options, numbered=True, projections=options.projections)
+    table = open_table(source, options, numbered=True)
     table.need_rows()
     one_measure(table, options.vintage)
     return table
 
 
-def read_series(table: Table, options: MacroOptions, months: int | None) -> xr.Dataset:
+def read_series(
+    table: Table, options: MacroOptions, months: int | None, countries: bool = False
+) -> xr.Dataset:
+    """With ``countries``, aggregates such as the world are set aside."""
     time = time_column(table)
     columns = features.covariate_columns(table, options.covariates)
     vintage = table.column(options.vintage) if options.vintage else None
     unit, value, wide = _unit_and_value(table, time, vintage, list(columns.values()))
+    if countries and unit:
+        drop_aggregates(table, unit)
     name = wide[-1] if wide else value
-    editions = vintage_rows(table, column, wide) if (column := "vintage" if wide else vintage) else None
     given = periods_in(table, time, months=months, value=value)
+    editions = vintage_rows(table, column, wide) if (column := "vintage" if wide else vintage) else None
     units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), [name])
     months = months or given.months or 1
     if months < given.months:
         raise InputError(
-            f"{table.name} is {_ADJECTIVES[given.months]}, and {_ADJECTIVES[months]} figures are needed"
+            f"{table.name} is {ADJECTIVES[given.months]}, and {ADJECTIVES[months]} figures are needed"
         )
     when = Periods(given.start - given.start % months, months)
     timeline = Timeline.of(when)
@@ -64,19 +83,12 @@ def read_series(table: Table, options: MacroOptions, months: int | None) -> xr.D
     missing_codes.doubt(table, {name: (numbers, "signed") for name, numbers in figures.items()})
     if not wide:
         doubt_lost_waves(table, value)
-
-    def averaged(name: str) -> np.ndarray:
-        counts = np.bincount(grid.cell, np.isfinite(figures[name]), grid.present.size)
-        if months != given.months:
-            short = int(((counts > 0) & (counts * given.months < months)).sum()) if given.months else 0
-            note = f"Averaged {_ADJECTIVES[given.months]} {name} to {_ADJECTIVES[months]} figures"
-            table.notes.append(
-                note + (f", {short} of them from only a part of the period." if short else ".")
-            )
-        sums = np.bincount(grid.cell, np.nan_to_num(figures[name]), grid.present.size)
-        return (sums / np.where(counts > 0, counts, np.nan)).reshape(grid.shape)
-
-    laid = np.stack([averaged(each) for each in (value, *columns.values())], axis=-3)
+    if table.hides_per_cent:
+        _refuse_fractions(table, value, figures[value])
+    laid = np.stack(
+        [averaged(table, grid, name, figures[name], given, months) for name in (value, *columns.values())],
+        axis=-3,
+    )
     latest = (laid := vintages.standing(laid))[-1] if editions else laid
     variables: dict[str, tuple] = {"value": (("unit", "time"), latest[0])}
     variables |= features.as_variables(
@@ -94,6 +106,15 @@ def read_series(table: Table, options: MacroOptions, months: int | None) -> xr.D
     )
 
 
+def _refuse_fractions(table: Table, name: str, values: np.ndarray) -> None:
+    sizes = np.abs(values[np.isfinite(values)])
+    if sizes.any() and sizes.max() < 1 and np.median(sizes) < 0.15 and "scale" not in table.options.accept:
+        raise InputError(
+            f"{table.name}, column {name} holds only fractions, and in this format a cell shown as 2.5% is 0.025; "
+            f"save the sheet as .xlsx or CSV, or set {table.accepting('scale')} to read them as they are"
+        )
+
+
 def _unit_and_value(
     table: Table, time: str, vintage: str | None, indicators: list[str]
 ) -> tuple[str | None, str, list[str]]:
@@ -104,12 +125,23 @@ def _unit_and_value(
     rest = [name for name in rest if not name.startswith("(column ") or not table.is_numeric(name)]
     numeric = [name for name in rest if table.is_numeric(name)]
     texts = [name for name in rest if name not in numeric and table.frame[name].null_count() == 0]
+    # What never changes, such as a table's number or title, is neither a country nor a series.
+    if len(table) > 2 and not table.publisher:
+        numeric = [name for name in numeric if table.frame[name].n_unique() > 1] or numeric
+        texts = [name for name in texts if table.frame[name].n_unique() > 1] or texts
     # Dates beside the periods are those of publication, not countries.
     texts = [name for name in texts if not all(map(is_period, table.frame[name].head(20).cast(pl.String)))]
     if not unit and len(texts) == 1 and table.frame[time].n_unique() < len(table):
         unit = table.guess("unit", texts[0])
+    elif not (unit or vintage or table.publisher) and (keys := _unit_keys(table, time, texts)):
+        raise InputError(
+            f"{table.name} has several rows for each period; name the column that tells the series apart, as in "
+            f"data.unit={shlex.quote(keys[-1])}, or choose one with {condition(keys[-1])}"
+        )
     if not value and len(numeric) == 1:
         value = table.guess("value", numeric[0])
+        if not (unit or table.publisher):
+            _doubt_lost_countries(table, [name for name in rest if name not in numeric])
     if not (value or vintage) and (wide := vintage_columns(table, numeric)):
         stack_columns(table, wide, "vintage", "value")
         table.used.add("vintage")
@@ -123,15 +155,24 @@ def _unit_and_value(
     return unit, value or table.required("value", ()), []
 
 
+def _unit_keys(table: Table, time: str, texts: list[str]) -> list[str]:
+    """The columns that tell the rows of a period apart, if periods repeat. Labels usually follow their codes."""
+    if table.frame[time].n_unique() == len(table):
+        return []
+    return [name for name in texts if table.frame.n_unique([time, name]) == len(table)]
+
+
 def _doubt_lost_countries(table: Table, names: list[str]) -> None:
     """A column of figures with some words among them."""
     for name in names:
         cells = table.frame[name].drop_nulls().cast(pl.String).to_list()
         words = [cell for cell in cells if not (is_number(cell) or is_gap(cell))]
-        if words and any(map(is_number, cells)):
-            table.warn(
+        if words and sum(map(is_number, cells)) >= len(words):
+            marks = ",".join(dict.fromkeys([*table.own_marks(name), *words]))[:200]
+            table.doubt(
                 f"{name} is not used, as it holds {words[0][:40]!r} among its figures; "
-                "correct that, or name it in data.missing= if it marks a gap"
+                f"correct that, or set {condition(name, marks, 'missing')} if it marks a gap",
+                "columns",
             )
 
 
@@ -149,11 +190,13 @@ def as_growth(data: xr.Dataset, options: MacroOptions, table: Table) -> xr.Datas
     levels = np.exp(given) if options.logged else given.copy()
     if (wrong := np.argwhere(levels <= 0)).size:
         vintage, unit, period = wrong[0]
+        column, level = table.find(data.attrs["value_column"]) or "value", levels[*wrong[0]]
+        marks = condition(column, ",".join([*table.own_marks(column), f"{level:.12g}"]), "missing")
         edition = f" of the vintage {data['vintage'].values[vintage]}" if "vintages" in data else ""
         raise InputError(
-            f"data.growth needs positive levels, and {data['unit'].values[unit]} has {levels[*wrong[0]]:g} "
+            f"data.growth needs positive levels, and {data['unit'].values[unit]} has {level:g} "
             f"in {data['time'].values[period]}{edition}; if these are growth rates already, leave it out, "
-            "and if that marks a gap, name it in data.missing="
+            f"and if that marks a gap, set {marks}"
         )
     doubts.levels(table, data, levels[-1])
     table.notes.append(f"Levels are turned into per cent growth on {int(lag)} period(s) before.")

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from data_adapters.errors import InputError
-from data_adapters.formats.table import LIKE_FORECASTS
 from data_adapters.options import (
     CurveOptions,
     MacroOptions,
@@ -17,9 +16,11 @@ from data_adapters.options import (
     PanelOptions,
     PositionOptions,
     TableOptions,
+    put,
 )
 
 Chosen = TypeVar("Chosen", bound=TableOptions)
+_ABOUT_THE_PAST = ("indicator", "prices")
 _NAMES = {
     name for kind in (PanelOptions, MacroOptions, PositionOptions, CurveOptions) for name in kind.model_fields
 }
@@ -36,12 +37,14 @@ def carried(data: xr.Dataset | None) -> dict[str, Any]:
 
 
 def given_for(file: str, side: Mapping[str, Any]) -> dict[str, Any]:
-    given: dict[str, Any] = {}
+    # The other files are about the future, and consist of forecasts.
+    given: dict[str, Any] = (
+        {} if file in _ABOUT_THE_PAST or f"{file}.projections" in side else {"projections": True}
+    )
     for key, value in side.items():
-        own, _, rest = key.partition(".")
-        option, dot, column = rest.partition(".")
-        if own == file:
-            given[option] = {**given.get(option, {}), column: value} if dot else value
+        own, _, option = key.partition(".")
+        if own == file and not put(given, option, value):
+            raise InputError(f"data.side.{key} is given both with and without a column; keep one")
     return given
 
 
@@ -73,9 +76,7 @@ def reading(file: str, data: xr.Dataset | None, kind: type[Chosen]) -> Iterator[
 
 
 def with_notes(data: xr.Dataset, notes: str, file: str) -> xr.Dataset:
-    """For a file about the future, in which forecasts are no cause for doubt."""
-    kept = (note for note in notes.splitlines() if LIKE_FORECASTS not in note)
-    return data.assign_attrs(notes=reworded("\n".join(kept), file))
+    return data.assign_attrs(notes=reworded(notes, file))
 
 
 def notes_about(notes: str, file: str, heading: str) -> list[str]:

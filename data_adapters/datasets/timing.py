@@ -6,9 +6,19 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
-from data_adapters.cells.dates import Periods, fiscal_start, full_year, is_period, length_of, parse_periods
+from data_adapters.cells.dates import (
+    Periods,
+    fiscal_start,
+    full_year,
+    is_period,
+    length_of,
+    marks_forecast,
+    parse_periods,
+)
 from data_adapters.errors import CellError, InputError, listing
+from data_adapters.formats.labels import distinct_values
 from data_adapters.formats.table import TIME_NAMES, Table, key_of
+from data_adapters.layouts.forecasts import FORECASTS
 from data_adapters.periods import labels_of, parsed
 
 MONTHS = {"years": 12, "quarters": 3, "months": 1}
@@ -80,7 +90,7 @@ def _join_or_choose(table: Table, year: str, part: str, unit: str | None, kind: 
             )
             return
         if gap and gap >= _ABOUT_A_YEAR:
-            doubt_interviews(table, year, part)
+            table.doubt(_about_interviews(year, part))
     table.refuse(part, within.codes < 0, "is empty; fill it in, or set data.periods=years")
     parts = np.array([f"Q{number}" if by_quarter else f"M{number}" for number in numbers], object)
     joined = np.array(years.labels, object)[years.codes] + parts[within.codes]
@@ -118,7 +128,12 @@ def _complete_quarters(table: Table, name: str) -> None:
 
 
 def doubt_interviews(table: Table, year: str, part: str) -> None:
-    table.warn(
+    """For records without a unit, whose curves by month or quarter are right as they stand."""
+    table.warn(_about_interviews(year, part))
+
+
+def _about_interviews(year: str, part: str) -> str:
+    return (
         f"{part} is read as part of the period, but may only date the interview; "
         f"data.time={year} gives yearly waves, and data.periods={_kind_named(part)} confirms this reading"
     )
@@ -139,6 +154,8 @@ def periods_in(
 ) -> Periods:
     """Each row's period. Of several lengths in one column, that of ``months`` is kept, if ``value`` has figures for it."""
     _complete_quarters(table, name)
+    if not table.options.projections and table.frame[name].dtype == pl.String:
+        _drop_flagged(table, name)
     if not kind and any(is_period(limit or "") for limit in (table.options.since, table.options.until)):
         two_digits = table.frame[name].head(100).cast(pl.String).str.contains(r"^\s*[4-9]\d(\.0)?\s*$").all()
         kind = "years" if two_digits else None
@@ -155,6 +172,14 @@ def periods_in(
             raise
     _keep_one_length(table, name, np.array(lengths)[coded.codes], wanted, value)
     return table.periods(name, kind)
+
+
+def _drop_flagged(table: Table, name: str) -> None:
+    """Periods such as ``2026f``."""
+    texts, codes = distinct_values(table.frame[name])
+    if any(flagged := [marks_forecast((text or "").strip()) for text in texts]):
+        table.keep(~np.array(flagged)[codes], FORECASTS)
+        table.need_rows()
 
 
 def _keep_one_length(
@@ -223,7 +248,7 @@ def _doubt_dates_of_interviews(table: Table, name: str, unit: str, periods: Peri
     gap = rows.sort("month").select(pl.col("month").diff().over("unit").median()).item()
     if gap and gap >= _ABOUT_A_YEAR and (rows["month"] % 12).n_unique() > 1:
         kind = _KINDS[periods.months]
-        table.warn(
+        table.doubt(
             f"{name} is read as {kind}, but may only date a yearly interview; "
             f"data.periods=years gives yearly waves, and data.periods={kind} confirms this reading"
         )

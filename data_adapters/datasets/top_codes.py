@@ -26,6 +26,11 @@ def caps(table: Table, given: str | None, values: np.ndarray, period: np.ndarray
             found = np.where(found == 1, values, np.nan)
     elif given and given.lower() != "none":
         found = _by_wave(_numbers(given), values, period)
+        if values.size and np.isnan(found).all():
+            table.doubt(
+                f"every wave has incomes above data.top_code={given}; check it against the file's units",
+                "scale",
+            )
     else:
         return None
     found = np.where(found > 0, found, np.nan)
@@ -79,7 +84,7 @@ def doubt_heaps(table: Table, name: str, values: np.ndarray, times: np.ndarray) 
     if heaps:
         (time, top, share), tops = heaps[0], ",".join(dict.fromkeys(f"{each[1]:.10g}" for each in heaps))
         others = f", and likewise in {listing([each[0] for each in heaps[1:]], 6)}" if heaps[1:] else ""
-        table.warn(
+        table.doubt(
             f"{share:.1%} of {name} in {time} is at its maximum, {top:.10g}{others}; "
             f"if that is a cap, set data.top_code={tops} or name a column of caps, and otherwise data.top_code=none"
         )

@@ -16,14 +16,18 @@ DIMS = ("vintage", "series", "unit", "reference")
 def standing(published: np.ndarray) -> np.ndarray:
     """What stood after each vintage, from the figures that each lists.
 
-    A vintage replaces a series whole, since levels in different prices must not be spliced. But while no figure has
-    ever been repeated, the table is taken to list changes only.
+    A vintage replaces a series whole, since levels in different prices must not be spliced. But a table lists only
+    the changes unless its vintages so far mostly restate the series: they list over half of it, with figures repeated.
     """
-    found, repeats = published.copy(), False
+    found, restating = published.copy(), 0
     for before, now in pairwise(found):
-        repeats |= bool((before == now).any())
         absent = np.isnan(now)
-        np.copyto(now, before, where=absent.all(axis=-1, keepdims=True) if repeats else absent)
+        listed = ~absent.all(axis=-1, keepdims=True)
+        known = np.isfinite(before) & listed
+        most = bool(2 * (known & ~absent).sum() > known.sum())
+        restating += most and bool((before == now).any())
+        np.copyto(now, before, where=~listed if restating > 0 else absent)
+        restating -= bool(known.any()) and not most
     return found
 
 

@@ -17,8 +17,8 @@ from data_adapters.options import TableOptions
 Row = Sequence[str | None]
 SAMPLED_ROWS = 200
 NUMBER = re.compile(r"[-+]?[\d.,]+")
-_SURE_STARTS = (["observation_date"], ["DATE", "VALUE"])
-"""FRED's, whose titles can be as wide as its tables."""
+_SURE_STARTS = (["observation_date"], ["DATE", "VALUE"], ["Series ID"])
+"""Those of FRED and the ABS, whose titles can be as wide as their tables."""
 
 
 def header_rows(options: TableOptions) -> list[int]:
@@ -94,7 +94,7 @@ def _header_row(rows: Sequence[Row]) -> int:
 
 
 def header_of(head: Sequence[Row], options: TableOptions) -> Row:
-    """Several rows are joined. In the upper ones, a cell also covers the empty cells to its right."""
+    """Several rows are joined. In the upper ones, a cell also covers the empty cells to its right that have a name below."""
     if not head:
         return options.header
     *upper, last = [head[number - 1] for number in header_rows(options)] or head[-1:]
@@ -105,7 +105,7 @@ def header_of(head: Sequence[Row], options: TableOptions) -> Row:
         pl.Series([cell or None for cell in row] + [None] * (width - len(row)), dtype=pl.String)
         for row in (*upper, last)
     )
-    parts = zip(*(row.forward_fill() for row in spans), own, strict=True)
+    parts = zip(*(row.forward_fill().zip_with(own.is_not_null(), row) for row in spans), own, strict=True)
     return [" ".join(dict.fromkeys(filter(None, cells))) for cells in parts]
 
 

@@ -43,6 +43,7 @@ class Sheet:
     typed: bool = False
     """The source names its columns itself, as a frame does."""
     value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
+    hides_per_cent: bool = False
 
     def top(self, count: int) -> list[list[str]]:
         """The first rows as texts, all as wide as the body."""
@@ -64,7 +65,9 @@ class Sheet:
 
     def _table(self, frame: pl.DataFrame, first: int) -> Table:
         rows = np.arange(first, first + frame.height, dtype=np.int32)
-        table = Table(frame, self.file, self.options, rows, notes=list(self.notes))
+        table = Table(
+            frame, self.file, self.options, rows, notes=list(self.notes), hides_per_cent=self.hides_per_cent
+        )
         table.usual_decimal, table.value_labels = None if self.separator == ";" else ".", self.value_labels
         return table
 
@@ -116,7 +119,8 @@ def drop_footer(table: Table) -> None:
             len(cells) <= 2 and len(cells) < len(row) and " " in cells[0] and not NUMBER.fullmatch(cells[-1])
         )
         lone = len(cells) == 1 and len(row) > 2 and not cells[0][0].isdigit()
-        if not (prose or lone or (_FOOTER.match(cells[0]) and len(cells) < max(len(row), 3))):
+        footnote = len(cells) == 2 < len(row) and cells[0].isdigit() and cells[1].count(" ") > 2
+        if not (prose or lone or footnote or (_FOOTER.match(cells[0]) and len(cells) < max(len(row), 3))):
             break
         wanted[-back] = False
     table.keep(wanted, "the footer")

@@ -1,9 +1,10 @@
 """Any file or frame as a `Sheet`. A file's content tells its format, whatever its name."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,13 @@ from data_adapters.kind import suggestion
 from data_adapters.options import TableOptions
 
 _OLD_STATA = (b"\x71", b"\x72", b"\x73")
+_PACKED: dict[bytes, tuple[str, Any]] = {
+    b"\x1f\x8b": ("gzip", gzip),
+    b"BZh9": ("bzip2", bz2),
+    b"\xfd7zXZ": ("xz", lzma),
+}
+_SAS = (b"HEADER RECORD*******LIB", bytes(12) + b"\xc2\xea\x81\x60")
+_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
 
 
 def open_sheet(source: Any, options: TableOptions) -> Sheet:
@@ -43,13 +51,13 @@ def open_sheet(source: Any, options: TableOptions) -> Sheet:
 
 
 @contextmanager
-def _damaged(file: str, kind: str, errors: Any = Exception) -> Iterator[None]:
+def _damaged(file: str, kind: str) -> Iterator[None]:
     """Other libraries' readers raise what they like."""
     try:
         yield
     except InputError:
         raise
-    except errors as error:
+    except Exception as error:
         reason = str(error).strip().partition("\n")[0]
         raise InputError(f"{file} is a damaged {kind} file ({reason}); save or download it again") from None
 
@@ -64,7 +72,7 @@ def _check_size(unpacked: int, packed: int, file: str) -> None:
         )
 
 
-def _bounded(stream: IO[bytes] | gzip.GzipFile, packed: int, file: str) -> bytes:
+def _bounded(stream: IO[bytes], packed: int, file: str) -> bytes:
     unpacked = io.BytesIO()
     while piece := stream.read(1 << 24):
         unpacked.write(piece)
@@ -73,9 +81,10 @@ def _bounded(stream: IO[bytes] | gzip.GzipFile, packed: int, file: str) -> bytes
 
 
 def _unpacked(raw: bytes, file: str, options: TableOptions) -> bytes:
-    if raw.startswith(b"\x1f\x8b"):
-        with _damaged(file, "gzip", (OSError, EOFError, zlib.error)):
-            return _bounded(gzip.GzipFile(fileobj=io.BytesIO(raw)), len(raw), file)
+    for start, (kind, library) in _PACKED.items():
+        if raw.startswith(start):
+            with _damaged(file, kind):
+                return _bounded(library.open(io.BytesIO(raw)), len(raw), file)
     if not raw.startswith(b"PK\x03\x04"):
         return raw
     with _damaged(file, "zip or Excel"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -95,7 +104,7 @@ def _member(names: list[str], options: TableOptions, file: str) -> str:
     candidates = [name for name in names if not Path(name).name.lower().startswith(side_files)] or names
     candidates = [name for name in candidates if name.casefold() == "data"] or candidates
     if len(candidates) != 1:
-        raise InputError(f"{file} holds {listing(candidates) or 'nothing'}; choose one with data.sheet=")
+        raise InputError(f"{file} holds {listing(candidates) or 'no table'}; choose one with data.sheet=")
     return candidates[0]
 
 
@@ -106,12 +115,19 @@ def _of_bytes(raw: bytes, file: str, options: TableOptions) -> Sheet:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         with _damaged(file, "Excel"):
             return read_workbook(raw, file, options)
+    if raw.startswith(_R):
+        with _damaged(file, "R"):
+            frames = surveys.read_r(raw, file)
+        return _of_frame(frames[_member(list(frames), options, file)], file, options)
     if raw.startswith(b"<stata_dta>") or (raw[:1] in _OLD_STATA and raw[1:3] in (b"\1\1", b"\2\1")):
         with _damaged(file, "Stata"):
             frame, labels = surveys.read_stata(raw)
     elif raw.startswith((b"$FL2", b"$FL3")):
         with _damaged(file, "SPSS"):
             frame, labels = surveys.read_spss(raw, file)
+    elif raw.startswith(_SAS):
+        with _damaged(file, "SAS"):
+            frame, labels = surveys.read_sas(raw, file)
     else:
         return read_delimited(raw, file, options)
     sheet = _of_frame(frame, file, options)

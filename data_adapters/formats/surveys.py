@@ -1,7 +1,10 @@
-"""Stata and SPSS files: their codes, and beside them the labels that name categories."""
+"""Stata, SPSS, SAS and R files: their codes, and beside them the labels that name categories."""
 
+import importlib
 import io
+import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -26,11 +29,7 @@ def read_stata(raw: bytes) -> tuple[pd.DataFrame, ValueLabels]:
 
 def read_spss(raw: bytes, file: str) -> tuple[pd.DataFrame, ValueLabels]:
     """The values that the file declares missing are gaps."""
-    try:
-        import pyreadstat
-    except ImportError:
-        raise InputError(f"{file} is an SPSS file, which needs: pip install 'econzoo[survey]'") from None
-    frame, about = pyreadstat.read_sav(io.BytesIO(raw))
+    frame, about = _library("pyreadstat", file).read_sav(io.BytesIO(raw))
     for column, shown in about.original_variable_types.items():
         if (length := _SPSS_PERIODS.get((shown or "").rstrip("0123456789."))) and frame[
             column
@@ -38,6 +37,36 @@ def read_spss(raw: bytes, file: str) -> tuple[pd.DataFrame, ValueLabels]:
             dates = pd.to_datetime(frame[column] - _SPSS_EPOCH_TO_1970, unit="s")
             frame[column] = dates.dt.to_period(length)
     return _labelled(frame, about.variable_value_labels)
+
+
+def read_sas(raw: bytes, file: str) -> tuple[pd.DataFrame, ValueLabels]:
+    library = _library("pyreadstat", file)
+    return (library.read_xport if raw.startswith(b"HEADER") else library.read_sas7bdat)(io.BytesIO(raw))[
+        0
+    ], {}
+
+
+def read_r(raw: bytes, file: str) -> dict[str, pd.DataFrame]:
+    """The data frames in a ``.rda`` or ``.rds`` file. They are parsed, and nothing in them is run."""
+    rdata = _library("rdata", file)
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: pd.to_datetime(days, unit="D"),
+        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s"),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        found = rdata.conversion.convert(rdata.parser.parse_data(raw), classes, default_encoding="utf-8")
+    named = found.items() if isinstance(found, dict) else [("data", found)]
+    return {str(name): each for name, each in named if isinstance(each, pd.DataFrame)}
+
+
+def _library(name: str, file: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(
+            f"{file} is an SPSS, SAS or R file, which needs: pip install 'econzoo[survey]'"
+        ) from None
 
 
 def _labelled(frame: pd.DataFrame, labels: Mapping[str, Mapping]) -> tuple[pd.DataFrame, ValueLabels]:

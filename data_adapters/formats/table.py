@@ -13,19 +13,23 @@ import numpy as np
 import polars as pl
 
 from data_adapters import limits
-from data_adapters.cells.dates import Periods, is_period, marks_forecast, parse_periods
-from data_adapters.cells.numbers import evident_mark, parse_numbers, undecorated
+from data_adapters.cells.dates import Periods, is_period, parse_periods
+from data_adapters.cells.numbers import UNCALCULATED, evident_mark, parse_numbers, undecorated
 from data_adapters.cells.period_codes import spelt_out
-from data_adapters.errors import CellError, InputError, listing
+from data_adapters.errors import STOPS_A_FIT, CellError, InputError, listing
 from data_adapters.formats.labels import are_rising_numbers, distinct_values, matching
 from data_adapters.kind import suggestion
 from data_adapters.options import TableOptions
 
 TIME_NAMES = (
     *("time", "year", "quarter", "month", "period", "date", "wave", "time_period", "observation_date"),
-    *("syear", "yr", "perioden", "jaar", "jahr", "anno", "année"),
+    *("syear", "yr", "perioden", "jaar", "jahr", "zeit", "anno", "année"),
 )
-LIKE_FORECASTS = "look like forecasts, and count as observed"
+_NO_ANSWER = re.compile(
+    r"refus|don.?t know|do not know|no answer|not (asked|applicable|stated|in universe)|does not apply|"
+    r"inapplicable|missing|non-?response|^(dk|niu|iap)\b|keine angabe|trifft nicht zu|weet niet",
+    re.I,
+)
 _TIMELY = re.compile("year|date|time|period|quarter|qtr|month|^fy|^y+(q+|m+)$", re.I)
 _NOT_TIMELY = re.compile("birth|born|dob|id$", re.I)
 
@@ -42,10 +46,10 @@ def key_of(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold()) or name
 
 
-def condition(name: str, value: object = "") -> str:
-    """``data.where`` for a column, as a shell takes it."""
+def condition(name: str, value: object = "", option: str = "where") -> str:
+    """``data.where``, or another option that goes by column, as a shell takes it."""
     typed = re.sub(r"\W+", "_", name.replace("'", "")).strip("_") or name
-    return f"data.where.{typed}={shlex.quote(str(value)) if value != '' else ''}"
+    return f"data.{option}.{typed}={shlex.quote(str(value)) if value != '' else ''}"
 
 
 def clean_text(texts: pl.Series) -> pl.Series:
@@ -85,6 +89,8 @@ class Table:
     """For each column made from a wide table, the file's column for each label."""
     spelt: dict[str, str] = field(default_factory=dict)
     """What the file's texts for periods mean, so that ``data.since`` can use them."""
+    hides_per_cent: bool = False
+    """The format does not tell 2.5% from 0.025."""
     used: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
@@ -118,8 +124,38 @@ class Table:
     def warn(self, doubt: str) -> None:
         self.notes.append(f"WARNING: {doubt}.")
 
+    def doubt(self, doubt: str, accept: str = "", stop: str = STOPS_A_FIT) -> None:
+        """A warning that stops a fit, unless ``data.accept`` names this kind of doubt."""
+        if accept in self.options.accept:
+            return self.warn(doubt)
+        otherwise = f". If the data are right as read, set {self.accepting(accept)}" * bool(accept)
+        self.notes.append(f"WARNING: {doubt}{otherwise}. {stop}")
+
+    def accepting(self, kind: str) -> str:
+        return f"data.accept={','.join([*self.options.accept, kind])}"
+
+    def own_marks(self, name: str) -> list[str]:
+        """Those of ``data.missing.<column>``."""
+        given = self.options.missing_by_column.items()
+        return [mark for typed, own in given if self.find(typed) == name for mark in own]
+
+    def no_answers(self, name: str) -> list[str]:
+        """The value labels, such as "refused", that mark a missing value."""
+        labels = () if "codes" in self.options.accept else self.value_labels.get(name, {}).values()
+        return list(filter(_NO_ANSWER.search, labels))
+
+    def marks(self, name: str) -> list[str]:
+        """What marks a missing value in this column, beyond the usual."""
+        return [*self.options.missing, *self.own_marks(name), *self.no_answers(name)]
+
     def account(self) -> str:
         """All notes, ending with the columns that were not used."""
+        wide = {key_of(old) for new, own in self.stacked.items() for old in (new, *own.values())}
+        for typed in self.options.missing_by_column:
+            if key_of(typed) not in wide and not self.find(typed):
+                raise InputError(
+                    f"data.missing.{typed} names no column; {suggestion(typed, self.frame.columns[:40])}"
+                )
         unused = [own for name in self.unused() for own in self.stacked.get(name, {name: name}).values()]
         notes = self.notes + [f"Not used: {listing(unused, 40)}."] * bool(unused)
         return "\n".join(dict.fromkeys(" ".join(note.splitlines()) for note in notes))
@@ -167,6 +203,8 @@ class Table:
             at = int(wrong.argmax())
             cell = self.frame[name][at]
             shown = "the cell" if cell is None or not str(cell).strip() else repr(str(cell)[:60])
+            marks = ",".join([*self.own_marks(name), str(cell).strip()[:60].removesuffix(".0")])
+            problem = problem.replace("data.missing=", condition(name, marks, "missing"))
             raise InputError(f"{self.name}, column {name}, row {self.rows[at]}: {shown} {problem}")
 
     @contextmanager
@@ -182,7 +220,7 @@ class Table:
 
     def numbers(self, name: str, *, whole: bool = False) -> np.ndarray:
         """Floats, NaN where missing. ``whole`` settles that 1.234 counts more than a thousand."""
-        column, missing = self.frame[name], self.options.missing
+        column, missing = self.frame[name], self.marks(name)
         if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
             values = column.cast(pl.Float64).to_numpy()
             self.refuse(name, np.isinf(values), "is not a finite number; correct it")
@@ -228,8 +266,10 @@ class Table:
         column = self.frame[name]
         if column.dtype != pl.String:
             return column.dtype.is_numeric()
-        bare = undecorated(column.drop_nulls().gather_every(len(column) // 2000 + 1), self.options.missing)
-        share = bare.str.contains(r"^[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$").drop_nulls().to_numpy()
+        bare = undecorated(column.drop_nulls().gather_every(len(column) // 2000 + 1), self.marks(name))
+        # A spreadsheet's errors and formulas stand for numbers.
+        figure = rf"^([+-]?[0-9.,]+([eE][+-]?[0-9]+)?|#[A-Z/0]+[!?]|{UNCALCULATED}.*)$"
+        share = bare.str.contains(figure).drop_nulls().to_numpy()
         return bool(share.size and share.mean() > 0.9)
 
     def labels(
@@ -240,6 +280,7 @@ class Table:
         Unless ``named`` is false, a code that has a value label goes by it.
         """
         raw, codes = distinct_values(self.frame[name])
+        missing = missing and [*missing, *self.marks(name)]
         if raw.dtype.is_float():
             raw = raw.fill_nan(None)
             raw = raw.cast(pl.Int64) if ((raw == raw.round()) & (raw.abs() < 2**53)).all() else raw
@@ -315,9 +356,6 @@ class Table:
             start, months = parse_periods(texts, self.options.dates)
         self.notes += [note] * bool(note)
         self.spelt = dict(zip(coded.labels, texts, strict=True))
-        wanted = self.options.until or getattr(self.options, "projections", False)
-        if not wanted and (flagged := list(filter(marks_forecast, coded.labels))):
-            self.warn(f"{listing(flagged)} {LIKE_FORECASTS}; data.until= sets the end")
         return Periods(start.astype(np.int32)[coded.codes], months)
 
     def select(self, conditions: Mapping[str, str | tuple[str, ...]]) -> None:

@@ -11,24 +11,25 @@ from data_adapters.cells.numbers import is_gap, is_number
 from data_adapters.errors import InputError, listing
 from data_adapters.formats.sources import open_sheet
 from data_adapters.formats.table import Table, condition, key_of
-from data_adapters.layouts import eurostat, statline
+from data_adapters.layouts import eurostat, forecasts, sdmx, stacked, statline
 from data_adapters.layouts.recognition import named, recognise
 from data_adapters.layouts.wide import stack_periods
 from data_adapters.options import TableOptions
 
 _UNIT_ROWS = 3
 _COLUMN_OPTIONS = ("unit", "sex", "age", "position", "lower", "p")
-_FORECAST_FLAGS = {"OBS_FLAG": "f", "OBS_STATUS": "^[Ff]$", "Flag Codes": "^F$", "Flag and Footnotes": "f"}
 
 
-def open_table(
-    source: Any, options: TableOptions, *, numbered: bool = False, projections: bool = True
-) -> Table:
-    """``numbered`` lets headers such as ``inc_w1`` be periods. Without ``projections``, those marked are set aside."""
+def open_table(source: Any, options: TableOptions, *, numbered: bool = False) -> Table:
+    """``numbered`` lets headers such as ``inc_w1`` be periods."""
     sheet = open_sheet(source, options)
-    shapes = () if options.header else (eurostat.of_workbook, statline.of_stacked_headers)
-    crossed = [table for shape in shapes if (table := shape(sheet)) is not None]
-    table = crossed[0] if crossed else sheet.table()
+    shapes = (
+        ()
+        if options.header
+        else (eurostat.of_workbook, statline.of_stacked_headers, stacked.of_periods_across)
+    )
+    table = next((table for shape in shapes if (table := shape(sheet)) is not None), None)
+    table = sheet.table() if table is None else table
     # A row with a label may be a publisher's metadata, by which its layout is known.
     if len(table) and not table.frame[0, 0]:
         _drop_units(table, most=1)
@@ -37,9 +38,13 @@ def open_table(
     stack_periods(table, numbered)
     if table.publisher:
         table.notes.append(f"Recognised the layout of {table.publisher}.")
+    sdmx.apply_actions_and_status(table)
+    last_observed = named(table, layout.last_observed) if layout and layout.last_observed else None
+    if last_observed:
+        forecasts.complete_last_years(table, last_observed)
     table.select(options.where)
-    if table.publisher and not projections:
-        _drop_projections(table, layout.last_observed if layout else None)
+    if not options.projections:
+        forecasts.drop_forecasts(table, last_observed)
     return table
 
 
@@ -61,23 +66,6 @@ def _drop_units(table: Table, most: int = _UNIT_ROWS) -> None:
             dict.fromkeys(cell for row in table.frame.head(count).iter_rows() for cell in row if cell), 4
         )
         table.keep(np.arange(len(table)) >= count, f"units or descriptions ({units})")
-
-
-def _drop_projections(table: Table, last_observed: str | None) -> None:
-    projected = np.zeros(len(table), bool)
-    for name, flag in _FORECAST_FLAGS.items():
-        if column := named(table, name):
-            projected |= table.frame[column].cast(pl.String).str.contains(flag).fill_null(False).to_numpy()
-    if last_observed and (cut := named(table, last_observed)) and (time := table.roles.get("time")):
-        last, year = (_year_in(table.frame[own]) for own in (table.column(cut), time))
-        # A series that names no last year has none later than the others'.
-        projected |= (year > last.fill_null(strategy="max")).fill_null(False).to_numpy()
-    table.keep(~projected, "the publisher's projections, which data.projections=true keeps")
-
-
-def _year_in(column: pl.Series) -> pl.Series:
-    digits = column.cast(pl.String).str.replace_all(r"\D", "")
-    return digits.str.extract(r"^([12][0-9]{3})").cast(pl.Int32)
 
 
 def prefer(table: Table, choices: Mapping[str, str]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from data_adapters.cells.dates import is_period
 from data_adapters.formats.table import Table
 from data_adapters.layouts import sdmx
 
@@ -54,6 +55,17 @@ def _is_one_row_a_date(table: Table) -> bool:
     return dated and bool(series) and all(map(table.is_numeric, series))
 
 
+def _is_dated_by_first_column(table: Table) -> bool:
+    return table.frame.columns[0] == "Series ID" and is_period(str(table.frame[0, 0]))
+
+
+def _dimensions_of_statcan(table: Table) -> None:
+    """They stand between the area and the unit of measure."""
+    names = table.frame.columns
+    if "DGUID" in names and "UOM" in names:
+        table.measures = names[names.index("DGUID") + 1 : names.index("UOM")]
+
+
 def _has_units_of_measure(table: Table) -> bool:
     units = table.frame[table.find("unit") or ""].cast(pl.String).drop_nulls()
     return all(len(part) and part.str.contains(_UNIT_OF_MEASURE).all() for part in (units.head(1), units))
@@ -93,6 +105,13 @@ LAYOUTS = (
         fits=_is_one_row_a_date,
     ),
     Layout("FRED-QD or FRED-MD", preamble="factors|transform:?", roles={"value": "GDPC1"}),
+    Layout("the ABS", needs=("Series ID",), roles={"time": "Series ID"}, fits=_is_dated_by_first_column),
+    Layout(
+        "Statistics Canada",
+        needs=("REF_DATE", "GEO", "VALUE"),
+        roles={"unit": "GEO", "time": "REF_DATE", "value": "VALUE"},
+        finish=_dimensions_of_statcan,
+    ),
     Layout("the ONS", preamble="CDID", codes_row="CDID", usual_months=3),
     Layout(
         "the World Bank",

@@ -108,7 +108,10 @@ def of_stacked_headers(sheet: Sheet) -> Table | None:
     table.frame = table.frame.with_columns(pl.col(figures).str.replace(r"^\s*-\s*$", "0"))
     if max(factors := [_UNITS.get(key_of(cell), 1) for cell in top[at][width:]]) > 1:
         table.frame = table.frame.with_columns(
-            pl.Series(name, table.numbers(name, whole=factor == 1) * factor)
+            # A blank stays apart from a mark for an unknown count.
+            pl.Series(name, table.numbers(name, whole=factor == 1) * factor).set(
+                table.frame[name].is_null(), None
+            )
             for name, factor in zip(figures, factors, strict=True)
         )
     unfold(table, top[at][:width], across, dict(list(enumerate(subjects))[width:]))

@@ -1,6 +1,7 @@
 """Wide tables made long."""
 
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -150,7 +151,7 @@ def _as_years_or_waves(table: Table, columns: Stems) -> Stems:
 
 
 def doubt_lost_waves(table: Table, value: str) -> None:
-    """Warn of unused columns that may be further waves of ``value``."""
+    """Question unused columns that may be further waves of ``value``."""
     if not (own := table.stacked.get(value)) or table.roles.get("time") not in table.frame.columns:
         return
     first = next(iter(own.values()))
@@ -164,15 +165,22 @@ def doubt_lost_waves(table: Table, value: str) -> None:
     for other, columns in stems_of(left, split).items():
         names, akin = listing(columns.values()), stem == "value" or key_of(stem)[:3] in key_of(other)
         if key_of(other) == key_of(stem) == "value":
-            table.warn(f"{names} repeats a period and is not used; remove the column that you do not want")
+            table.doubt(
+                f"{names} repeats a period and is not used; remove the column that you do not want", "columns"
+            )
         elif not taken & set(map(bare_period, columns)) and (
             akin or len(columns) > 1 or _of_like_size(table, value, *columns.values())
         ):
-            table.warn(f"{names} may be further waves of {value}; data.value={value},{other} joins them")
+            table.doubt(
+                f"{names} may be further waves of {value}; data.value={shlex.quote(f'{value},{other}')} joins them",
+                "columns",
+            )
     for name in (name for name in left if not split(name)):
         year = re.search(r"(?<!\d)(19|20)\d\d(?!\d)", name)
         if year and not any(year[0] in label for label in own):
-            table.warn(f"{name} may be a further wave, and is not used; to use it, name it like {first}")
+            table.doubt(
+                f"{name} may be a further wave, and is not used; to use it, name it like {first}", "columns"
+            )
 
 
 def _of_like_size(table: Table, value: str, other: str) -> bool:
@@ -189,8 +197,22 @@ def stack_columns(table: Table, names: Sequence[str], key: str, value: str) -> N
     stack(table, key, {value: {name: name for name in names}})
 
 
+def _apply_own_marks(table: Table, names: Sequence[str]) -> None:
+    """Before the columns lose their names."""
+    for name in {table.find(typed) or "" for typed in table.options.missing_by_column} & set(names):
+        column = table.frame[name]
+        gaps = pl.Series(np.isnan(table.numbers(name))) & column.is_not_null()
+        marked = (
+            column.cast(pl.Float64).set(gaps, np.nan)
+            if column.dtype.is_numeric()
+            else column.cast(pl.String).set(gaps, "n/a")
+        )
+        table.frame = table.frame.with_columns(marked)
+
+
 def stack(table: Table, key: str, columns: Stems) -> None:
     """``columns`` gives, for each new column, the old one that holds it for each label of ``key``."""
+    _apply_own_marks(table, [name for own in columns.values() for name in own.values()])
     frame, labels = table.frame, list(dict.fromkeys(label for own in columns.values() for label in own))
     kept = frame.drop([name for own in columns.values() for name in own.values()])
     if displaced := [name for name in (key, *columns) if name in kept.columns]:

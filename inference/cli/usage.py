@@ -71,7 +71,7 @@ def _rows(options: type[Options], prefix: str) -> list[tuple[str, str]]:
     for name, field in options.model_fields.items():
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         if isinstance(default, dict):
-            name += ".<name>"
+            name = f"{field.title or name}.<name>"
         shown = ",".join(map(str, default)) if isinstance(default, tuple | list | dict) else default
         shown = "" if shown is None else str(shown).lower() if isinstance(shown, bool) else shown
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()

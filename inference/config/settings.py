@@ -10,6 +10,7 @@ import yaml
 
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
+from data_adapters.options import put
 from inference.config.catalogue import UNWRITTEN, Choice, choose, entries_of
 from inference.config.options import (
     GROUPS,
@@ -185,11 +186,9 @@ def _group(keys: Mapping[str, Any], name: str) -> dict[str, Any]:
     """The keys under ``name``. A second dot makes a mapping, as in ``data.where.<column>``."""
     group: dict[str, Any] = {}
     for key, value in keys.items():
-        if key.startswith(f"{name}."):
-            option, dot, inner = key.removeprefix(f"{name}.").partition(".")
-            if dot and not isinstance(group.setdefault(option, {}), dict):
-                raise InputError(f"{key} and {name}.{option} cannot both be given")
-            group[option] = {**group[option], inner: value} if dot else value
+        if key.startswith(f"{name}.") and not put(group, option := key.removeprefix(f"{name}."), value):
+            plain = f"{name}.{option.partition('.')[0]}"
+            raise InputError(f"{plain} and {plain}.<name> cannot both be given")
     return group
 
 

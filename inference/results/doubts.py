@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import xarray as xr
 
+from data_adapters.errors import InputError
 from data_adapters.kind import DataKind
 
 MARK = "WARNING"
@@ -25,3 +26,15 @@ def doubts(kind: DataKind, data: xr.Dataset, beside: Mapping[str, xr.Dataset]) -
             f"{MARK}: {key}: {line.removeprefix(MARK).lstrip(': ')}" for line in marked(notes_of(dataset))
         ]
     return found
+
+
+def refuse_unsettled(kind: DataKind, found: Iterable[str]) -> None:
+    """Stop at the doubts that mean a likely misreading."""
+    open_ = [
+        line.removeprefix(f"{MARK}: ").removesuffix(stop).strip()
+        for line in found
+        for stop in kind.stops
+        if line.endswith(stop)
+    ]
+    if open_:
+        raise InputError("\n  And ".join(open_))

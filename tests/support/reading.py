@@ -1,6 +1,13 @@
 """Small tables for the readers' tests, and what a dataset says about its reading."""
 
+import re
+import shlex
+
 import pandas as pd
+
+from data_adapters import InputError
+from data_adapters.errors import STOPS_A_FIT, STOPS_GROWTH
+from data_adapters.options import put
 
 
 def incomes(years=(2001, 2002, 2003), people=6):
@@ -14,6 +21,35 @@ def incomes(years=(2001, 2002, 2003), people=6):
 
 def warnings_of(data):
     return "\n".join(line for line in data.attrs["notes"].splitlines() if line.startswith("WARNING"))
+
+
+def stops_of(data):
+    """The warnings under which the data are not fitted."""
+    return "\n".join(
+        line for line in warnings_of(data).splitlines() if line.endswith((STOPS_A_FIT, STOPS_GROWTH))
+    )
+
+
+def said_about(read, source, **options):
+    """The refusal, or else the notes."""
+    try:
+        return read(source, **options).attrs["notes"]
+    except InputError as error:
+        return str(error)
+
+
+def advice_in(message):
+    """The options with values that a message names, as a shell would split them."""
+    found = re.findall(r"data\.[\w.]+=(?:'[^']*'|[^\s;]+)", message)
+    return [shlex.split(each.rstrip(".,)"))[0] for each in found]
+
+
+def as_keywords(*typed):
+    """From ``data.option=value`` to what a reader takes."""
+    keywords = {}
+    for key, _, value in (each.removeprefix("data.").partition("=") for each in typed):
+        assert put(keywords, key, value)
+    return keywords
 
 
 def series_of(data, unit=None):

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_adapters import covariates, read_curves, read_macro, read_panel
+from data_adapters import InputError, covariates, read_curves, read_macro, read_panel
 from data_adapters.datasets import macro
 from models import zoo
-from tests.support.reading import incomes, series_of, warnings_of
+from tests.support.reading import incomes, series_of, stops_of, warnings_of
 
 
 def with_cells(frame, column, values):
@@ -34,8 +34,8 @@ def with_cells(frame, column, values):
 )
 def test_codes_for_missing_values(column, values, marks):
     frame = with_cells(incomes().assign(health=[1, 2, 3] * 6), column, values)
-    assert warnings_of(read_panel(frame, covariates="age,health")).endswith(f"data.missing={marks}.")
-    settled = read_panel(frame, covariates="age,health", missing=marks)
+    assert warnings_of(read_panel(frame, covariates="age,health")).count(f"data.missing.{column}={marks}.")
+    settled = read_panel(frame, covariates="age,health", missing={column: marks})
     assert not warnings_of(settled)
     assert covariates(settled)[1].levels == ("1", "2", "3") and np.nanmax(settled["value"]) == 54200
 
@@ -59,7 +59,7 @@ def test_codes_in_weights_and_scenarios():
     assert "9999 in w" in warnings_of(read_panel(frame, weight="w"))
     fitted = read_macro(pd.DataFrame({"year": [2000, 2001], "growth": [1, -1], "oil": 50}), covariates="oil")
     scenario = pd.DataFrame({"year": [2002, 2003, 2004], "oil": [55, -999, 60]})
-    assert "data.side.future.missing=-999" in warnings_of(macro.read_future(scenario, fitted))
+    assert "data.side.future.missing.oil=-999" in warnings_of(macro.read_future(scenario, fitted))
 
 
 @pytest.mark.parametrize(
@@ -87,18 +87,16 @@ def test_levels_that_are_logs_or_spliced():
 @pytest.mark.parametrize(("name", "marks"), [("status", ["A", "A", "F"]), ("is_forecast", [0, 0, 1])])
 def test_flags_of_forecasts(name, marks):
     rates = pd.DataFrame({"year": [2000, 2001, 2002], "growth": [1, 2, 1], name: marks})
-    assert f"data.where.{name}=" in warnings_of(read_macro(rates))
-    assert not warnings_of(read_macro(rates, where={name: str(marks[0])})) + warnings_of(
-        read_macro(rates[:2])
-    )
+    assert series_of(data := read_macro(rates)) == {2000: 1, 2001: 2} and not warnings_of(data)
+    assert series_of(read_macro(rates, where={name: str(marks[2])})) == {2002: 1}
 
 
 def test_codes_in_curves_and_growth_rates():
-    assert "data.missing=-9,-1" in warnings_of(
-        read_curves(with_cells(incomes(), "income", [-1, -9]), missing="-9")
+    assert "data.missing.income=-9,-1" in stops_of(
+        read_curves(with_cells(incomes(), "income", [-1, -9]), missing={"income": -9})
     )
     rates = pd.DataFrame({"year": range(2000, 2006), "growth": [2, -9, -1, 3, 9, -999]})
-    assert warnings_of(read_macro(rates)).endswith("data.missing=-999.")
+    assert "data.missing.growth=-999." in stops_of(read_macro(rates))
     assert not warnings_of(read_macro(rates[:5]))
 
 
@@ -142,19 +140,42 @@ def test_levels_and_rates_are_not_taken_for_each_other():
 def test_forecasts_among_the_figures():
     rates = pd.DataFrame({"year": [2000, 2001, 2200], "growth": [1, 2, 1]})
     assert "from 2200 on" in warnings_of(read_macro(rates.assign(year=[1800, 2000, 2200])))
-    assert "data.until=" in warnings_of(read_macro(rates.assign(year=["2000", "2001", "2002f"])))
+    flagged = rates.assign(year=["2000", "2001", "2002f"])
     marked = rates.assign(year=[2000, 2001, 2002], kind=["actual", "actual", "forecast"])
-    assert "data.where.kind=" in warnings_of(read_macro(marked))
-    assert not warnings_of(read_macro(marked, where={"kind": "actual"})) + warnings_of(
-        read_macro(rates, until=2001)
+    for table in (flagged, marked):
+        assert series_of(read_macro(table)) == {2000: 1, 2001: 2}
+        assert series_of(read_macro(table, projections=True)) == {2000: 1, 2001: 2, 2002: 1}
+    assert not warnings_of(read_macro(rates, until=2001))
+
+
+def test_words_about_people_mark_no_forecasts():
+    assert read_panel(incomes().assign(status="F", job="forecast"))["present"].all()
+
+
+def test_marks_go_by_column():
+    frame = incomes().assign(health=[1, 2, 3, 8, 9, "refused"] * 3, educ=[7, 8, 9, 12, 16, 18] * 3)
+    shared = read_panel(frame, covariates="health,educ", missing="refused,8,9")
+    assert "data.missing blanks 8, 9 in educ too" in stops_of(shared)
+    data = read_panel(frame, covariates="health,educ", missing={"*": "refused", "Health": "8,9"})
+    health, educ = covariates(data)
+    assert health.levels == ("1", "2", "3") and educ.values.ravel().tolist() == frame["educ"].tolist()
+    assert not warnings_of(data)
+    with pytest.raises(InputError, match=r"data.missing.helth names no column; did you mean health"):
+        read_panel(frame, missing={"helth": 8})
+
+
+def test_marks_of_one_wide_column_spare_the_others():
+    frame = pd.DataFrame({"year": [2000, 2001, 2002], "A": [1, -9, 2], "B": [2, -9, 1]})
+    np.testing.assert_equal(
+        read_macro(frame, missing={"A": -9})["value"].values, [[1, np.nan, 2], [2, -9, 1]]
     )
 
 
 def test_a_doubt_about_the_indicator_is_a_warning_with_its_option():
     rates = pd.DataFrame({"year": [2000, 2001, 2002], "growth": [1, 2, 1]})
     indicator = pd.DataFrame({"year": [2000, 2001, 2002], "spread": [0.5, -999, 1]})
-    assert "data.side.indicator.missing=-999" in warnings_of(read_macro(rates, indicator=indicator))
-    settled = read_macro(rates, indicator=indicator, side={"indicator": {"missing": "-999"}})
+    assert "data.side.indicator.missing.spread=-999" in warnings_of(read_macro(rates, indicator=indicator))
+    settled = read_macro(rates, indicator=indicator, side={"indicator": {"missing.spread": "-999"}})
     np.testing.assert_equal(covariates(settled)[0].values, [[0.5, np.nan, 1]])
 
 
@@ -170,5 +191,5 @@ def test_the_examples_get_no_warning(model):
 @pytest.mark.parametrize("written", ["−8", "(8)", "8-"])
 def test_a_negative_code_among_categories_in_any_spelling(written):
     frame = incomes().assign(health=[written, "1", "2"] * 6)
-    assert "data.missing=-8" in warnings_of(read_panel(frame, covariates="health"))
+    assert "data.missing.health=-8" in warnings_of(read_panel(frame, covariates="health"))
     assert covariates(read_panel(frame, covariates="health", missing="-8"))[0].levels == ("1", "2")

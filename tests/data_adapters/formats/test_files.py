@@ -1,6 +1,8 @@
 """A file as people save it gives the clean file's result, or a message that names the cause."""
 
+import bz2
 import gzip
+import lzma
 import zipfile
 
 import numpy as np
@@ -8,12 +10,12 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
+import rdata
 import xarray as xr
 
 import data_adapters
 from data_adapters import InputError
 from data_adapters.datasets import panel
-from data_adapters.formats import delimited
 from inference.results.tables import write_csv
 
 FRAME = pd.DataFrame(
@@ -51,6 +53,7 @@ def test_identifiers_and_country_codes_stay_text(tmp_path):
         *(TEXT.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",,\n")),
         TEXT.replace(",", "\t"),
         TEXT.replace(",", " , "),
+        FRAME.assign(note="a, b").to_csv(index=False, quoting=1).replace('","', '" , "'),
         "sep=;\n" + FRAME.to_csv(index=False, sep=";", decimal=",").replace("25000", "25.000"),
         "Incomes, by year\nExported,2024\n\n" + TEXT + "\nSource: a survey\n",
         TEXT.replace("id,year,income", " ID ,Year,INCOME").replace(",,", ",n/a,"),
@@ -58,14 +61,27 @@ def test_identifiers_and_country_codes_stay_text(tmp_path):
         "```\n" + TEXT + "```\n",
         TEXT.replace("7,2000,,", "id,year,income,country\n7,2000,,"),
         gzip.compress(TEXT.encode(), mtime=0),
+        bz2.compress(TEXT.encode()),
+        lzma.compress(TEXT.encode()),
     ],
     ids=lambda content: repr(content[:14]),
 )
-@pytest.mark.parametrize("large", [False, True])
-def test_text_as_saved(tmp_path, monkeypatch, content, large):
-    if large:
-        monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+def test_text_as_saved(tmp_path, content):
     xr.testing.assert_equal(read(saved(tmp_path, content)), read(FRAME))
+
+
+def test_a_row_that_is_too_long_is_found_far_down(tmp_path):
+    rows = "".join(f"{at},2000,1000.5,NO\n" for at in range(70_000))
+    with pytest.raises(InputError, match="row 70002: 'NO' lies beyond the header"):
+        read(saved(tmp_path, "id,year,income,country\n" + rows + "x,2000,980,5,NO\n"))
+
+
+def test_another_code_page_is_named(tmp_path):
+    file = saved(tmp_path, TEXT.replace("Zoë", "Ольга").encode("cp1251"))
+    assert "set data.encoding=" in read(file).attrs["notes"]
+    assert read(file, encoding="cp1251")["unit"].values[-1] == "Ольга"
+    with pytest.raises(InputError, match="not text in klingon"):
+        read(file, encoding="klingon")
 
 
 def test_other_formats(tmp_path):
@@ -74,6 +90,10 @@ def test_other_formats(tmp_path):
     FRAME.to_parquet(tmp_path / "a.parquet")
     coded.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels, version=118)
     pyreadstat.write_sav(coded, str(tmp_path / "a.sav"), variable_value_labels=labels)
+    pyreadstat.write_xport(FRAME, str(tmp_path / "a.xpt"))
+    plain = FRAME.astype({"id": object, "country": "category"})
+    rdata.write_rds(tmp_path / "a.rds", plain, compression="xz")
+    rdata.write_rda(tmp_path / "a.rda", {"note": np.arange(3.0), "incomes": plain})
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         pd.DataFrame({"About": ["Made for a test"]}).to_excel(book, sheet_name="Notes", index=False)
         FRAME.to_excel(book, sheet_name="Incomes", index=False, startrow=2, startcol=1)
@@ -150,8 +170,7 @@ def test_rows_are_chosen_and_those_set_aside_are_reported():
         (TEXT.replace("country", "contry"), "did you mean contry"),
         (TEXT.splitlines()[0], "no rows"),
         ("", "empty"),
-        (TEXT.replace("Zoë", "Ольга").encode("cp1251"), "line 6 .* data.encoding"),
-        (TEXT.encode().replace(b"NO", b"N\xd8", 1), "line 4 has a byte"),
+        (TEXT.replace("Zoë", "Ђорђе Ѓ").encode("cp1251"), "data.encoding"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
         (gzip.compress(TEXT.encode(), mtime=0)[:40], "damaged gzip"),
     ],

@@ -3,7 +3,6 @@
 import pytest
 
 from data_adapters import InputError, read_curves, read_macro
-from data_adapters.formats import delimited
 from tests.support.reading import series_of
 
 ROWS = "2001,1.5\n2002,2.5\n"
@@ -25,10 +24,8 @@ ROWS = "2001,1.5\n2002,2.5\n"
         (",GDP,\nyear,real,nominal\n2001,1.5,4\n2002,2.5,5\n", {"header": "1,2", "value": "GDP real"}),
     ],
 )
-@pytest.mark.parametrize("form", ["text", "large text", "workbook"])
-def test_options_get_past_any_layout(saved, workbook, monkeypatch, text, options, form):
-    if form == "large text":
-        monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+@pytest.mark.parametrize("form", ["text", "workbook"])
+def test_options_get_past_any_layout(saved, workbook, text, options, form):
     rows = [[cell or None for cell in line.split(",")] for line in text.splitlines()]
     file = workbook({"Data": rows}) if form == "workbook" else saved(text)
     assert series_of(read_macro(file, **options)) == {2001: 1.5, 2002: 2.5}
@@ -57,3 +54,19 @@ def test_per_cent_cells_are_read_as_shown(workbook):
     assert series_of(read_macro(workbook({"Data": rows}))) == {2001: 2.5, 2002: -7, 2003: 1.5, 2004: 0.5}
     points = [["year", "p", "share"], [2001, 0.5, (0.005, "0.0%")], [2001, 0.9, (0.6, "0%")]]
     assert read_curves(workbook({"Data": points}))["income"].values.ravel().tolist() == [0, 0.005, 0.6, 1]
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [("=1+1.2", "row 4: 'the formula =1.1.2' was never calculated"), ("#REF!", "row 4: '#REF!'")],
+)
+def test_formulas_without_values_and_errors_are_no_gaps(workbook, cell, cause):
+    rows = [["year", "growth"], [2001, 1.5], [2002, "#N/A"], [2003, cell], [2004, 2]]
+    with pytest.raises(InputError, match=cause):
+        read_macro(workbook({"Data": rows}))
+    assert series_of(read_macro(workbook({"Data": rows[:3] + rows[4:]}))) == {2001: 1.5, 2004: 2}
+
+
+def test_a_formula_in_a_column_that_is_not_used_does_no_harm(workbook):
+    rows = [["year", "growth", "twice"], [2001, 1.5, "=2*B2"], [2002, 2.5, "=2*B3"]]
+    assert series_of(read_macro(workbook({"Data": rows}))) == {2001: 1.5, 2002: 2.5}

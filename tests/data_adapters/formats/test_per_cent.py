@@ -1,17 +1,20 @@
-"""A cell shown as 2.5% is 2.5 in the older and the open spreadsheet formats too."""
+"""In the older and the open spreadsheet formats, a cell shown as 2.5% is not silently 0.025."""
 
 import zipfile
 
+import pytest
 import xlwt
 
-from data_adapters import covariates, read_macro
+from data_adapters import InputError, covariates, read_macro
 
 ROWS = [(2001, 0.025, 0.5), (2002, -0.01, 0.25), (2003, 0.03, 0.75)]
 
 
-def assert_as_shown(path):
-    data = read_macro(path, value="growth", covariates="index")
-    assert data["value"].values.tolist() == [[2.5, -1, 3]]
+def assert_questioned(path):
+    with pytest.raises(InputError, match=r"save the sheet as .xlsx or CSV, or set data.accept=scale"):
+        read_macro(path, value="growth")
+    data = read_macro(path, value="growth", covariates="index", accept="scale")
+    assert data["value"].values.tolist() == [[0.025, -0.01, 0.03]]
     assert covariates(data)[0].values.tolist() == [[0.5, 0.25, 0.75]]
 
 
@@ -25,7 +28,7 @@ def test_xls(tmp_path):
         for column, (cell, style) in enumerate(zip(cells, styles, strict=True), 1):
             sheet.write(row, column, cell, style)
     book.save(tmp_path / "a.xls")
-    assert_as_shown(tmp_path / "a.xls")
+    assert_questioned(tmp_path / "a.xls")
 
 
 def test_ods(tmp_path):
@@ -59,4 +62,4 @@ def test_ods(tmp_path):
             f'<table:table table:name="Data">{"".join(rows)}</table:table>'
             "</office:spreadsheet></office:body></office:document-content>",
         )
-    assert_as_shown(tmp_path / "a.ods")
+    assert_questioned(tmp_path / "a.ods")

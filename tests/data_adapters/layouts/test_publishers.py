@@ -171,7 +171,7 @@ def test_real_statline_exports_give_the_tidy_files(real_data):
         ("oecd_sdmx_csv_annual_gdp.csv", {"UNIT_MEASURE": "USD"}, 2022),
         ("fred_new_observation_date_GDPC1.csv", {}, "2025Q2"),
         ("fred_new_observation_date_USALOLITONOSTSAM.csv", {}, "2024-01"),
-        ("fred_old_DATE_T10Y2Y.csv", {}, "2021-10"),
+        ("fred_old_DATE_T10Y2Y.csv", {}, "2021-09"),
         ("fred_resaved_GDPC1.csv", {}, "2018Q3"),
         ("eurostat_sdg_08_10.tsv", {"unit": "CLV10_EUR_HAB"}, 2022),
         ("worldbank_API_NY.GDP.MKTP.KD.ZG.csv", {}, 2023),

@@ -6,6 +6,9 @@ import warnings
 import pytest
 
 import inference
+from data_adapters import InputError, read_macro
+from inference.results.doubts import refuse_unsettled
+from models import own
 from tests.support.commands import command, growth_frame, succeeds
 from tests.support.panels import clustered_frame
 
@@ -81,3 +84,31 @@ def test_a_check_says_what_would_stop_a_fit_and_still_gives_the_table(tmp_path):
     refusal = command(*arguments).err.removeprefix("error: ").strip()
     assert "too short" in refusal and refusal in succeeds(*arguments, "task=check").err
     assert (tmp_path / "run/data.csv").exists()
+
+
+def test_a_likely_misreading_stops_every_task_but_the_check(tmp_path):
+    PANEL.assign(value=[9999999, *PANEL["value"][1:]]).to_csv(coded := tmp_path / "in.csv", index=False)
+    arguments = ["model=income_naive", f"data={coded}", "forecast.horizon=1", f"out={tmp_path / 'run'}"]
+    assert "A fit stops until" in succeeds(*arguments[:2], "task=check").out
+    for task in ("fit", "backtest"):
+        result = command(*arguments, f"task={task}")
+        assert (
+            result.code == 2
+            and "data.missing.value=9999999" in result.err
+            and len(result.err.splitlines()) == 1
+        )
+    assert not (tmp_path / "run").exists()
+    assert "WARNING" not in succeeds(*arguments, "data.missing.value=9999999", "data.missing=refused").err
+    assert "WARNING" not in succeeds(f"config={tmp_path / 'run/config.yaml'}", "task=check").err
+    assert (
+        command("task=forecast", f"run={tmp_path / 'run'}", f"data={coded}", f"out={tmp_path / 'b'}").code
+        == 2
+    )
+    assert "look like codes" in succeeds(*arguments, "overwrite=true", "data.accept=codes").err
+
+
+def test_levels_stop_a_growth_model_and_not_a_model_of_ones_own():
+    data = read_macro(growth_frame().eval("value = value + 100"))
+    with pytest.raises(InputError, match=r"data.growth=yoy converts them"):
+        inference.fit("gdp_naive", data)
+    refuse_unsettled(own.FAMILY.data, data.attrs["notes"].splitlines())
