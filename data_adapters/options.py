@@ -183,11 +183,9 @@ class CurveOptions(TableOptions):
     value: str | None = Field(None, description="Microdata: the column of incomes")
     weight: str | None = Field(None, description="Microdata: the column of survey weights")
     logged: bool = Field(False, description="Microdata: the incomes are logs")
-    lower: str | None = Field(
-        None, description="Brackets: the column of lower bounds or ranges, which orders them"
-    )
+    lower: str | None = Field(None, description="Brackets: the column of lower bounds or ranges")
     count: str | None = Field(None, description="Brackets: the column of numbers of people")
-    amount: str | None = Field(None, description="Brackets: the column of their total income")
+    amount: str | None = Field(None, description="Brackets: the column of their total income, if known")
     p: str | None = Field(
         None, description="Ready curves: the column of cumulative population shares, or of deciles"
     )
@@ -200,9 +198,12 @@ class CurveOptions(TableOptions):
     size: str | None = Field(None, description="Brackets or ready curves: the column of sample sizes")
     group: str | None = Field(None, description="A column, such as sex, that splits each region")
     mean: str | None = Field(
-        None, description="Ready curves: the column of mean incomes, for a national curve"
+        None,
+        description="Ready curves: the column of mean incomes, for a national curve; without data.people, of unequal groups",
     )
-    people: str | None = Field(None, description="Ready curves: the column of populations, likewise")
+    people: str | None = Field(
+        None, description="Ready curves: the column of populations, for a national curve"
+    )
 
 
 def _kind(name: str, options: type[Options], *more: str) -> DataKind:

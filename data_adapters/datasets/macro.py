@@ -24,7 +24,8 @@ def read_macro(source: Any, **options: Any) -> xr.Dataset:
     """A table of countries and periods, long or wide, or a publisher's export.
 
     Gives ``value`` and ``present`` by (unit, time), and the indicators as `covariates`. The options are the
-    ``data.*`` options of the gdp models. A real-time table also gives `vintages`.
+    ``data.*`` options of the gdp models. Quarterly or monthly levels that ``growth=`` converts are kept as
+    ``level``, and a real-time table also gives `vintages`.
     """
     chosen = MacroOptions.of(options, "data.")
     if chosen.logged and not chosen.growth:

@@ -11,14 +11,12 @@ from data_adapters import limits
 from data_adapters.errors import listing
 from data_adapters.formats.table import Table, condition
 
-Scale = Literal["money", "income", "trait", "category", "signed"]
-"""What a column holds: amounts or counts; a panel's incomes, which count only if they are positive; a numeric or a
-categorical covariate; or a rate that is often negative."""
+Scale = Literal["money", "trait", "category", "signed"]
+"""What a column holds: incomes or counts, a numeric or a categorical covariate, or a rate that is often negative."""
 _NINES = re.compile(r"9+[4-9]|8{2,}|7{2,}|6{3,}|[789]")
 _SMALL_CODES = {*range(1, 12), 20, 21}
 _HEAPS = [10**digits - less for digits in range(4, 10) for less in (1, 2, 3)]
 _SAMPLED = 20_000
-_PLAIN: dict[Scale, Scale] = {"income": "money", "category": "trait"}
 _AGE = re.compile(r"age|alter|leeftijd", re.I)
 _NEVER_NEGATIVE = re.compile(
     r"(^|[\W_])(age|alter|leeftijd|educ)|hours|school|kids|child|size|sex|gender", re.I
@@ -31,13 +29,13 @@ def doubt(table: Table, columns: Mapping[str, tuple[np.ndarray, Scale]], remedy:
     for name, (values, scale) in columns.items():
         if labels := table.no_answers(name):
             table.notes.append(f"In {name}, the codes labelled {listing(labels, 4, '; ')} count as missing.")
-        codes = _suspects(table, name, values, _PLAIN.get(scale, scale))
-        # Such a code becomes a category of its own, or is missing already.
-        if scale == "category" or (scale == "income" and all(code < 0 for code in codes)):
+        codes = _suspects(table, name, values, "trait" if scale == "category" else scale)
+        # Such a code becomes a category of its own.
+        if scale == "category":
             harmless[name] = codes
         else:
             harmful[name] = codes
-        if len(columns) > 1 and scale not in ("money", "income"):
+        if len(columns) > 1 and scale != "money":
             _doubt_shared_marks(table, name, values)
     if any(harmful.values()):
         table.doubt(_question(table, harmful, remedy), "codes")

@@ -203,4 +203,9 @@ def as_growth(data: xr.Dataset, options: MacroOptions, table: Table) -> xr.Datas
     given[:] = np.nan
     given[..., int(lag) :] = 100 * (levels[..., int(lag) :] / levels[..., : -int(lag)] - 1)
     data["value"].values[:] = given[-1]
+    if periods.periods_per_year(data) > 1:
+        # Growth on a year before does not give that on the quarter before, nor that of calendar years.
+        data["level"] = ("unit", "time"), levels[-1]
+        if "vintages" in data:
+            data["level_vintages"] = ("vintage", "unit", "reference"), levels
     return data.assign_attrs(growth=options.growth)

@@ -46,6 +46,9 @@ def as_published(data: xr.Dataset, origin: Any) -> xr.Dataset:
     past = data.drop_dims(["vintage", "series", "reference"]).reindex(time=own["reference"].values)
     for name, values in zip(own["series"].values, own.values, strict=True):
         past[name] = past[name].copy(data=values)
+    if "level_vintages" in data:
+        levels = data["level_vintages"].isel(vintage=vintage).sel(reference=own["reference"])
+        past["level"] = past["level"].copy(data=levels.values)
     return past.assign(present=past["value"].notnull())
 
 

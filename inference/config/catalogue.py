@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +44,8 @@ class Choice:
     """For a folder that was opened without its model, how to supply it. ``entry`` is then a stand-in."""
     priors: Mapping[str, Any] = field(default_factory=dict)
     """By variable: text, or a distribution that text cannot hold."""
+    reopen: Callable[[], Any] | None = None
+    """For a folder that was opened without its model, opens it again with the files that were named before."""
 
     def build(self, data: xr.Dataset) -> pm.Model:
         if self.entry.build is None:

@@ -64,8 +64,8 @@ class BacktestOptions(Options):
     )
     warm: bool = Field(True, description="Start a window's chains from the window before, if the model can")
     covariates: Literal["given", "carried"] = Field(
-        "given",
-        description="Incomes: later covariates and growth are known, or withheld as in a real forecast",
+        "carried",
+        description="Incomes: later covariates and growth are withheld as in a real forecast, or known (given)",
     )
     actual: Literal["latest", "first"] = Field(
         "latest", description="With vintages: score against the latest figures, or those first published"

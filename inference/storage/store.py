@@ -3,7 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -128,6 +128,12 @@ def load(folder: str | Path, *, model: Models | None = None) -> Any:
     own = {key: record[key] for key in ("plan", "seconds", *["verdict"] * bool(settings.choice.absent))}
     own |= {"modes": record["modes"]} if "modes" in record else {}
     return Run(settings, state["data"], groups, request, forecast, own | warnings)
+
+
+def with_model(run: Any) -> Any:
+    """For a forecast from a loaded run: its model file runs now, if it was named before and has not changed."""
+    reopen = run.settings.choice.reopen if isinstance(run, Run) else None
+    return replace(run, settings=reopen()) if reopen else run
 
 
 def _settings(
