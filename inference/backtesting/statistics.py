@@ -1,6 +1,6 @@
-"""Forecasts of a cross-section's statistics, such as its median, against those of the outcomes."""
+"""Forecasts of a cross-section's statistics, such as its median, and of counts, against those of the outcomes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,21 +13,35 @@ from models.summaries import summarise, summary_table
 SEGMENT = "distribution"
 
 
-def beside_actual(derived: xr.Dataset, actual: xr.DataArray, horizons: dict[object, int]) -> pd.DataFrame:
-    """``actual`` is (time, statistic), and ``horizons`` are by period."""
-    draws = derived[actual["statistic"].values.tolist()].to_dataarray("statistic").sel(time=list(horizons))
-    table = summary_table(summarise(draws).transpose("time", "statistic", ...))
+def beside_actual(draws: xr.DataArray, actual: xr.DataArray, horizons: dict[object, int]) -> pd.DataFrame:
+    """``actual`` is by time and the draws' other keys, and ``horizons`` are by period."""
+    actual = actual.sel(time=list(horizons)).transpose("time", ...)
+    table = summary_table(summarise(draws.reindex_like(actual)).transpose(*actual.dims, ...))
     table.insert(1, "horizon", table["time"].map(horizons))
-    table.insert(3, "actual", actual.sel(time=list(horizons)).to_numpy().ravel())
+    table.insert(actual.ndim + 1, "actual", actual.to_numpy().ravel())
     return table
 
 
-def scores(derived: xr.Dataset, actual: xr.DataArray, horizons: dict[object, int]) -> Iterator[dict]:
-    """Relative to the outcome, so that money and shares can be averaged."""
-    draws = derived[actual["statistic"].values.tolist()].to_dataarray("statistic")
+def counts_beside_actual(
+    compared: Mapping[str, tuple[xr.DataArray, xr.DataArray]], horizons: dict[object, int]
+) -> pd.DataFrame:
+    """Each segment's draws and outcomes in one table, with a row's keys joined as its ``statistic``."""
+    tables = []
+    for segment, (draws, actual) in compared.items():
+        table, keys = beside_actual(draws, actual, horizons), [dim for dim in actual.dims if dim != "time"]
+        table.insert(2, "segment", segment)
+        table.insert(3, "statistic", table[keys].astype(str).agg(" ".join, axis=1) if keys else "all")
+        tables.append(table.drop(columns=keys))
+    return pd.concat(tables, ignore_index=True)
+
+
+def scores(
+    draws: xr.DataArray, actual: xr.DataArray, horizons: dict[object, int], segment: str
+) -> Iterator[dict]:
+    """Relative to the outcome, so that money and shares, or large and small counts, can be averaged."""
     for time, horizon in horizons.items():
         outcome = actual.sel(time=time, drop=True).where(lambda own: own > 0)
         with np.errstate(invalid="ignore"):
             relative = draws.sel(time=time, drop=True) / outcome
-        for row in score_segment(relative, outcome / outcome, Scoring(), xr.Dataset(), SEGMENT):
+        for row in score_segment(relative, outcome / outcome, Scoring(), xr.Dataset(), segment):
             yield {"horizon": horizon, **row}

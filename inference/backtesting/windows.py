@@ -129,6 +129,7 @@ def _run_window(
         own = made[id(case.request)].draws
         draws[segment] = own if case.units is None else own.sel(unit=case.units)
     overall = made[id(cases["all"].request)]
+    draws |= scoring.counted(overall) if scoring.counted else {}
     outcome = scored(settings, choice, data, window, draws, overall)
     if fit.posterior is not None and (worst := worst_r_hat(fit.posterior)):
         row = (choice.label, data["time"].values[window.origin], *worst)
@@ -171,7 +172,8 @@ def scored(
     scoring, origin = settings.family.scoring, data["time"].values[window.origin]
     actual, rows = scoring.actual(later := _later(settings, data, window), choice.options), []
     data = scored_units(settings, data)
-    for segment, draws in segments.items():
+    counts = scoring.counts(later, choice.options) if scoring.counts else {}
+    for segment, draws in (each for each in segments.items() if each[0] not in counts):
         draws = scoring.recorded(draws, later) if scoring.recorded else draws
         for horizon, target in window.targets.items():
             period = draws.isel(time=target - window.origin - 1, drop=True)
@@ -180,10 +182,17 @@ def scored(
             rows += [{"model": choice.label, "origin": origin, "horizon": horizon, **row} for row in found]
     tables = {"backtest": _beside_actual(overall, actual, window)}
     horizons = {data["time"].values[target]: horizon for horizon, target in window.targets.items()}
+    compared = {name: (segments[name], own) for name, own in counts.items() if name in segments}
+    if compared:
+        tables["counts_backtest"] = statistics.counts_beside_actual(compared, horizons)
     if scoring.statistics and overall.derived is not None:
-        compared = overall.derived, scoring.statistics(later), horizons
-        rows += [{"model": choice.label, "origin": origin, **row} for row in statistics.scores(*compared)]
-        tables["distribution_backtest"] = statistics.beside_actual(*compared)
+        outcomes = scoring.statistics(later)
+        draws = overall.derived[outcomes["statistic"].values.tolist()].to_dataarray("statistic")
+        compared[statistics.SEGMENT] = draws, outcomes
+        tables["distribution_backtest"] = statistics.beside_actual(draws, outcomes, horizons)
+    for segment, pair in compared.items():
+        found = statistics.scores(*pair, horizons, segment)
+        rows += [{"model": choice.label, "origin": origin, **row} for row in found]
     if scoring.ecdf and overall.details is not None:
         tables["ecdf_backtest"] = scoring.ecdf(overall, later.sel(time=list(horizons)))
     for table in tables.values():

@@ -13,7 +13,10 @@ from models.households.table import Table
 
 def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     """Each period adds a random mix of the past changes in log-odds, which keeps their covariance."""
-    table, draws = Table(fit.data, fit.options.hierarchy), request.draws or CLASSICAL_DRAWS
+    table, draws = (
+        Table(fit.data, fit.options.hierarchy, fit.options.record_weight),
+        request.draws or CLASSICAL_DRAWS,
+    )
     past = table.crude_log_odds()[table.waves]
     changes = np.diff(past, axis=0) / np.sqrt(np.diff(table.waves) * (len(past) - 1))[:, None, None, None]
 
@@ -27,7 +30,10 @@ def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
 
 
 def lee_carter_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    table, draws = Table(fit.data, fit.options.hierarchy), request.draws or CLASSICAL_DRAWS
+    table, draws = (
+        Table(fit.data, fit.options.hierarchy, fit.options.record_weight),
+        request.draws or CLASSICAL_DRAWS,
+    )
     fitted = LeeCarter(table, fit.options.freeze_after, fit.options.ratio_drift, fit.options.components)
     paths = fitted.simulate(request.horizon, draws, rng)
     forecast = outlook(table, fit.options, request, paths, (1, draws), rng, scatter=False)

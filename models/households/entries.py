@@ -30,7 +30,12 @@ FAMILY = Family(
             _own("inputs:read_official"),
         ),
     ),
-    scoring=Scoring(actual=_own("table:scored_shares"), cases=_own("inputs:cases")),
+    scoring=Scoring(
+        actual=_own("table:scored_shares"),
+        cases=_own("inputs:cases"),
+        counts=_own("scoring:counts"),
+        counted=_own("scoring:counted"),
+    ),
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
     check=_own("inputs:check"),
@@ -60,6 +65,7 @@ ENTRIES = (
         SharesOptions,
         {"draws": 2500, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
         priors=_PRIORS,
+        settle=_own("table:settle"),
     ),
     Entry(
         "household_lc",
@@ -67,6 +73,7 @@ ENTRIES = (
         FAMILY,
         _own("classical:lee_carter_forecast"),
         options=LeeCarterOptions,
+        settle=_own("table:settle"),
     ),
     Entry(
         "household_naive",
@@ -74,5 +81,6 @@ ENTRIES = (
         FAMILY,
         _own("classical:naive_forecast"),
         options=HouseholdOptions,
+        settle=_own("table:settle"),
     ),
 )

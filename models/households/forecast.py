@@ -24,7 +24,7 @@ _CHUNK = 200
 def shares_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
     table, shape = (
-        Table(fit.data, fit.options.hierarchy),
+        Table(fit.data, fit.options.hierarchy, fit.options.record_weight),
         (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]),
     )
     paths = _future_log_odds(table, read_trend(fit, request, rng), request.horizon, rng)
@@ -33,7 +33,7 @@ def shares_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> For
 
 def moments(fit: Fit, request: Request) -> xr.Dataset:
     """The expected log-odds at the horizon, and the spread of a period's change in them, with an ordinary shock."""
-    posterior, table = judged_draws(fit), Table(fit.data, fit.options.hierarchy)
+    posterior, table = judged_draws(fit), Table(fit.data, fit.options.hierarchy, fit.options.record_weight)
     draws = read_trend(replace(fit, posterior=posterior), request, Still())
     *_, last = _future_log_odds(table, draws, request.horizon, Still())
     given = _given(table, draws, slice(None))
@@ -45,7 +45,10 @@ def moments(fit: Fit, request: Request) -> xr.Dataset:
 def read_trend(fit: Fit, request: Request, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """The value and arguments of the graph's `AgeTrend` at each draw, with later periods and later cohorts."""
     assert fit.posterior is not None
-    table, draws = Table(fit.data, fit.options.hierarchy), Draws(fit.model, fit.posterior, rng)
+    table, draws = (
+        Table(fit.data, fit.options.hierarchy, fit.options.record_weight),
+        Draws(fit.model, fit.posterior, rng),
+    )
     counts = the_process(fit.model, ["nested_binomial"])
     if family(trend := unwrap(arguments(counts)["log_odds"])) != "age_trend":
         raise InputError(

@@ -20,10 +20,10 @@ _SERIES = ("node", "part")
 def random_shares(data: xr.Dataset, **options: Any) -> pm.Model:
     """Nested binomial counts whose log-odds follow trends by age and cohort. Options of ``household_shares``."""
     chosen = SharesOptions.of(options, "model.")
-    table = Table(data, chosen.hierarchy)
+    table = Table(data, chosen.hierarchy, chosen.record_weight)
     table.need_waves(2, "household_shares")
     born, basis = table.cohort_basis()
-    counts = table.counts.round().astype(int)
+    counts = (table.counts / table.weight).round().astype(int)
     time, sex, age = np.nonzero(counts.sum(axis=-1))
     coords: dict[str, Any] = {
         "node": table.hierarchy.nodes,

@@ -16,7 +16,7 @@ from models.households.table import SEXES, Table, counts_of, is_sample, observed
 
 POPULATION, ANCHOR, OFFICIAL = "data.population", "model.anchor", "data.official"
 SAMPLE_SIZES = "sample sizes"
-"""Of the later waves of a survey, which only a backtest knows."""
+"""Of the later waves, which only a backtest knows. Only the forecast of a sample reads them."""
 
 
 def read_anchor(source: Any, data: xr.Dataset) -> xr.Dataset:
@@ -63,11 +63,7 @@ def _read_later(key: str, source: Any, data: xr.Dataset) -> xr.Dataset:
 def cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
     """A survey's outcomes are sample shares, so those are what is forecast."""
     sizes = counts_of(later).sum("position").to_dataset(name="size")
-    return {
-        "all": Case(
-            replace(request, inputs={**request.inputs, SAMPLE_SIZES: sizes}) if is_sample(past) else request
-        )
-    }
+    return {"all": Case(replace(request, inputs={**request.inputs, SAMPLE_SIZES: sizes}))}
 
 
 def population_paths(data: xr.Dataset, given: xr.Dataset, times: np.ndarray) -> np.ndarray:
@@ -96,7 +92,7 @@ def population_notes(data: xr.Dataset, given: xr.Dataset, horizon: int) -> Itera
 
 
 def check(data: xr.Dataset, options: HouseholdOptions, request: Request) -> None:
-    table = Table(data, options.hierarchy)
+    table = Table(data, options.hierarchy, options.record_weight)
     if POPULATION in request.inputs:
         if is_sample(data):
             raise InputError(f"survey counts give shares only; leave out {POPULATION} or data.sample")

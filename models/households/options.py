@@ -12,6 +12,11 @@ class HouseholdOptions(ModelOptions):
     )
     reconcile: bool = Field(True, description="Adjust each draw so that men and women in couples match")
     other_size: float = Field(2.36, gt=0, description="People in the position 'other' for each household")
+    record_weight: float | None = Field(
+        None,
+        ge=1,
+        description="People for whom one record of a weighted survey stands, and 1 for a register; by default estimated",
+    )
 
     forecast_only = frozenset({"reconcile", "other_size"})
 

@@ -47,7 +47,9 @@ def outlook(
     for year, log_odds, population in zip(times, paths, populations, strict=True):
         shares = table.shares(anchor.centre(log_odds, float(year)) if anchor else log_odds)
         if scatter and not is_sample(data):
-            size = np.clip(population.round(), 1, 1e15).astype(int)
+            size = np.clip(
+                (population / (table.weight if _is_surveyed(table, request) else 1)).round(), 1, 1e15
+            ).astype(int)
             shares = _realised(size, shares, rng)
         elif scatter and inputs.SAMPLE_SIZES in request.inputs:
             size = request.inputs[inputs.SAMPLE_SIZES]["size"].sel(time=year).values
@@ -60,6 +62,10 @@ def outlook(
         weights = population / np.maximum(population.sum(axis=-1, keepdims=True), 1e-300)
         found["overall"].append(np.einsum("dsa,dsap->dsp", weights, shares))
         found["population"].append(population[few])
+        found["total"].append(population.sum(axis=(1, 2)))
+        found["people"].append(
+            summarise_samples(np.ascontiguousarray(np.moveaxis(_with_sums(population), 0, -1)))
+        )
         found["shares"].append(shares[kept])
         found["summary"].append(summarise_samples(np.ascontiguousarray(np.moveaxis(shares, 0, -1))))
 
@@ -89,6 +95,9 @@ def outlook(
     )
     if not is_sample(data):
         details["population"] = labelled("population", "sex", "age", "time")
+        summed = {"time": times, "of_sex": [*SEXES, "all"], "of_age": [*data["age"].values, "all"]}
+        details["people"] = xr.DataArray(np.array(found["people"]), summed | {"summary": list(SUMMARIES)})
+        derived["total_population"] = labelled("total", "time", folded=False)
     if counted:
         derived["household_count"] = labelled("households", "household", "time", folded=False)
         derived["sex_ratio"] = labelled("sex_ratio", "partner", "time", folded=False)
@@ -105,6 +114,17 @@ def outlook(
         )
     notes = list(_notes(table, options, request, counting, anchor, float(times[-1])))
     return Forecast(labelled("shares", *cell), derived, summary, details, notes=notes)
+
+
+def _is_surveyed(table: Table, request: Request) -> bool:
+    """Whether a weighted survey's later waves are forecast, as in a backtest, and not the population itself."""
+    return table.weight > 1 and inputs.SAMPLE_SIZES in request.inputs
+
+
+def _with_sums(population: np.ndarray) -> np.ndarray:
+    """With a last sex and a last age that hold all."""
+    both = np.concatenate([population, population.sum(axis=1, keepdims=True)], axis=1)
+    return np.concatenate([both, both.sum(axis=2, keepdims=True)], axis=2)
 
 
 def _spaced(shape: tuple[int, ...], total: int) -> np.ndarray:
@@ -126,7 +146,7 @@ def _populations(
     if is_sample(table.data):
         return [np.broadcast_to(table.totals.mean(axis=0), (draws, *table.totals.shape[1:]))] * len(times)
     if inputs.POPULATION not in request.inputs:
-        return Projection(table).simulate(len(times), draws, rng)
+        return Projection(table).simulate(len(times), draws, rng, _is_surveyed(table, request))
     paths = inputs.population_paths(table.data, request.inputs[inputs.POPULATION], times)
     chosen = rng.permutation(np.resize(rng.permutation(paths.shape[1]), draws))
     return (period[chosen] for period in paths)
@@ -144,7 +164,12 @@ def _notes(
         yield f"The tree of positions is {table.hierarchy.text}; model.hierarchy= sets another."
     if impossible := int((~table.possible).sum()):
         yield f"{impossible} pairs of age and position never occur in the data, and stay zero."
-    if (table.counts % 1).any():
+    if table.weight > 1:
+        yield (
+            f"The counts vary as if one record stood for {table.weight:,.0f} people, and that much is taken as "
+            "sampling noise; model.record_weight= sets it."
+        )
+    elif (table.counts % 1).any():
         yield "Some counts are not whole; household_shares rounds them, as it reads them as numbers of people."
     if anchor:
         yield "The draws are centred on the anchor's shares" + (
@@ -164,9 +189,9 @@ def _notes(
     if inputs.POPULATION in request.inputs:
         yield from inputs.population_notes(table.data, request.inputs[inputs.POPULATION], request.horizon)
     elif table.waves.size > 1:
-        yield "The population is a cohort-change projection of the table's totals; data.population= takes your own."
+        yield "The population is a cohort-component projection of the table's totals; data.population= takes your own."
     else:
-        yield "One period shows no mortality or migration, so the population only ages; give data.population=."
+        yield "One period shows no mortality or migration, so typical ones are assumed; give data.population=."
     if not counting.types:
         yield "No households are counted: that needs the positions living_alone, and married... or cohabiting...."
     elif "other" in table.data["position"]:

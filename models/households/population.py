@@ -1,88 +1,172 @@
-"""A stochastic cohort-change projection of the table's own population."""
+"""A stochastic cohort-component projection of the table's own population.
+
+An extended Kalman filter follows the people of each single age and the rates of `Demography`. It sees the table's totals by
+age group, with a sampling variance in proportion to their size. That variance and the shocks' are estimated together.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from scipy.interpolate import PchipInterpolator
 
-from models.households.table import Table
+from models.households.demography import AGE_PATTERN, CHANCE, FIXED, OLDEST, Demography
+from models.households.table import Table, counts_of
 
-_BASE_YEARS = 10
-"""The years whose mean cohort-change ratios are carried on."""
-_PERSISTENCE = 0.8
-"""The part of a year's departure from those ratios that is left a year later."""
-_MOTHERS = (25, 40)
+_PRIOR_FREEDOM = 8
+"""How many years' shocks the priors of their variances are worth."""
+_MOST_PASSES, _SETTLED = 10, 0.15
+_FIRST_NOISE, _LEAST_NOISE = 0.002, 0.01
+
+
+class _Year(NamedTuple):
+    """What the filter's pass backwards needs. The state is the people's relative errors, and then the coefficients."""
+
+    transition: np.ndarray
+    shocks: np.ndarray
+    design: np.ndarray
+    noise: np.ndarray
+    gain: np.ndarray
+    precision: np.ndarray
+    error: np.ndarray
 
 
 class Projection:
-    """Age groups are split into single years, which move up with the ratios seen between successive periods.
-
-    A ratio holds survival and migration. Newborns follow the number of women of childbearing age.
-    """
-
     def __init__(self, table: Table) -> None:
         start, width = table.data["age_start"].to_numpy(), table.data["age_width"].to_numpy()
-        self._step, self._open = int(table.step), not np.isfinite(width[-1])
-        edges = np.append(start, start[-1] + (1 if self._open else width[-1])).astype(int)
-        self._age, self._groups = np.arange(edges[0], edges[-1]), edges[:-1] - edges[0]
-        self._group = np.searchsorted(edges, self._age, side="right") - 1
-        self._single = self._split(_filled(table), edges)
-        recent = max(1, round(_BASE_YEARS / self._step))
-        self._ratio = np.ones(self._single.shape[1:])
-        if len(self._single) > 1:
-            moved = self._move(self._single[:-1])
-            self._ratio = (self._single[1:][-recent:].sum(axis=0) + 0.5) / (moved[-recent:].sum(axis=0) + 0.5)
-        self.errors = np.log(
-            (self._grouped(self._single[1:]) + 0.5)
-            / (self._grouped(self._move(self._single[:-1]) * self._ratio) + 0.5)
+        end = start[-1] + width[-1] if np.isfinite(width[-1]) else max(OLDEST, start[-1] + 10)
+        self._edges, self._step = np.append(start, end).astype(int), int(table.step)
+        self._model = model = Demography(self._edges[0], self._edges[-1])
+        self._members = np.searchsorted(start, model.age, "right") - 1 == np.arange(start.size)[:, None]
+        self._totals = np.full(((len(table.totals) - 1) * self._step + 1, *table.totals.shape[1:]), np.nan)
+        self._totals[:: self._step] = counts_of(table.data).sum("position", min_count=1)
+        self._totals[~(np.nansum(self._totals, axis=(1, 2)) > 0)] = np.nan
+        self._totals = self._totals[table.waves[0] * self._step :]
+        self._occupied = table.totals.any(axis=0)
+        self._first = self._split(table.totals[table.waves[:3]].mean(axis=0), np.isinf(width[-1]))
+        self._group = np.append(np.full(self._first.size, CHANCE), model.group)
+        self.scales = np.ones(FIXED + 1)
+        """Of each group's shock variances."""
+        self.noise = _FIRST_NOISE * table.totals[table.waves].mean() if table.waves.size > 2 else _LEAST_NOISE
+        """A total's sampling variance over its size: the people for whom one record stands."""
+        years = self._filter()
+        for _ in range(_MOST_PASSES):
+            before = np.append(self.scales, self.noise + 1)
+            self._estimate_variances(years)
+            years = self._filter()
+            if np.abs(np.log(np.append(self.scales, self.noise + 1) / before)).max() < _SETTLED:
+                break
+
+    def _split(self, totals: np.ndarray, is_open: bool) -> np.ndarray:
+        """A first guess at single ages. The open group thins out as in a life table."""
+        below = np.pad((totals + 0.5).cumsum(axis=-1), ((0, 0), (1, 0)))
+        single = np.diff(
+            PchipInterpolator(self._edges, below, axis=-1)(np.arange(self._edges[0], self._edges[-1] + 1))
         )
-        """(period, sex, age group): how far those ratios miss each past period."""
+        if is_open:
+            alive = np.exp(-self._model.hazard[:, self._members[-1]].cumsum(axis=-1))
+            single[:, self._members[-1]] = (totals[:, -1:] + 0.5) * alive / alive.sum(axis=-1, keepdims=True)
+        return np.maximum(
+            single, 0.01 * (totals + 0.5) @ (self._members / self._members.sum(axis=1)[:, None])
+        )
 
-    def _split(self, totals: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        closed = len(edges) - self._open
-        below = np.pad(totals.cumsum(axis=-1), ((0, 0), (0, 0), (1, 0)))
-        if closed < 2:
-            return totals
-        curve = PchipInterpolator(edges[:closed], below[..., :closed], axis=-1)
-        single = np.maximum(np.diff(curve(np.arange(edges[0], edges[closed - 1] + 1))), 0)
-        return np.concatenate([single, totals[..., closed - 1 :]], axis=-1)
+    def _start_covariance(self) -> np.ndarray:
+        """Cohorts differ in size, and do so alike for both sexes."""
+        apart = np.abs(self._model.age - self._model.age[:, None])
+        by_age = 0.2**2 * np.exp(-((apart / 10) ** 2)) + 0.06**2 * 0.6**apart
+        people = np.kron([[1, 0.95], [0.95, 1]], by_age) + np.diag(1 / (self._first.ravel() + 1))
+        scales = np.where(self._model.group <= AGE_PATTERN, self.scales[self._model.group], 1)
+        return linalg.block_diag(people, np.diag(scales * self._model.start_sd**2))
 
-    def _grouped(self, single: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(single, self._groups, axis=-1)
+    def _filter(self) -> list[_Year]:
+        """Leaves the last year's mean and covariance."""
+        model, people, coefficients = self._model, self._first, np.zeros(self._model.group.size)
+        covariance, count, years = self._start_covariance(), people.size, []
+        transition, shocks = (
+            np.eye(0),
+            np.diag(covariance) * np.append(np.zeros(count), model.group <= AGE_PATTERN),
+        )
+        for year, totals in enumerate(self._totals):
+            if year:
+                transition = np.block(
+                    [
+                        [*model.elasticities(people, coefficients, year)],
+                        [np.zeros((coefficients.size, count)), model.transition],
+                    ]
+                )
+                people, coefficients = model.step(people, coefficients, year), model.transition @ coefficients
+                shocks = self.scales[self._group] * np.append(model.chance(people), model.shock_sd**2)
+                covariance = transition @ covariance @ transition.T + np.diag(shocks)
+            seen = (np.isfinite(totals) & self._occupied).ravel()
+            parts = linalg.block_diag(*(self._members * people[:, None]))[seen]
+            expected = parts.sum(axis=1)
+            design = np.pad(parts / expected[:, None], ((0, 0), (0, coefficients.size)))
+            noise, error = self.noise / expected, totals.ravel()[seen] / expected - 1
+            shared = covariance @ design.T
+            precision = np.linalg.inv(design @ shared + np.diag(noise))
+            gain = shared @ precision
+            covariance = covariance - gain @ shared.T
+            covariance, change = (covariance + covariance.T) / 2, gain @ error
+            people = people * np.maximum(1 + change[:count], 0.1).reshape(people.shape)
+            coefficients = coefficients + change[count:]
+            years.append(_Year(transition, shocks, design, noise, gain, precision, error))
+        self._people, self._coefficients, self._covariance = people, coefficients, covariance
+        return years
 
-    def _move(self, single: np.ndarray) -> np.ndarray:
-        """One period on, before the ratios. Without mothers in the table, entrants follow earlier entrants."""
-        moved, step = single.copy(), self._step
-        moved[..., step:] = single[..., :-step]
-        if self._open:
-            moved[..., -1] = single[..., -step - 1 :].sum(axis=-1)
-        if self._age[0] == 0 and self._age[-1] >= _MOTHERS[1]:
-            moved[..., :step] = single[..., 1:, slice(*_MOTHERS)].mean(axis=-1, keepdims=True)
-        return moved
+    def _estimate_variances(self, years: list[_Year]) -> None:
+        """One step towards the root of the likelihood's score, from the disturbance smoother (Durbin and Koopman).
 
-    def simulate(self, horizon: int, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """(draw, sex, age group) for each period ahead.
-
-        Departures are random mixes of the past ones, so they are common to ages and sexes as those were. One
-        fades like an AR(1) from the last seen; another lasts, for the error in the ratios themselves.
+        Each variance becomes its smoothed shocks' sum of squares over their effective number.
         """
-        count, keep = len(self.errors), _PERSISTENCE**self._step
+        score, information = np.zeros(self._group.size), np.zeros((self._group.size,) * 2)
+        squares, numbers, noise = np.zeros(FIXED + 1), np.zeros(FIXED + 1), np.zeros(2)
+        for year in reversed(years):
+            reach = information @ year.gain
+            surprise, spread = (
+                year.precision @ year.error - year.gain.T @ score,
+                year.precision + year.gain.T @ reach,
+            )
+            noise += year.noise @ surprise**2, year.noise @ np.diag(spread)
+            score = score + year.design.T @ surprise
+            cross = (year.design.T @ spread / 2 - reach) @ year.design
+            information = information + cross + cross.T
+            squares += np.bincount(self._group, year.shocks * score**2, FIXED + 1)
+            numbers += np.bincount(self._group, year.shocks * np.diag(information), FIXED + 1)
+            if year.transition.size:
+                score, information = (
+                    year.transition.T @ score,
+                    year.transition.T @ information @ year.transition,
+                )
+        self._freedom = _PRIOR_FREEDOM + numbers
+        self.scales[:FIXED] = ((_PRIOR_FREEDOM + self.scales * squares) / self._freedom)[:FIXED]
+        # Calm years can end, so the data only widen the priors of the rates.
+        self.scales[:CHANCE] = np.maximum(self.scales[:CHANCE], 1)
+        self.noise = max(self.noise * noise[0] / max(noise[1], 1e-12), _LEAST_NOISE)
 
-        def mix() -> np.ndarray:
-            return np.tensordot(rng.standard_normal((draws, count)), self.errors, 1) / np.sqrt(max(count, 1))
+    def simulate(
+        self, horizon: int, draws: int, rng: np.random.Generator, surveyed: bool = False
+    ) -> Iterator[np.ndarray]:
+        """(draw, sex, age group) for each period ahead. The shocks' variances are drawn too.
 
-        spread = np.sqrt(min(1, (1 + keep) / (1 - keep) * self._step / _BASE_YEARS))
-        single, fading, lasting = self._single[-1], self.errors[-1:].sum(axis=0), spread * mix()
-        for ahead in range(1, horizon + 1):
-            fading = keep * fading + np.sqrt(1 - keep**2) * mix()
-            departure = fading + (1 - keep**ahead) * lasting
-            single = self._move(single) * self._ratio * np.exp(departure)[..., self._group]
-            yield self._grouped(single)
-
-
-def _filled(table: Table) -> np.ndarray:
-    """The totals (time, sex, age), interpolated across periods without data."""
-    times = np.arange(len(table.totals))
-    return np.apply_along_axis(
-        lambda known: np.interp(times, table.waves, known), 0, table.totals[table.waves]
-    )
+        With ``surveyed``, the totals have the table's sampling noise.
+        """
+        model, count = self._model, self._people.size
+        errors = rng.multivariate_normal(
+            np.zeros(self._group.size), self._covariance, draws, method="eigh", check_valid="ignore"
+        )
+        relative = errors[:, :count] - np.diag(self._covariance)[:count] / 2
+        people, coefficients = (
+            self._people * np.exp(relative).reshape(draws, 2, -1),
+            self._coefficients + errors[:, count:],
+        )
+        scales = self.scales * self._freedom / rng.chisquare(self._freedom, (draws, FIXED + 1))
+        shock_sd = np.sqrt(scales[:, model.group]) * model.shock_sd
+        for ahead in range(1, horizon * self._step + 1):
+            people = model.step(people, coefficients, len(self._totals) - 1 + ahead)
+            chance = self.scales[CHANCE] * model.chance(people)
+            people = people + people * np.maximum(np.sqrt(chance) * rng.standard_normal(people.shape), -1)
+            coefficients = coefficients @ model.transition.T + shock_sd * rng.standard_normal(shock_sd.shape)
+            if ahead % self._step == 0:
+                totals = people @ self._members.T * self._occupied
+                yield self.noise * rng.poisson(totals / self.noise) if surveyed else totals

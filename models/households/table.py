@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from data_adapters import InputError
 from models.households.hierarchy import Hierarchy
+from models.households.options import HouseholdOptions
 from models.kernels.age import share_tree
 
 SEXES = ["male", "female"]
 """In the paper's order, so that a ratio is men over women."""
 _ADULT = 15
 _COHORT_SPACING = 5.0
+_FEWEST_FOR_NOISE, _ROUGHER, _LEAST_WEIGHT = 5, 1.4, 3
 
 
 def counts_of(data: xr.Dataset) -> xr.DataArray:
@@ -53,9 +56,39 @@ def middle_ages(data: xr.Dataset) -> np.ndarray:
     return data["age_start"].to_numpy() + np.where(np.isfinite(width), width, 5) / 2
 
 
+def record_weight(data: xr.Dataset) -> float:
+    """For how many people one record stands, judged by the noise in the shares. 1 unless that is plain.
+
+    Noise of variance v gives second differences over one and over two waves the same variance, 6v. A random walk
+    gives the second twice the first, and a bending trend more, so that neither is taken for noise.
+    """
+    counts = counts_of(data).dropna("time", how="all").to_numpy()
+    if is_sample(data) or len(counts) < _FEWEST_FOR_NOISE:
+        return 1.0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        totals = np.nansum(counts, axis=-1, keepdims=True)
+        shares = counts / totals
+        near, far = (
+            ((shares[2 * lag :] - 2 * shares[lag:-lag] + shares[: -2 * lag]) ** 2).mean(axis=0)
+            for lag in (1, 2)
+        )
+        mean = shares.mean(axis=0)
+        near, far = (each * totals.mean(axis=0) / (6 * mean * (1 - mean)) for each in (near, far))
+    known = np.isfinite(near) & (near > 0) & (far > 0)
+    # Where most cells are rougher over two waves than over one, they show change.
+    if not known.any() or np.median(far[known] / near[known]) > _ROUGHER:
+        return 1.0
+    weight = stats.trim_mean(near[known], 0.02)
+    return float(f"{weight:.2g}") if weight >= _LEAST_WEIGHT else 1.0
+
+
+def settle(data: xr.Dataset, options: HouseholdOptions) -> HouseholdOptions:
+    return options.model_copy(update={"record_weight": options.record_weight or record_weight(data)})
+
+
 class Table:
-    def __init__(self, data: xr.Dataset, hierarchy: str) -> None:
-        self.data = data
+    def __init__(self, data: xr.Dataset, hierarchy: str, weight: float | None = None) -> None:
+        self.data, self.weight = data, weight or record_weight(data)
         self.counts = np.nan_to_num(counts_of(data).to_numpy().astype(float))
         """(time, sex, age, position), zero in periods without data."""
         self.totals = self.counts.sum(axis=-1)
@@ -77,8 +110,8 @@ class Table:
             )
 
     def crude_log_odds(self) -> np.ndarray:
-        """(time, sex, age, node), with half a person added to each branch and empty cells interpolated in time."""
-        first, second = share_tree.split(self.counts, self.hierarchy.branches)
+        """(time, sex, age, node), with half a record added to each branch and empty cells interpolated in time."""
+        first, second = share_tree.split(self.counts / self.weight, self.hierarchy.branches)
         log_odds, times = np.log((first + 0.5) / (second + 0.5)), np.arange(len(first))
         for series in self._series_with_gaps(known := first + second > 0):
             log_odds[series] = np.interp(times, times[known[series]], log_odds[series][known[series]])

@@ -19,6 +19,8 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         }
     else:
         found = {"overall_shares": _by_time(derived["overall_share"])}
+    if "people" in details:
+        found["population"] = summary_table(details["people"].rename(of_sex="sex", of_age="age"))
     if "lee_carter" in details:
         estimates = details["lee_carter"].rename(estimate="summary")
         found["lee_carter"] = summary_table(estimates)
