@@ -1,5 +1,7 @@
 """Lorenz curves from the people in each income bracket, with or without their income."""
 
+import re
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,6 +25,7 @@ from data_adapters.formats.table import Table, condition
 from data_adapters.options import CurveOptions
 
 _LOWER_NAMES = ("bracket", "income_bracket", "lower_bound")
+_LIKE_LOWER = re.compile("lower|bracket|band|income.?(range|class)", re.I)
 _ROUNDING = 0.01
 """Tax offices round and suppress cells, so totals are a little off."""
 _UNITS = 1000.0 ** np.array([0, -1, 1, -2, 2, -3])
@@ -34,6 +37,17 @@ def has_brackets(table: Table, options: CurveOptions) -> bool:
     other = options.value or options.p or options.share or table.find("p", "value", *panel.VALUE_NAMES)
     lower = table.find("lower") or (not other and table.find(*_LOWER_NAMES))
     return bool(lower and table.find("count") and (table.find("amount") or not other))
+
+
+def refuse_unnamed_brackets(table: Table, options: CurveOptions) -> None:
+    """Before the reader asks for a column of incomes, which would read each bracket as a household."""
+    if options.value or table.find("value", *panel.VALUE_NAMES):
+        return
+    if lower := next((name for name in table.unused() if _LIKE_LOWER.search(name)), None):
+        raise InputError(
+            f"{table.name} seems to hold brackets. Set data.lower={shlex.quote(lower)}, and name the columns of their "
+            f"people and, if known, their total income with data.count and data.amount, among {listing(table.unused(), 20)}"
+        )
 
 
 def from_brackets(table: Table, grid: Grid) -> Iterator[tuple[int, Knots]]:
@@ -157,7 +171,7 @@ def _bounds(table: Table, name: str, skipped: np.ndarray) -> np.ndarray:
         low = table.numbers(name)
         return np.array([np.nan_to_num(low, nan=-np.inf), low, np.full(low.size, np.nan)])
     except InputError:
-        codes, labels = table.labels(name, table.options.missing, exact=True)
+        codes, labels = table.labels(name, table.marks(name), exact=True)
         if all(is_number(label) or is_gap(label) for label in labels):
             raise
     return np.array([_read(label) for label in (*labels, "")])[codes].T

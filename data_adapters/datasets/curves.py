@@ -9,13 +9,14 @@ import xarray as xr
 
 from data_adapters import limits, periods
 from data_adapters.datasets import doubts, missing_codes, panel, shares, uneven_groups
-from data_adapters.datasets.brackets import from_brackets, has_brackets
+from data_adapters.datasets.brackets import from_brackets, has_brackets, refuse_unnamed_brackets
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.knots import MOST_SEGMENTS as MOST_SEGMENTS
 from data_adapters.datasets.knots import Knots, lorenz_knots, not_negative, rows_by_cell
 from data_adapters.datasets.timing import doubt_interviews, read_periods, time_column
 from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Coded, Table, key_of
+from data_adapters.layouts.aggregates import drop_aggregates
 from data_adapters.layouts.opening import one_measure, open_table, prefer
 from data_adapters.options import CurveOptions
 
@@ -52,6 +53,8 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
         raise InputError(
             f"data.unit and data.group are both {unit}; name two columns, or leave data.group out"
         )
+    if unit:
+        drop_aggregates(table, unit)
     keys, groups = [time, *filter(None, [unit, second])], None
     if not bracketed:
         chosen = uneven_groups.as_points(table, chosen, keys)
@@ -77,6 +80,7 @@ def read_curves(source: Any, **options: Any) -> xr.Dataset:
         found = dict(shares.from_points(table, grid, chosen.cumulative))
         grouped = not (shares.is_tidy(table, "straight") and table.column("straight"))
     else:
+        refuse_unnamed_brackets(table, chosen)
         value = table.required("value", panel.VALUE_NAMES)
         grouped = shares.are_groups_as_records(table, grid, value, chosen)
         found = dict(_from_records(table, grid, value, chosen))

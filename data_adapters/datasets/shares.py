@@ -210,8 +210,8 @@ def are_groups_as_records(table: Table, grid: Grid, value: str, options: CurveOp
         if name in table.used or pl.DataFrame([grid.cell, table.frame[name]]).is_duplicated().any():
             continue
         if not options.value:
-            raise InputError(
-                f"{table.name}: each {name} has one row, so {value} is no household's income. If it is the mean or total "
+            table.doubt(
+                f"each {name} has one row, so {value} is no household's income. If it is the mean or total "
                 f"of equal groups, set data.value={value}, and if their share, data.share={value}; cut-offs give no curve"
             )
         return True
@@ -220,8 +220,8 @@ def are_groups_as_records(table: Table, grid: Grid, value: str, options: CurveOp
     if not (summed and curves > 1 and len(table) <= _MOST_RANKS * curves) or options.weight:
         return False
     if options.cumulative is not False:
-        raise InputError(
-            f"{table.name}: {value} sums to {sums[0]:.3g} in every wave, so the rows are groups' shares and not households. "
+        table.doubt(
+            f"{value} sums to {sums[0]:.3g} in every wave, so the rows are groups' shares and not households. "
             "If the groups are of equal size, add data.cumulative=false; otherwise label them like Top 10% or p50p90"
         )
     return True
@@ -286,7 +286,7 @@ def from_points(table: Table, grid: Grid, cumulative: bool | None) -> Iterator[t
         start = slopes[rows[0]] if population[rows[0]] == 0 else np.nan
         yield cell, knots._replace(slope=np.r_[start, slopes[inner], np.nan])
     if bent and cumulative is None:
-        table.warn(
+        table.doubt(
             f"{len(bent)} curve(s) bend the wrong way ({listing(bent, 3, '; ')}); if {names[1]} is each group's own "
             "share, set data.cumulative=false, and otherwise data.cumulative=true"
         )

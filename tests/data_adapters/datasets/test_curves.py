@@ -7,7 +7,7 @@ import pytest
 from data_adapters import InputError, read_curves
 from data_adapters.cells.income_groups import bracket_order
 from data_adapters.datasets import curves
-from tests.support.reading import incomes, warnings_of
+from tests.support.reading import advice_in, incomes, warnings_of
 
 FIFTHS = np.array([8, 13, 17, 23, 39])
 CURVE = [0, 0.08, 0.21, 0.38, 0.61, 1]
@@ -188,8 +188,7 @@ def test_the_world_banks_percentiles():
 
 def test_a_row_for_each_group_is_no_household():
     frame = pd.DataFrame({"year": 2015, "quintile": range(1, 6), "income": 900 * FIFTHS})
-    with pytest.raises(InputError, match=r"set data.value=income"):
-        read_curves(frame)
+    assert "set data.value=income" in warnings_of(read_curves(frame))
     assert knots(means := read_curves(frame, value="income"))[1] == CURVE and "slope" in means
 
 
@@ -235,9 +234,28 @@ def test_unequal_groups_in_columns_among_quintiles_or_with_a_gap():
 
 def test_shares_of_unnamed_groups_are_no_households():
     frame = by_group(list("abcde"), list(FIFTHS))
-    with pytest.raises(InputError, match=r"sums to 100 in every wave.*data.cumulative=false"):
-        read_curves(frame, value="wealth")
-    assert knots(read_curves(frame, value="wealth", cumulative=False))[1] == CURVE
+    assert advice_in(warnings_of(read_curves(frame, value="wealth")))[0] == "data.cumulative=false"
+    assert knots(data := read_curves(frame, value="wealth", cumulative=False))[
+        1
+    ] == CURVE and not warnings_of(data)
+
+
+def test_brackets_under_other_names_are_not_advised_to_be_households():
+    frame = BRACKETS.rename(columns={"lower": "lower_eur", "count": "returns", "amount": "declared"})
+    with pytest.raises(InputError, match=r"data.lower=lower_eur.*data.count and data.amount"):
+        read_curves(frame)
+    assert knots(read_curves(frame, lower="lower_eur", count="returns", amount="declared"))[1] == [
+        0,
+        0.1,
+        0.4,
+        1,
+    ]
+
+
+def test_counts_alone_warn_of_a_bracket_that_is_withheld_or_holds_most_people():
+    frame = pd.DataFrame({"year": 2015, "lower": [0, 100, 200, 400], "count": [60, 30, None, 10]})
+    said = warnings_of(read_curves(frame))
+    assert "1 bracket(s) have no count" in said and "holds most people" in said
 
 
 def test_counts_alone_leave_out_totals_and_unknown_incomes_and_count_zeros():
