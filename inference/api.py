@@ -15,6 +15,7 @@ from inference.results.backtest import Backtest
 from inference.results.comparison import Comparison, labelled
 from inference.results.run import Run
 from inference.storage.reading import read_data
+from inference.storage.store import with_model
 
 
 def fit(
@@ -33,7 +34,7 @@ def fit(
     progress: bool = True,
     **sampler: int,
 ) -> Run:
-    """Sample, diagnose and forecast.
+    """Sample, diagnose and forecast. It warns if the chains have not converged.
 
     ``model`` is a name, an entry, or a function from data to a graph. ``priors`` are as in `models.with_priors`.
     ``data`` is what a reader gave, a tidy file or frame, or None for the family's example. ``options`` are the
@@ -68,6 +69,7 @@ def forecast(
     With a backtest that had ``combine=True`` as ``weights``, ``run`` is a list of fits, which are mixed.
     """
     keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws}) | {"seed": seed}
+    run = list(map(with_model, run)) if isinstance(run, Sequence) else with_model(run)
     if weights is not None:
         runs = list(run) if isinstance(run, Sequence) else [run]
         return jobs.combine(settings_to_combine(runs, keys), runs, weights, data, _warn)
@@ -87,7 +89,7 @@ def backtest(
     windows: int | None = None,
     holdout: float = 0,
     warm: bool = True,
-    covariates: str = "given",
+    covariates: str = "carried",
     actual: str = "latest",
     combine: bool = False,
     horizon: int | None = None,
@@ -134,12 +136,15 @@ def resume(
     **sampler: int,
 ) -> Any:
     """Finish an interrupted fit or backtest, or extend a fit to more ``draws``. ``model`` is as in `load`."""
-    return jobs.resume(
-        Path(folder).expanduser(),
-        {"model": model, **_where(executor), **_keys(sampler=sampler)},
-        progress,
-        _warn,
-    )
+    keys = {"model": model, **_where(executor), **_keys(sampler=sampler)}
+    return _judged(jobs.resume(Path(folder).expanduser(), keys, progress, _warn))
+
+
+def _judged(result: Any) -> Any:
+    """Warn of a fit that has not converged, as the command line prints its verdict."""
+    if isinstance(result, Run) and result.verdict.converged is False:
+        _warn([str(result.verdict)])
+    return result
 
 
 def _warn(doubts: Sequence[str]) -> None:
@@ -159,9 +164,8 @@ def _perform(keys: dict[str, Any], data: Any, out: str | Path | None, executor: 
     settings = Settings.of(
         keys | _where(executor) | {"data": str(data) if isinstance(data, str | Path) else None}
     )
-    return jobs.perform(
-        settings, read_data(settings, data), None if out is None else Path(out).expanduser(), progress, _warn
-    )
+    folder = None if out is None else Path(out).expanduser()
+    return _judged(jobs.perform(settings, read_data(settings, data), folder, progress, _warn))
 
 
 def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
