@@ -13,7 +13,7 @@ from data_adapters.datasets import doubts, features, missing_codes, national, si
 from data_adapters.datasets.features import Covariate, covariates
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.timing import kind_of, read_periods
-from data_adapters.errors import InputError
+from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Coded, Table, key_of
 from data_adapters.layouts.opening import one_measure, open_table
 from data_adapters.layouts.wide import doubt_lost_waves
@@ -43,6 +43,7 @@ VALUE_NAMES = (
     "inkomen",
 )
 _NAMELESS = "new"
+_STRAY_SHARE, _FEWEST_TO_TELL = 0.05, 5
 
 
 def read_panel(source: Any, **options: Any) -> xr.Dataset:
@@ -152,6 +153,7 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
     logged = bool(logged or value == "log_value")
     data = _laid_out(table, units, when, timeline, value, found, logged)
     data.attrs["logged"] = int(fitted.attrs["logged"])
+    data.attrs |= {name: fitted.attrs[name] for name in ("zeros_missing",) if name in fitted.attrs}
     for name in {"value", "top_code"} & set(data) if logged != bool(fitted.attrs["logged"]) else ():
         data[name] = np.exp(data[name]) if logged else np.log(data[name].where(data[name] > 0))
     if options.prices is not None:
@@ -187,6 +189,8 @@ def _laid_out(
     found: list[tuple[str, Covariate]],
     logged: bool,
 ) -> xr.Dataset:
+    if value:
+        _refuse_stray_periods(table, when)
     coords = {"unit": np.array(units.labels, object), "time": timeline.labels}
     grid = Grid(table, coords, units.codes, timeline.places(when))
     grid.refuse_repeats()
@@ -204,12 +208,35 @@ def _laid_out(
             table.notes.append(f"{gaps:,} missing weights take the unit's nearest one, or else zero.")
     for column, each in found:
         if column and (numbers := features.as_numbers(table, column, each)) is not None:
-            figures[column] = numbers, "trait"
+            figures[column] = numbers, "trait" if each.levels is None else "category"
     missing_codes.doubt(table, figures)
     doubt_lost_waves(table, value or "")
     laid = [each._replace(values=grid.lay(each.values, -1 if each.levels else np.nan)) for _, each in found]
     variables = {name: (("unit", "time"), array) for name, array in arrays.items()}
     return xr.Dataset(variables | features.as_variables(laid), coords, attributes(table, timeline))
+
+
+def _refuse_stray_periods(table: Table, when: Periods) -> None:
+    """A few rows far before or after all others are mistyped, and would move the dates of the whole forecast."""
+    if not len(table):
+        return
+    sizes = np.bincount(when.start - (first := when.start.min()))
+    waves, large = np.flatnonzero(sizes), np.flatnonzero(sizes >= max(_STRAY_SHARE * sizes.max(), 2))
+    if sizes.max() < _FEWEST_TO_TELL:
+        return
+    widest = np.diff(large).max(initial=when.months)
+    if not (breaks := np.flatnonzero(np.diff(waves) > widest)).size:
+        return
+    if late := (beyond := breaks[waves[breaks] >= large[-1]]).size:
+        stray = when.start > (edge := first + waves[beyond[0]])
+    else:
+        stray = when.start < (edge := first + waves[breaks[-1] + 1])
+    label, *dates = periods.labels_of(np.append(edge, np.unique(when.start[stray])), when.months)
+    verb, option = ("end", "until") if late else ("start", "since")
+    raise InputError(
+        f"{table.name}: only row(s) {listing(table.rows[stray], 6)} are of {listing(dates, 6)}, and the others "
+        f"{verb} in {label}; correct the mistyped period, or set data.{option}={label}"
+    )
 
 
 def _capped(table: Table, grid: Grid, value: str, incomes: np.ndarray) -> dict[str, np.ndarray]:
@@ -246,7 +273,8 @@ def describe(data: xr.Dataset) -> list[str]:
     if empty := int((np.isnan(values) & present).sum()):
         lines.append(f"{empty:,} rows have no value.")
     if unusable := int((np.isfinite(values) & ~_usable(data)).sum()):
-        lines.append(f"{unusable:,} values at or below zero count as missing.")
+        meaning = "missing" if data.attrs.get("zeros_missing") else "no income"
+        lines.append(f"{unusable:,} values at or below zero count as {meaning}.")
     return lines + features.describe_covariates(data) + notes_of(data)
 
 

@@ -1,4 +1,4 @@
-"""Covariates after a person's last period. Age moves on, with its powers, and the rest stay."""
+"""Covariates after a person's last period. Age moves on, with its powers, and the rest are left to `outlook`."""
 
 import numpy as np
 import xarray as xr

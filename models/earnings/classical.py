@@ -50,4 +50,4 @@ class _PastChanges:
 def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     profile, count = Profile(fit.data, fit.options), request.draws or DRAWS
     changes = _PastChanges(profile.people(fit.data).residuals, profile.survey_weights, request.horizon, count)
-    return assemble(fit, request, changes, (1, count), True, rng)
+    return assemble(fit, request, profile, changes, (1, count), True, rng)

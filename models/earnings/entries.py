@@ -6,6 +6,7 @@ from data_adapters.kind import Deferred
 from data_adapters.options import PANEL
 from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M3Options, ProfileOptions
 from models.entry import Entry, Family, FromGraph, Scoring
+from models.longitudinal import NO_INCOME_PRIORS
 
 _own = Deferred.within("models.earnings")
 
@@ -16,7 +17,10 @@ FAMILY = Family(
     example=_own("example:psid"),
     horizon=20,
     scoring=Scoring(
-        scale=Deferred("models.panels:to_logs"), holdout=True, recorded=Deferred("models.panels:below_caps")
+        actual=Deferred("models.panels:outcomes"),
+        scale=Deferred("models.panels:to_scored_logs"),
+        holdout=True,
+        recorded=Deferred("models.panels:below_caps"),
     ),
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
@@ -51,7 +55,7 @@ def _priors(model: str) -> dict[str, str]:
                 "Gamma(2, 0.25)",
                 f"InverseChiSquared({kind}_period_freedom)",
             )
-    return found
+    return found | NO_INCOME_PRIORS
 
 
 def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int) -> Entry:

@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from data_adapters import periods
+from models.earnings.outlook import Outlook
 from models.earnings.population import Population
 from models.earnings.profile import People, Profile
 from models.earnings.simulation import simulate
+from models.earnings.weighting import donors, for_population, population_factors
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws
 from models.forecasting.moments import some_of
@@ -28,8 +30,19 @@ class _Posterior:
     population: Population
     shape: tuple[int, int]
     horizon: int
+    donors: People | None
+    """With survey weights, they stand in for a person without a history."""
 
     def __call__(self, people: People, some: slice, rng: np.random.Generator) -> np.ndarray:
+        paths, empty = self._paths(people, some, rng), ~np.isfinite(people.residuals[some]).any(axis=1)
+        if self.donors is not None and empty.any():
+            picked = rng.integers(len(self.donors.first), size=(*self.shape, empty.sum(), 1))
+            paths[:, :, empty] = np.take_along_axis(
+                self._paths(self.donors, slice(None), rng), picked, axis=2
+            )
+        return paths
+
+    def _paths(self, people: People, some: slice, rng: np.random.Generator) -> np.ndarray:
         history = np.array(people.residuals[some]), np.array(people.first[some]), people.capped[some]
         chains = np.arange(np.prod(self.shape)).reshape(self.shape)
         return np.array(
@@ -40,13 +53,21 @@ class _Posterior:
 def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
     posterior = thin(fit.posterior, request.draws or DRAWS)
-    population, shape = (
-        read_population(replace(fit, posterior=posterior), request, rng),
-        (posterior.sizes["chain"], posterior.sizes["draw"]),
+    profile, factors, stand_ins = Profile(fit.data, fit.options), xr.Dataset(), None
+    if (weight := profile.person_weights) is not None:
+        factors = population_factors(fit, people := profile.people(fit.data), weight, rng)
+        if request.history is not None:
+            posterior, times = for_population(posterior, factors), _histories(fit, request)["time"].values
+            stand_ins = donors(people, weight, periods.steps_from_start(fit.data, times))
+    population = read_population(replace(fit, posterior=posterior, built=fit.model), request, rng)
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    sampler, graph = (
+        _Posterior(population, shape, request.horizon, stand_ins),
+        Draws(fit.model, posterior, rng),
     )
-    return assemble(
-        fit, request, _Posterior(population, shape, request.horizon), shape, not population.heavy_tails, rng
-    )
+    forecast = assemble(fit, request, profile, sampler, shape, not population.heavy_tails, rng, graph)
+    assert forecast.details is not None
+    return replace(forecast, details=forecast.details.merge(factors))
 
 
 def read_population(fit: Fit, request: Request, rng: np.random.Generator) -> Population:
@@ -71,21 +92,23 @@ def _histories(fit: Fit, request: Request) -> xr.Dataset:
 def assemble(
     fit: Fit,
     request: Request,
+    profile: Profile,
     sampler: Sampler,
     shape: tuple[int, ...],
     money_has_mean: bool,
     rng: np.random.Generator,
+    graph: Draws | None = None,
 ) -> Forecast:
     data, horizon, logged = _histories(fit, request), request.horizon, bool(fit.data.attrs["logged"])
-    profile = Profile(fit.data, fit.options)
+    outlook = Outlook.of(fit, profile, data, horizon, graph)
     people, count = profile.people(data, horizon), data.sizes["unit"]
     kept = max(request.draws or _FEWEST_KEPT, _MOST_KEPT_VALUES // (count * horizon)) // shape[0]
     kept_draws = np.linspace(0, shape[1] - 1, min(shape[1], max(kept, 1))).round().astype(int)
     judged = some_of(count, _JUDGED_PEOPLE)
     size = max(1, _VALUES_A_CHUNK // (shape[0] * shape[1] * horizon))
     chunks = [slice(start, start + size) for start in range(0, count, size)]
-    work = partial(_chunk, sampler, people, logged, kept_draws, judged)
-    draws, summary, watched, residual = (
+    work = partial(_chunk, sampler, outlook, people, logged, kept_draws, judged)
+    draws, summary, watched, residual, none = (
         np.concatenate(parts, axis=-2)
         for parts in zip(*request.map(work, zip(chunks, rng.spawn(len(chunks)), strict=True)), strict=True)
     )
@@ -95,37 +118,45 @@ def assemble(
         {"history": data["value"].rename(time="past"), "residual": (("summary", "unit", "time"), residual)},
         {"time": coords["time"], "summary": list(SUMMARIES)},
     )
+    if outlook.no_income:
+        details["no_income"] = ("unit", "time"), none
     return Forecast(
         xr.DataArray(draws, coords, ("chain", "draw", *coords)),
         xr.Dataset({"log_forecast": (("chain", "draw", *ends), watched)}, ends),
         xr.DataArray(summary, {"summary": list(SUMMARIES), **coords}).transpose(..., "summary"),
         details,
         has_mean=money_has_mean or (logged and bool(np.isfinite(people.residuals).any(axis=1).all())),
-        notes=profile.notes(data, people),
+        notes=profile.notes(data, people) + outlook.notes,
     )
 
 
 def _chunk(
     sampler: Sampler,
+    outlook: Outlook,
     people: People,
     logged: bool,
     kept: np.ndarray,
     judged: np.ndarray,
     job: tuple[slice, np.random.Generator],
 ) -> tuple[np.ndarray, ...]:
-    """Arrays (..., person, period): kept draws, their summary, the logs that the verdict covers, and residuals."""
+    """Arrays (..., person, period).
+
+    They are the kept draws, their summary, the logs that the verdict covers, the residuals' summary, and the chance of
+    no earnings.
+    """
     some, rng = job
     residuals = sampler(people, some, rng)
-    expected = people.expected[some, -residuals.shape[-1] :]
+    shape, horizon = residuals.shape, residuals.shape[-1]
+    residuals = residuals.reshape(-1, *shape[2:])
+    added, none = outlook.draw(some, len(residuals), rng)
+    logs = residuals + people.expected[some, -horizon:] + added
     own = judged[(judged >= some.start) & (judged < some.stop)] - some.start
-    watched = (residuals[:, :, own] + expected[own])[..., sorted({0, residuals.shape[-1] - 1})]
-    samples = np.ascontiguousarray(np.moveaxis(residuals.reshape(-1, *expected.shape), 0, -1))
-    in_logs = np.moveaxis(summarise_samples(samples), -1, 0)
-    if logged:
-        return residuals[:, kept] + expected, in_logs + expected, watched, in_logs
-    summary, draws = (
-        np.exp(np.clip(each + expected, -_LARGEST_LOG, _LARGEST_LOG))
-        for each in (in_logs, residuals[:, kept])
-    )
-    summary[0] = np.exp(np.minimum(samples + expected[..., None], _LARGEST_LOG)).mean(axis=-1)
-    return draws, summary, watched, in_logs
+    watched = logs.reshape(shape)[:, :, own][..., sorted({0, horizon - 1})]
+    values = logs if logged else np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG, out=logs), out=logs)
+    values *= ~none
+    return values.reshape(shape)[:, kept], _summary(values), watched, _summary(residuals), none.mean(axis=0)
+
+
+def _summary(draws: np.ndarray) -> np.ndarray:
+    """Along the first axis. Sorting first is several times faster than selecting each quantile."""
+    return np.moveaxis(summarise_samples(np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))), -1, 0)

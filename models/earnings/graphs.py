@@ -11,6 +11,7 @@ import xarray as xr
 
 from models.distributions import ErrorComponents, excess_over_cap
 from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M3Options
+from models.earnings.outlook import no_earnings_chain
 from models.earnings.priors import (
     Priors,
     personal,
@@ -44,6 +45,7 @@ def equal_volatility(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(residuals, **people.observation_labels(data))
+        no_earnings_chain(data)
     return model
 
 
@@ -69,6 +71,7 @@ def model_m(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(residuals, **people.observation_labels(data))
+        no_earnings_chain(data)
     return model
 
 
@@ -98,6 +101,7 @@ def model_m1(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(residuals, **people.observation_labels(data))
+        no_earnings_chain(data)
     return model
 
 
@@ -123,6 +127,7 @@ def model_m2(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(residuals, **people.observation_labels(data))
+        no_earnings_chain(data)
     return model
 
 
@@ -152,4 +157,5 @@ def model_m3(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(residuals, **people.observation_labels(data))
+        no_earnings_chain(data)
     return model

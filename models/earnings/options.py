@@ -26,8 +26,11 @@ class ProfileOptions(ModelOptions):
     age: Names = Field(
         ("age",), description="Covariates in years that move on with time in a forecast, or none"
     )
+    simulate_covariates: bool = Field(
+        True, description="Covariates that have changed go on changing; otherwise they keep their last values"
+    )
 
-    forecast_only = frozenset({"growth", "age"})
+    forecast_only = frozenset({"growth", "age", "simulate_covariates"})
 
 
 class BayesianOptions(ProfileOptions):

@@ -1,6 +1,8 @@
 """The first stage: mean log earnings by period and characteristics, which the models take as known."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,13 @@ import data_adapters
 from data_adapters import InputError, periods
 from models.earnings.ageing import Ageing
 from models.earnings.options import ProfileOptions
-from models.panels import at_cap, carry, missing, to_logs
+from models.panels import at_cap, carry, has_no_income, last_full_wave, missing, to_logs
 
 _PEOPLE_A_COEFFICIENT, _MOST_ROUNDS = 5, 50
 _WILD = 2.0
 """A person's own standard deviation, in those of the whole panel, from which the person counts less."""
+_LEAST_STEP = 0.02
+"""The standard deviation of a period's change in mean log earnings is taken to be at least this."""
 _FAR = 3.0
 """In logs: a history twenty times the expected, or a twentieth, is probably in other units."""
 
@@ -50,6 +54,28 @@ class People:
         return float(stats.median_abs_deviation(known, scale="normal") ** 2 or known.var())
 
 
+class _Term(NamedTuple):
+    """A covariate's columns. They are centred on the fit's means, so that whatever is unknown counts as average."""
+
+    means: np.ndarray
+    scale: float
+    levels: np.ndarray | None
+
+    @classmethod
+    def of(cls, values: np.ndarray, weights: np.ndarray | None, is_number: bool) -> "_Term":
+        weights = None if weights is None else weights[~missing(values)]
+        values, weights = values[~missing(values)], weights if weights is not None and weights.any() else None
+        if is_number:
+            return cls(np.array([np.average(values, weights=weights)]), values.std() or 1, None)
+        levels = np.unique(values if weights is None else values[weights > 0])
+        return cls(np.array([np.average(values == each, weights=weights) for each in levels[1:]]), 1, levels)
+
+    def columns(self, values: np.ndarray) -> np.ndarray:
+        if self.levels is None:
+            return np.nan_to_num((values[..., None] - self.means) / self.scale)
+        return np.isin(values, self.levels)[..., None] * ((values[..., None] == self.levels[1:]) - self.means)
+
+
 class Profile:
     """A least-squares regression for each period. One with few people has its own intercept and pooled slopes.
 
@@ -57,7 +83,7 @@ class Profile:
     """
 
     def __init__(self, data: xr.Dataset, options: ProfileOptions) -> None:
-        self._data, self._options, self._ageing = data, options, Ageing(data, options.age)
+        self._data, self._options, self.ageing = data, options, Ageing(data, options.age)
         logs = to_logs(data["value"].values, data)
         self._seen = seen = np.isfinite(logs)
         if (seen.sum(axis=1) > 1).sum() < 2:
@@ -66,13 +92,23 @@ class Profile:
             )
         self.survey_weights = self._survey_weights()
         """(person, period), or None if all count the same."""
-        design, clock, capped = self._design(data)[seen], self._clock(data)[seen], at_cap(data)[seen]
+        cell_weights = None if self.survey_weights is None else self.survey_weights[seen]
+        self._terms = {
+            name: _Term.of(carry(values)[seen], cell_weights, levels is None)
+            for name, values, levels in data_adapters.covariates(data)
+        }
+        design, clock, capped = self._design(data)[seen], self.clock(data)[seen], at_cap(data)[seen]
         weights, logs = _weights(logs)[seen.nonzero()[0]], logs[seen]
-        if self.survey_weights is not None:
-            weights = weights * self.survey_weights[seen]
+        if cell_weights is not None:
+            weights = weights * cell_weights
         self._regress(design, clock, logs, weights)
         if capped.any():
             self._regress_censored(design, clock, logs, weights, capped)
+        # A stored fit that took thin waves as they came is marked when its folder is opened.
+        self.thin_periods = len(self.coefficients) - 1 - last_full_wave(np.bincount(clock, weights > 0))
+        self.thin_periods *= not data.attrs.get("thin_waves_regressed")
+        if self.thin_periods:
+            self._follow_thin_periods(clock, weights)
         if not np.nanstd(self.people(data).residuals) > 1e-9:
             raise InputError("earnings do not vary between people; check data.value")
 
@@ -118,6 +154,34 @@ class Profile:
             if np.abs(filled[capped] - before).max() < 1e-6:
                 return
 
+    def _follow_thin_periods(self, clock: np.ndarray, weights: np.ndarray) -> None:
+        """Every forecast starts from the last period's regression, which must not rest on a few people.
+
+        So thin periods at the end keep that of the last full one. Their intercept moves by their people's mean change
+        since then, shrunk towards zero by its sampling error.
+        """
+        full = len(self.coefficients) - 1 - self.thin_periods
+        self.coefficients[full + 1 :] = self.coefficients[full]
+        residuals = self.people(self._data).residuals
+        earlier = carry(np.where(self.clock(self._data) <= full, residuals, np.nan))[:, -1:]
+        linked = np.isfinite(residuals - earlier)[self._seen]
+        changes = (residuals - np.nan_to_num(earlier))[self._seen]
+        steps, spread = np.diff(residuals), np.nanvar(residuals)
+        step_variance = np.nanvar(steps) if np.isfinite(steps).sum() > 1 else spread
+        precisions = weights / np.maximum(np.where(linked, step_variance, spread), 1e-12)
+        usual_step = np.sqrt(np.sum(np.diff(self.coefficients[: full + 1, 0]) ** 2) / max(full, 1))
+        for tick in np.unique(clock[clock > full]):
+            own, prior = clock == tick, (max(usual_step, _LEAST_STEP) * (tick - full)) ** -2
+            change = precisions[own] @ changes[own] / (precisions[own].sum() + prior)
+            self.coefficients[tick:, 0] = self.coefficients[full, 0] + change
+
+    @property
+    def person_weights(self) -> np.ndarray | None:
+        """Each person's mean survey weight, or None if all count the same."""
+        if self.survey_weights is None:
+            return None
+        return self.survey_weights.sum(axis=1) / np.maximum(self._seen.sum(axis=1), 1)
+
     def _survey_weights(self) -> np.ndarray | None:
         """With a mean of one. A period in which nobody has a weight counts everyone the same."""
         # A stored fit that was made without the weights is marked when its folder is opened.
@@ -125,14 +189,14 @@ class Profile:
             return None
         weights, clock = (
             np.nan_to_num(carry(self._data["weight"].values)) * self._seen,
-            self._clock(self._data),
+            self.clock(self._data),
         )
         if not weights.any():
             return None
         weighted = np.isin(clock, clock[weights > 0])
         return np.where(weighted, weights / weights[weighted & self._seen].mean(), self._seen)
 
-    def _clock(self, data: xr.Dataset, horizon: int = 0) -> np.ndarray:
+    def clock(self, data: xr.Dataset, horizon: int = 0) -> np.ndarray:
         ticks = np.arange(data.sizes["time"] + horizon)
         if self._options.clock == "entry":
             return ticks - data["present"].values.argmax(axis=1)[:, None]
@@ -141,26 +205,26 @@ class Profile:
         )
 
     def _design(self, data: xr.Dataset, horizon: int = 0) -> np.ndarray:
-        """Centred on the fit's means, so that whatever is unknown counts as average."""
-        columns = [np.ones((data.sizes["unit"], data.sizes["time"] + horizon))]
-        later = self._ageing.ahead(data, horizon)
-        for fitted, given in zip(*map(data_adapters.covariates, (self._data, data)), strict=True):
-            own, theirs = carry(fitted.values)[self._seen], carry(given.values)
-            theirs = np.hstack([theirs, later.get(given.name, theirs[:, -1:].repeat(horizon, axis=1))])
-            weights = None if self.survey_weights is None else self.survey_weights[self._seen][~missing(own)]
-            own, weights = own[~missing(own)], weights if weights is not None and weights.any() else None
-            if fitted.levels is None:
-                columns.append(np.nan_to_num((theirs - np.average(own, weights=weights)) / (own.std() or 1)))
-            else:
-                levels = np.unique(own if weights is None else own[weights > 0])
-                columns += [
-                    np.isin(theirs, levels) * ((theirs == level) - np.average(own == level, weights=weights))
-                    for level in levels[1:]
-                ]
-        return np.stack(columns, axis=-1)
+        """With age moving on, and other covariates at their last values."""
+        columns = [np.ones((data.sizes["unit"], data.sizes["time"] + horizon, 1))]
+        later = self.ageing.ahead(data, horizon)
+        for name, values, _ in data_adapters.covariates(data):
+            own = carry(values)
+            own = np.hstack([own, later.get(name, own[:, -1:].repeat(horizon, axis=1))])
+            columns.append(self._terms[name].columns(own))
+        return np.concatenate(columns, axis=-1)
+
+    def effect(self, covariates: Mapping[str, np.ndarray], clock: np.ndarray) -> np.ndarray:
+        """What some covariates add to mean log earnings. All arrays are (person, period)."""
+        total, start, rows = np.zeros(clock.shape), 1, clock.clip(0, len(self.coefficients) - 1)
+        for name, term in self._terms.items():
+            own = self.coefficients[:, start : (start := start + term.means.size)]
+            if name in covariates:
+                total += np.einsum("ptc,ptc->pt", term.columns(covariates[name]), own[rows])
+        return total
 
     def people(self, data: xr.Dataset, horizon: int = 0) -> People:
-        clock, last, known = self._clock(data, horizon), len(self.coefficients) - 1, data.sizes["time"]
+        clock, last, known = self.clock(data, horizon), len(self.coefficients) - 1, data.sizes["time"]
         design = self._design(data, horizon)
         growth = np.pad(self._options.growth, (0, max(0, clock.max() - last)), "edge")
         expected = np.einsum("ptc,ptc->pt", design, self.coefficients[clock.clip(0, last)])
@@ -181,19 +245,24 @@ class Profile:
             else "stays at its last value (see model.growth)"
         )
         notes = [f"After the fit's last period, the mean of log earnings {future}."]
-        if moving := self._ageing.moving:
+        if moving := self.ageing.moving:
             notes.append(
                 f"Beyond that, {', '.join(moving)} move(s) on, up to the oldest age in the fit (see model.age)."
             )
         if self.survey_weights is not None:
             notes.append(
-                "Survey weights enter the means of log earnings and earnings_naive's resampling, but no likelihood."
+                "Survey weights make the means, the spread of volatilities and the forecast for a new person those of "
+                "the population. The posterior's parameters are the sample's."
             )
         elif "weight" in self._data:
             notes.append("This fit was made without its survey weights.")
         if at_cap(data).any():
             notes.append(
                 "Forecasts are of true earnings; earnings_naive alone takes top-coded ones as they stand."
+            )
+        if self.thin_periods:
+            notes.append(
+                f"The last {self.thin_periods} period(s) are thin, and follow the regression of the one before."
             )
         if self.pooled_periods:
             notes.append(
@@ -209,9 +278,9 @@ class Profile:
                 notes.append(
                     f"WARNING: {given.name} {', '.join(new)} is not in the fit, and counts as average."
                 )
-        if empty := int((~seen.any(axis=1)).sum()):
+        if empty := int((~(seen | has_no_income(data)).any(axis=1)).sum()):
             notes.append(
-                f"{empty:,} person(s) have no earnings, and get the population's predictive distribution."
+                f"{empty:,} person(s) have no history, and get the population's predictive distribution."
             )
         if data is not self._data and seen.any() and abs(gap := np.median(people.residuals[seen])) > _FAR:
             notes.append(

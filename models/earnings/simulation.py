@@ -1,6 +1,6 @@
 """Future residuals of people with any history, given draws of the parameters that all share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -29,13 +29,36 @@ def simulate(
     horizon: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """(draw, person, period ahead) for one chain's draws.
+    """(draw, person, period ahead) for one chain's draws."""
+    past, future, paths = slice(residuals.shape[1]), slice(residuals.shape[1], None), []
+    for draw, personal, history in given_history(population, draws, some, residuals, first, capped, rng):
+        given = population.components(population.at(draw, some, past) | personal)
+        states, effects = draw_states(given, history, first, rng)
+        later = population.at(draw, some, future)
+        later |= personal | from_priors(population, later, (first.size, horizon), rng, only_by_period=True)
+        paths.append(
+            _ahead(population.components(later), states[:, -1], horizon, rng)
+            + effects[:, None]
+            + population.offset.part(draw, some, future)
+        )
+    return np.array(paths)
 
-    Whatever is personal and not among the draws is sampled given each draw, going on from the draw before.
+
+def given_history(
+    population: Population,
+    draws: Iterable[int],
+    some: slice,
+    residuals: np.ndarray,
+    first: np.ndarray,
+    capped: np.ndarray,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, Values, np.ndarray]]:
+    """Each draw, whatever is personal and not among the draws, and the history with true values for capped ones.
+
+    They are sampled given each draw, going on from the draw before.
     """
-    past, future = slice(residuals.shape[1]), slice(residuals.shape[1], None)
     personal: Values = {}
-    paths, excess = [], np.zeros(residuals.shape)
+    past, excess = slice(residuals.shape[1]), np.zeros(residuals.shape)
     for index, draw in enumerate(draws):
         known, caps = population.at(draw, some, past), residuals - population.offset.part(draw, some, past)
         history = caps + excess
@@ -48,15 +71,7 @@ def simulate(
                     population.components(known | personal), history, first, capped, caps, rng
                 )
                 excess[capped] = (history - caps)[capped]
-        states, effects = draw_states(population.components(known | personal), history, first, rng)
-        later = population.at(draw, some, future)
-        later |= personal | from_priors(population, later, (first.size, horizon), rng, only_by_period=True)
-        paths.append(
-            _ahead(population.components(later), states[:, -1], horizon, rng)
-            + effects[:, None]
-            + population.offset.part(draw, some, future)
-        )
-    return np.array(paths)
+        yield draw, personal, history
 
 
 def _uncapped(

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy import optimize, stats
 
+from models.earnings.weighting import for_population, has_spread
 from models.entry import Fit, Forecast
 from models.summaries import QUANTILES, summary_table, thin
 
@@ -15,19 +16,18 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         "forecast": pd.DataFrame(),
         "residuals": summary_table(forecast.details["residual"]).drop(columns="mean"),
     }
+    if "no_income" in forecast.details:
+        found["no_income"] = forecast.details["no_income"].to_dataframe("chance").reset_index()
     if fit.posterior is not None and (
         kinds := [kind for kind in ("noise", "shock") if has_spread(fit.posterior, kind)]
     ):
+        population = for_population(fit.posterior, forecast.details)
         rows = [
-            {"sd": kind, **dict(zip(QUANTILES, volatility_quantiles(fit.posterior, kind), strict=True))}
+            {"sd": kind, **dict(zip(QUANTILES, volatility_quantiles(population, kind), strict=True))}
             for kind in kinds
         ]
         found["volatility"] = pd.DataFrame(rows)
     return found
-
-
-def has_spread(posterior: xr.Dataset, kind: str) -> bool:
-    return {f"{kind}_freedom", f"{kind}_scale"} <= set(posterior)
 
 
 def share_below(posterior: xr.Dataset, kind: str, sd: np.ndarray) -> np.ndarray:

@@ -73,6 +73,11 @@ def age_cuts(table: xr.Dataset | None) -> np.ndarray:
     )
 
 
+def given_columns(table: xr.Dataset | None, mapping: xr.Dataset | None) -> list[str]:
+    """The covariates whose future mix a table of counts gives."""
+    return [str(name) for each in (table, mapping) if each is not None for name in each["column"].values]
+
+
 def _frame(table: xr.Dataset) -> pd.DataFrame:
     """The cells, a row each."""
     cells = pd.DataFrame(table["label"].values, columns=table["column"].values)

@@ -19,16 +19,21 @@ class Densities:
     def density(self, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Incomes and the density of their logs, smoothed since people report round numbers."""
         return np.exp((self.edges[1:] + self.edges[:-1]) / 2), gaussian_filter1d(
-            mass / np.diff(self.edges), 3
+            _with_income(mass) / np.diff(self.edges), 3
         )
 
     def quantile(self, mass: np.ndarray, share: float) -> float:
-        """In logs; NaN for an empty histogram."""
+        """In logs, among those with an income; NaN if there are none."""
+        mass = _with_income(mass)
         return (
             float(np.interp(share * mass.sum(), np.append(0, np.cumsum(mass)), self.edges))
             if mass.sum() > 0
             else np.nan
         )
+
+
+def _with_income(mass: np.ndarray) -> np.ndarray:
+    return np.append(0, mass[1:])
 
 
 def money_axis(ax: Axes, limits: tuple[float, float]) -> None:

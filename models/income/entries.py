@@ -6,6 +6,7 @@ from data_adapters.kind import Deferred
 from data_adapters.options import PANEL
 from models.entry import Entry, Family, FromGraph, Scoring, SideInput, SizedByData
 from models.income.options import HiddenMarkovOptions, PopulationOptions, SwitchingTrendOptions
+from models.longitudinal import NO_INCOME_PRIORS
 
 _own = Deferred.within("models.income")
 
@@ -40,7 +41,8 @@ FAMILY = Family(
         ),
     ),
     scoring=Scoring(
-        scale=Deferred("models.panels:to_logs"),
+        actual=Deferred("models.panels:outcomes"),
+        scale=Deferred("models.panels:to_scored_logs"),
         cases=_own("scoring:cases"),
         metrics=_own("scoring:distribution_scores"),
         holdout=True,
@@ -66,12 +68,12 @@ _READERS: dict[str, Any] = {
 }
 _NOISE_PRIOR = {"noise_variance": "InverseGamma(2, 0.4 c^2), where c is a typical change in log income"}
 _LINE_PRIORS = {
-    "line": "Normal(mean log income, 2 s) for the level and Normal(0, s / 4) for the slope; s is its sd",
+    "line": "Normal(mean log income, 2 s) for the level and Normal(mean growth, s / 4) for the slope; s is its sd",
     **_NOISE_PRIOR,
 }
 _TREND_PRIORS = {
-    "level": "Normal(mean log income, 2 s), where s is its sd",
-    "slope": "Normal(0, s / 4)",
+    "level": "Normal(mean log income, 2 s), where s is its sd, both net of common growth",
+    "slope": "Normal(mean growth, s / 4)",
     **_NOISE_PRIOR,
     "level_spread": "InverseGamma(2, the lesser of s^2 / 2 and 4 c^2)",
     "level_variance": "InverseGamma(2, 0.2 c^2)",
@@ -81,10 +83,11 @@ _TREND_PRIORS = {
     "damping": "Beta(2, 2), with model.trend=damped",
 }
 _COMMON_PRIORS = {
-    "national_variance": "InverseGamma(3, 2 x 0.025^2) for years; this and the next six unless model.common_shocks=false",
+    "national_variance": "InverseGamma(3, 2 x 0.025^2) for years, or wider if the panel's level has been; "
+    "this and the next six unless model.common_shocks=false",
     "national_weight": "InverseGamma(2.5, 1.5)",
     "national_shock": "Normal(0, sqrt(national_variance x national_weight))",
-    "drift_variance": "InverseGamma(2, 0.02^2), or 0.012^2 with data.prices",
+    "drift_variance": "InverseGamma(2, 0.02^2), or 0.012^2 with data.prices; it widens likewise",
     "drift_shock": "Normal(0, sqrt(drift_variance))",
     "cluster_variance": "InverseGamma(3, 2 x 0.018^2)",
     "cluster_shock": "Normal(0, sqrt(cluster_variance))",
@@ -96,6 +99,7 @@ _LABEL_PRIORS = {
     "coefficients": "Normal(0, 1), or a horseshoe with model.shrinkage=horseshoe",
     "persistence": "Normal(0, 2), unless model.persistence=false",
     "labels": "LogitMarkovChain(coefficients, persistence)",
+    **NO_INCOME_PRIORS,
 }
 
 ENTRIES = (

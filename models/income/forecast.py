@@ -1,47 +1,63 @@
 """Forecasts of each household's income and of the whole distribution, a chunk of households at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
 from data_adapters import periods
 from models.entry import Fit, Forecast, Request
+from models.forecasting.draws import Draws
+from models.income.common_level import CommonLevel
 from models.income.distribution import distribution
-from models.income.households import Households
 from models.income.measures import BINS, Grid
 from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator, Paths
 from models.income.tallies import cluster_tallies
 from models.income.training import fitted_households
 from models.kernels import histogram
+from models.longitudinal.covariates import Changes, Futures
+from models.longitudinal.features import Coding
+from models.longitudinal.households import Households
+from models.longitudinal.no_income import NoIncome
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 _DRAWS, _DRAWS_IF_LARGE, _LARGE = 2000, 1000, 20_000
 _KEPT_VALUES, _KEPT_VALUES_ON_REQUEST, _CHUNK_VALUES = 12_000_000, 100_000_000, 12_000_000
-Simulator = Callable[[Households, int, np.random.Generator], Paths]
+
+
+class Simulator(Protocol):
+    def __call__(self, futures: Futures, rng: np.random.Generator) -> Paths:
+        """The incomes that these households will have if they have any."""
+
+    def level(self, horizon: int) -> np.ndarray:
+        """(draw, future period): a log income near the middle of the distribution."""
 
 
 def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
     outlook = Outlook.of(fit.data, fit.options, request, rng)
     posterior = thin(fit.posterior, draw_count(outlook, request))
-    simulator = ClusterSimulator.of(
-        fit, posterior, outlook.population.households, request.horizon, rng, outlook.growth
+    simulator, labels = (
+        _simulator(fit, posterior, outlook, rng),
+        (posterior["chain"].values, posterior["draw"].values),
     )
-    return assemble(
-        fit, request, outlook, simulator, (posterior["chain"].values, posterior["draw"].values), rng
-    )
+    return assemble(fit, request, outlook, simulator, labels, rng, Draws(fit.model, posterior, rng))
 
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
     assert fit.posterior is not None
-    outlook = Outlook.of(fit.data, fit.options, request, rng)
-    ClusterSimulator.of(
-        fit, fit.posterior, outlook.population.households, request.horizon, rng, outlook.growth
-    )
+    _simulator(fit, fit.posterior, Outlook.of(fit.data, fit.options, request, rng), rng)
+
+
+def _simulator(
+    fit: Fit, posterior: xr.Dataset, outlook: Outlook, rng: np.random.Generator
+) -> ClusterSimulator:
+    households, horizon = outlook.population.households, outlook.population.horizon
+    categories = outlook.changes.possible_categories(households.levels)
+    return ClusterSimulator.of(fit, posterior, households, horizon, rng, outlook.growth, categories)
 
 
 def draw_count(outlook: Outlook, request: Request) -> int:
@@ -67,24 +83,27 @@ class _Part(NamedTuple):
 @dataclass(frozen=True)
 class _Worker:
     simulator: Simulator
+    changes: Changes
+    no_income: NoIncome | None
     grid: Grid
+    relative: Grid
+    """For log incomes less ``level``, so that the bins are as fine however far all incomes move."""
+    level: np.ndarray
     factors: list[np.ndarray]
     kept: np.ndarray
     logged: bool
 
     def __call__(self, chunk: _Chunk) -> _Part:
-        paths = self.simulator(chunk.households, chunk.weight.shape[1], np.random.default_rng(chunk.seed))
-        with np.errstate(over="ignore"):
-            bins, money = self.grid.bins(paths.log_income), np.exp(paths.log_income)
-        sums = [
-            histogram.weighted(bins, money, chunk.weight, chunk.group, each, BINS) for each in self.factors
-        ]
+        futures = Futures(chunk.households, chunk.weight.shape[1], self.changes, chunk.seed + 1)
+        paths = self.simulator(futures, rng := np.random.default_rng(chunk.seed))
+        logs = paths.log_income
+        if self.no_income:
+            logs = np.where(self.no_income.simulate(futures, len(logs), rng) & ~np.isnan(logs), -np.inf, logs)
+        sums = self._histograms(chunk, logs, self.factors)
         if paths.from_economy is not None:
-            with np.errstate(over="ignore"):
-                bins, without = self.grid.bins(still := paths.log_income - paths.from_economy), np.exp(still)
-            unmoved = histogram.weighted(bins, without, chunk.weight, chunk.group, self.factors[-1], BINS)
-            sums = [sums[0], sums[-1], unmoved]
-        own = (paths.log_income if self.logged else money)[:, : chunk.named]
+            sums = [sums[0], sums[-1], *self._histograms(chunk, logs - paths.from_economy, self.factors[-1:])]
+        with np.errstate(over="ignore"):
+            own = logs[:, : chunk.named] if self.logged else np.exp(logs[:, : chunk.named])
         # Sorting first is several times faster than selecting each quantile.
         summary = summarise_samples(np.sort(np.ascontiguousarray(np.moveaxis(own, 0, -1)), axis=-1))
         tallies = None
@@ -96,6 +115,11 @@ class _Worker:
             tallies = cluster_tallies(chunk.households, paths, weight, clusters, coding, self.grid)
         return _Part(own[self.kept], summary.astype(np.float32), np.array(sums), tallies, paths.unseen)
 
+    def _histograms(self, chunk: _Chunk, logs: np.ndarray, factors: list[np.ndarray]) -> list[np.ndarray]:
+        with np.errstate(over="ignore"):
+            bins, money = self.relative.bins(net := logs - self.level[:, None]), np.exp(net)
+        return [histogram.weighted(bins, money, chunk.weight, chunk.group, each, BINS) for each in factors]
+
 
 def assemble(
     fit: Fit,
@@ -104,6 +128,7 @@ def assemble(
     simulator: Simulator,
     labels: tuple[np.ndarray, np.ndarray],
     rng: np.random.Generator,
+    graph: Draws | None = None,
 ) -> Forecast:
     population, correction, horizon = outlook.population, outlook.correction, request.horizon
     shape, named = (len(labels[0]), len(labels[1])), population.named
@@ -112,10 +137,23 @@ def assemble(
     fitted = fitted_households(fit.data, fit.options)
     incomes = fitted.log_income[fitted.observed]
     grid = Grid(float(incomes.mean()), float(incomes.std()))
+    relative = Grid(
+        0, float(np.nanstd(fitted.log_income - CommonLevel.of(fitted.log_income).index)) or grid.scale
+    )
+    no_income = NoIncome.of(fitted, Coding.of(fitted, fit.options.age_band), graph)
     del fitted, incomes
+    level, factors = simulator.level(horizon).astype(np.float32), correction.factors(shape[0] * shape[1])
     flat_kept = (np.arange(shape[0])[:, None] * shape[1] + kept).ravel()
     worker = _Worker(
-        simulator, grid, correction.factors(shape[0] * shape[1]), flat_kept, bool(fit.data.attrs["logged"])
+        simulator,
+        outlook.changes,
+        no_income,
+        grid,
+        relative,
+        level,
+        factors,
+        flat_kept,
+        bool(fit.data.attrs["logged"]),
     )
 
     draws = np.empty((flat_kept.size, named, horizon), np.float32)
@@ -129,7 +167,11 @@ def assemble(
 
     times = periods.later_periods(outlook.data, horizon)
     coords = {"chain": labels[0], "draw": labels[1], "time": times}
-    derived, details = distribution(outlook, grid, histograms.reshape(-1, 2, *shape, horizon, BINS), coords)
+    histograms, level = (
+        histograms.reshape(-1, 2, *shape, horizon, BINS),
+        level.reshape(*shape, horizon).astype(float),
+    )
+    derived, details = distribution(outlook, grid, relative, level, histograms, coords)
     notes = list(outlook.notes)
     if not isinstance(simulator, ClusterSimulator):
         notes += ["income_naive ignores data.economy."] * (outlook.growth is not None)

@@ -17,6 +17,7 @@ from models.distributions import (
 from models.hints import label_observations, start_at, unstored_if_large
 from models.income.options import ClusterOptions, HiddenMarkovOptions, SwitchingTrendOptions
 from models.income.training import Training
+from models.longitudinal.no_income import no_income_chain
 
 
 def switching_trend(data: xr.Dataset, **options: Any) -> pm.Model:
@@ -53,6 +54,7 @@ def switching_trend(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(incomes, **panel.observation_labels)
+        no_income_chain(panel.households, panel.coding)
     return model
 
 
@@ -84,6 +86,7 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
             dims="observation",
         )
         label_observations(incomes, **panel.observation_labels)
+        no_income_chain(panel.households, panel.coding)
     return model
 
 
@@ -108,7 +111,12 @@ def common_path(panel: Training, chosen: ClusterOptions) -> Any:
     if chosen.common_shocks:
         # A normal whose variance has such a weight is a Student t.
         weight = pm.InverseGamma("national_weight", *prior.national_weight, dims="time")
-        national = walk(shocks("national", weight) + fading(shocks("drift"), prior.drift_lasts))
+        steps, drift = shocks("national", weight), shocks("drift")
+        if prior.widened:
+            # From a start that misses so large a path, the clusters would each take a period.
+            start_at(steps, panel.starting_shocks)
+            start_at(drift, np.zeros_like(panel.starting_shocks))
+        national = walk(steps + fading(drift, prior.drift_lasts))
         path += pm.Deterministic("national_path", national, dims="time")[:, None]
         if panel.clusters > 1:
             path += walk(shocks("cluster", dims=("time", "cluster")))

@@ -8,11 +8,12 @@ import xarray as xr
 from models.entry import Fit, Request
 from models.forecasting.moments import Still, as_moments, judged_draws, some_of
 from models.income import economy
-from models.income.households import Cells, Households
 from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator
 from models.kernels.markov import Chain
 from models.kernels.trend.moments import last_moments
+from models.longitudinal.covariates import Futures
+from models.longitudinal.households import Cells
 
 _HOUSEHOLDS, _SINGLE, _PATHS = 200, 12, 64
 
@@ -31,7 +32,7 @@ def moments(fit: Fit, request: Request) -> xr.Dataset:
     cells = Cells.onwards(households.observed, households.present, horizon)
     panel, known = simulator.panel(households, cells), Cells.spanning(households.observed).lengths
     window = max(1, int(np.log(_PATHS + 1) / np.log(max(len(simulator.clusters), 2))))
-    chains = zip(_chains(simulator, households, cells), simulator.every_law(), strict=False)
+    chains = zip(_chains(simulator, Futures(households, horizon), cells), simulator.every_law(), strict=False)
     mean, variance = np.moveaxis(
         np.array([last_moments(chain, panel, laws, known, window) for chain, laws in chains]), -1, 0
     )
@@ -49,19 +50,14 @@ def _economy(request: Request) -> dict[str, xr.Dataset]:
     return {key: each for key, each in request.inputs.items() if key == economy.KEY}
 
 
-def _chains(simulator: ClusterSimulator, households: Households, cells: Cells) -> Iterator[Chain]:
+def _chains(simulator: ClusterSimulator, futures: Futures, cells: Cells) -> Iterator[Chain]:
     """For each draw."""
     if (moves := simulator.moves) is None:
-        labels, _ = next(
-            simulator.given_labels(households, cells, simulator.every_law(), set(), np.random.default_rng(0))
-        )
+        labels = next(simulator.given_labels(futures, cells, set(), np.random.default_rng(0)))
         while True:
             yield Chain(
                 cells.starts, labels.astype(np.int32), np.eye(len(simulator.clusters))[:, None].copy()
             )
-    (design, row), starts = (
-        simulator.coding.design(households, cells, simulator.options.persistence),
-        cells.starts,
-    )
-    for draw, scores in enumerate(moves.scores(design)):
+    starts = cells.starts
+    for draw, (row, scores) in enumerate(simulator.scores(futures, cells, set())):
         yield moves.transitions(starts, row, scores, draw).whole()

@@ -18,7 +18,14 @@ class PopulationOptions(ModelOptions):
         True, description="Households leave and join, so that the population keeps its mix of ages"
     )
 
-    forecast_only = frozenset({"turnover"})
+    simulate_covariates: bool = Field(
+        True, description="Covariates that have changed go on changing; otherwise they keep their last values"
+    )
+    weight_classes: bool = Field(
+        True, description="With data.weight, the class of a household's weight is a covariate"
+    )
+
+    forecast_only = frozenset({"turnover", "simulate_covariates"})
 
 
 class ClusterOptions(PopulationOptions):
@@ -36,7 +43,9 @@ class ClusterOptions(PopulationOptions):
     priors: Literal["scaled", "paper"] = Field(
         "scaled", description="Priors that scale with the data, or the thesis'"
     )
-
+    detrended_priors: bool = Field(
+        True, description="Priors are set net of what has moved all incomes alike, and leave room for it"
+    )
     common_shocks: bool = Field(
         True, description="Shocks that move all incomes, their drift, and the clusters' levels"
     )

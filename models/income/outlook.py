@@ -7,11 +7,14 @@ import xarray as xr
 
 from data_adapters import InputError, periods
 from models.entry import Request
-from models.income.correction import Correction, age_cuts
+from models.income.correction import Correction, age_cuts, given_columns
 from models.income.economy import growth_paths
-from models.income.households import Households
 from models.income.options import PopulationOptions
 from models.income.population import Population
+from models.longitudinal.covariates import Changes
+from models.longitudinal.households import Households
+from models.longitudinal.no_income import no_income_notes
+from models.longitudinal.weights import classed, classed_like
 from models.panels import missing
 
 
@@ -24,6 +27,7 @@ class Outlook:
     notes: list[str]
     growth: np.ndarray | None
     """The economy's, (path, period): 100 times its log change."""
+    changes: Changes
 
     @classmethod
     def of(
@@ -36,25 +40,33 @@ class Outlook:
         future, table = request.inputs.get("data.future"), request.inputs.get("data.population")
         if table is None and "data.mapping" in request.inputs:
             raise InputError("data.mapping translates the types of data.population, which is not given")
-        past = Households.of(data, options)
-        later = None if future is None else Households.of(_after(data, future, request.horizon), options)
-        population = Population.closed(past.extended(request.horizon, later), request.horizon)
+        past, mapping = Households.of(data, options.age), request.inputs.get("data.mapping")
+        in_fit = past if data is fitted else Households.of(fitted, options.age)
+        in_fit = classed(in_fit) if options.weight_classes else in_fit
+        later = None if future is None else Households.of(_after(data, future, request.horizon), options.age)
+        households = classed_like(past.extended(request.horizon, later), in_fit, "weight" in data)
+        population = Population.closed(households, request.horizon)
+        # Ready-made bands of age keep their mix, as ages do under turnover.
+        ages = [name for name in in_fit.covariates if name.casefold() == options.age.casefold()]
+        held = [*ages, *given_columns(table, mapping)] if options.simulate_covariates else in_fit.covariates
+        changes = Changes.of(in_fit, held)
         if future is not None and "counted" in future:
             counted = _after(data, future, request.horizon)["counted"].reindex(
                 unit=population.households.unit
             )
             population.weight[:, 1:] = counted.fillna(0).to_numpy()
         if not population.weight[:, 1:].any() and request.history is None:
-            raise InputError("no household has a positive weight in the last period; check data.weight")
+            raise InputError("no household has a positive weight; check data.weight")
         growth, about_growth = growth_paths(fitted, data, request, rng)
-        notes += _assumptions(past, later is not None, options) + about_growth
+        notes += _thin_waves(past, data) + changes.notes() + no_income_notes(in_fit, past)
+        notes += _assumptions(past, later is not None, changes, options) + about_growth
         if past.age and options.turnover and future is None:
-            population = population.with_turnover(age_cuts(table))
+            population = population.with_turnover(age_cuts(table), changes.after)
         if table is None:
-            return cls(data, population, Correction.none(population), notes, growth)
+            return cls(data, population, Correction.none(population), notes, growth, changes)
         times = np.append(data["time"].values[-1:], periods.later_periods(data, request.horizon))
-        correction = Correction.of(population, table, request.inputs.get("data.mapping"), times)
-        return cls(data, population, correction, notes + correction.notes, growth)
+        correction = Correction.of(population, table, mapping, times)
+        return cls(data, population, correction, notes + correction.notes, growth, changes)
 
 
 def check(data: xr.Dataset, options: PopulationOptions, request: Request) -> None:
@@ -68,7 +80,16 @@ def _after(data: xr.Dataset, future: xr.Dataset, horizon: int) -> xr.Dataset:
     return future.isel(time=(steps >= 0) & (steps < horizon))
 
 
-def _assumptions(past: Households, has_future: bool, options: PopulationOptions) -> list[str]:
+def _thin_waves(past: Households, data: xr.Dataset) -> list[str]:
+    if not past.present[:, past.full_wave + 1 :].any():
+        return []
+    full = data["time"].values[past.full_wave]
+    return [f"Too few households count after {full}, so the population is all who were seen then or later."]
+
+
+def _assumptions(
+    past: Households, has_future: bool, changes: Changes, options: PopulationOptions
+) -> list[str]:
     notes = []
     gaps = {name: int((missing(values) & past.observed).sum()) for name, values in past.covariates.items()}
     if counts := ", ".join(f"{name} {count:,}" for name, count in gaps.items() if count):
@@ -76,11 +97,13 @@ def _assumptions(past: Households, has_future: bool, options: PopulationOptions)
             f"Missing covariates ({counts}) take the household's nearest earlier value, or else its first. "
             "If it has none, a category is '(missing)' and a number is the mean."
         )
-    if past.covariates and not has_future:
-        ageing = f", while {past.age} moves with time" if past.age else ""
-        notes.append(f"Without data.future, each household's last covariates are carried on{ageing}.")
+    carried = [name for name in past.covariates if name != past.age and name not in changes.after]
+    if carried and not has_future:
+        notes.append(f"Without data.future, each household's last {', '.join(carried)} is carried on.")
+    if past.age and not has_future:
+        notes.append(f"{past.age} moves with time.")
     if past.age and options.turnover and not has_future:
         notes.append(
-            "In the distribution, households leave and join so that ages and categories keep their last mix."
+            "In the distribution, households leave and join so that ages and carried categories keep their last mix."
         )
     return notes

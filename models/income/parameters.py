@@ -29,10 +29,9 @@ class Link:
     persistence: np.ndarray
     link: str
 
-    def scores(self, design: pd.DataFrame) -> Iterable[np.ndarray]:
-        """For each draw."""
+    def scores(self, design: pd.DataFrame, draws: slice) -> Iterable[np.ndarray]:
         matrix, places = design.to_numpy(), [self.features.index(name) for name in design]
-        return (matrix @ own[places] for own in self.coefficients)
+        return (matrix @ own[places] for own in self.coefficients[draws])
 
     def transitions(self, starts: np.ndarray, row: np.ndarray, scores: np.ndarray, draw: int) -> Transitions:
         # The beam only saves time; without it the labels move faster.
@@ -52,8 +51,8 @@ class Matrix:
     initial: np.ndarray
     transition: np.ndarray
 
-    def scores(self, design: pd.DataFrame) -> Iterable[np.ndarray]:
-        return self.initial
+    def scores(self, design: pd.DataFrame, draws: slice) -> Iterable[np.ndarray]:
+        return self.initial[draws]
 
     def transitions(self, starts: np.ndarray, row: np.ndarray, scores: np.ndarray, draw: int) -> Transitions:
         return Transitions.homogeneous(starts, self.initial[draw], self.transition[draw])

@@ -1,11 +1,13 @@
 """Who the forecast distribution is about, period by period."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from models.income.households import Households
+from models.longitudinal.households import Households
+from models.panels import carry
 
 AGE_GROUP = 5
 
@@ -30,16 +32,22 @@ class Population:
 
     @classmethod
     def closed(cls, households: Households, horizon: int) -> "Population":
-        """Those in the last period stay for good, and others count from their first future row."""
-        member = np.logical_or.accumulate(households.present[:, -horizon - 1 :], axis=1)
-        return cls(households, len(households), member * households.weight[:, None])
+        """All who were seen in the last full wave or since stay for good. Others count from their first future row."""
+        member = np.logical_or.accumulate(households.present[:, households.full_wave :], axis=1)
+        return cls(households, len(households), member[:, -horizon - 1 :] * households.weight[:, None])
 
-    def with_turnover(self, cuts: np.ndarray) -> "Population":
+    @property
+    def latest_logs(self) -> np.ndarray:
+        """Each household's latest log income in the last full wave or since, with minus infinity for none."""
+        return carry(self.households.logs_with_zeros[:, self.households.full_wave : -self.horizon])[:, -1]
+
+    def with_turnover(self, cuts: np.ndarray, changing: Collection[str] = ()) -> "Population":
         """Hold the mix of age groups and categories at that of the last period, while everyone ages.
 
         Households past the oldest age leave. Where a cell has grown, each of its households counts for less.
         Where it has shrunk, it is filled by copies of its first members, without their incomes. ``cuts`` are
-        further ages at which to split the five-year groups.
+        further ages at which to split the five-year groups. The mix of the ``changing`` covariates is left to their
+        simulation.
         """
         households, base = self.households, self.weight[:, 0]
         age = self.recent(str(households.age))
@@ -51,7 +59,7 @@ class Population:
         cell[np.isnan(age)] = 0
         kind = np.zeros(len(households), np.int64)
         for name, levels in households.levels.items():
-            if levels is not None:
+            if levels is not None and name not in changing:
                 kind = pd.factorize(kind * (len(levels) + 1) + self.recent(name)[:, 0] + 1)[0]
         cell = pd.factorize((kind[:, None] * (cell.max() + 1) + cell).ravel())[0].reshape(cell.shape)
         totals = np.array([np.bincount(c, w, cell.max() + 1) for c, w in zip(cell.T, weight.T, strict=True)])
@@ -74,6 +82,7 @@ class Population:
         return replace(
             originals,
             log_income=np.full(shape, np.nan),
+            no_income=np.zeros(shape, bool),
             capped=np.zeros(shape, bool),
             present=np.broadcast_to(future, shape),
             covariates=frozen,

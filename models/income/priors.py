@@ -9,6 +9,8 @@ Pair = tuple[float, float]
 _NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.02, 0.012, 0.018
 _RESPONSE, _RESPONSE_SD, _BETWEEN_RESPONSES = 0.75, 0.5, 0.35
 _FREEDOM, _DRIFT_LASTS = 5, 0.85
+_UNCERTAIN_SHARE = 0.25
+"""Fast inflation is taken to be uncertain by at least this share of itself, however few waves show it."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,18 @@ class Priors:
     coefficient_sd: float = 1.0
 
 
-def scaled(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors:
-    """Weak priors in units of the cross-section's spread and of a typical change, the same for every cluster."""
-    sd, changes = float(log_income.std()), changes[np.isfinite(changes) & (changes != 0)]
+def scaled(logs: np.ndarray, clusters: int, index: np.ndarray, growth: float) -> Priors:
+    """Weak priors in units of the cross-section's spread and of a typical change, the same for every cluster.
+
+    ``logs`` are (household, period). Both units are net of the ``index`` of what moves all incomes alike.
+    """
+    log_income, changes = (logs - index)[np.isfinite(logs)], np.diff(logs - index)
+    sd, changes = float(log_income.std()), changes[(np.abs(changes) > 1e-12) & (np.diff(logs) != 0)]
     # The median, as a move between clusters is no noise.
     change = float(np.median(np.abs(changes))) / 0.6745 if changes.size >= 20 else sd / 2
     return Priors(
         level=(np.full(clusters, log_income.mean()), 2 * sd),
-        slope=(0.0, sd / 4),
+        slope=(growth, sd / 4),
         level_spread=(2.0, min(0.5 * sd**2, 4 * change**2)),
         slope_spread=(2.0, 0.005 * sd**2),
         level_variance=(2.0, 0.2 * change**2),
@@ -43,9 +49,9 @@ def scaled(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors
     )
 
 
-def paper(log_income: np.ndarray, clusters: int, changes: np.ndarray) -> Priors:
+def paper(logs: np.ndarray, clusters: int, index: np.ndarray, growth: float) -> Priors:
     """Section 5.2 of the thesis. IG(10, 10) is far too large for these variances unless the panel is huge."""
-    levels = np.quantile(log_income, (np.arange(clusters) + 0.5) / clusters)
+    levels = np.quantile(logs[np.isfinite(logs)], (np.arange(clusters) + 0.5) / clusters)
     variance = (10.0, 10.0)
     return Priors(
         (levels, 1.0), (0.0, 0.1**0.5), variance, variance, variance, variance, variance, 0.1**0.5, 0.1**0.5
@@ -61,15 +67,25 @@ class CommonPriors:
     cluster_variance: Pair
     drift_lasts: float
     """The share of the drift that is left a period later."""
+    widened: bool = False
+    """Whether the panel's own level has moved by more than the national series allow."""
     national_weight: Pair = (_FREEDOM / 2, _FREEDOM / 2 - 1)
     response_mean: Pair = (_RESPONSE, _RESPONSE_SD)
     response_variance: Pair = (3.0, 2 * _BETWEEN_RESPONSES**2)
 
 
-def common(years: float, deflated: bool) -> CommonPriors:
-    """For periods of so many ``years``. Inflation is much of what moves the drift."""
+def common(years: float, deflated: bool, growth: float = 0, variance: float = 0) -> CommonPriors:
+    """For periods of so many ``years``. Inflation is much of what moves the drift.
+
+    ``growth`` and ``variance`` are those of the panel's common level. If that has been wilder than the national series,
+    their variances grow to match, since the clusters' own shocks would otherwise take up the rest as inequality.
+    """
     lasts = _DRIFT_LASTS**years
     # The drift is as far from zero as it is with yearly periods, and acts for the whole period.
     drift = ((_REAL_DRIFT if deflated else _DRIFT) * years) ** 2 * (1 - lasts**2) / (1 - _DRIFT_LASTS**2)
+    national = _NATIONAL**2 * years
+    factor = max(1, max(variance, (_UNCERTAIN_SHARE * growth) ** 2) / (national + drift))
     # Countries differ most in how their drift moves, so that prior is the widest.
-    return CommonPriors((3.0, 2 * _NATIONAL**2 * years), (2.0, drift), (3.0, 2 * _CLUSTER**2 * years), lasts)
+    return CommonPriors(
+        (3.0, 2 * national * factor), (2.0, drift * factor), (3.0, 2 * _CLUSTER**2 * years), lasts, factor > 1
+    )

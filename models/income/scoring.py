@@ -10,13 +10,13 @@ from scipy import stats
 
 from models.entry import Case, Forecast, Request
 from models.income import economy, measures
-from models.panels import at_cap, carry, to_logs
+from models.panels import at_cap, carry, has_no_income, to_logs
 
 _DRAWS, _COMPARED_DRAWS = 600, 20
 
 
 def cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
-    """Everyone with a later row is forecast, given the covariates in it. The distribution is of those with an income."""
+    """Everyone with a later row is forecast, given the covariates in it. The distribution is of those whose income is known."""
     future = later.isel(unit=later["present"].any("time").values)
     future = future.assign(counted=(("unit", "time"), _weights(future)))
     inputs = {"data.future": future.drop_vars(["value", "top_code", "economy"], errors="ignore")}
@@ -34,7 +34,7 @@ def carried_cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict
 
 def _known_and_hidden(history: xr.Dataset, request: Request) -> dict[str, Case]:
     """``unknown`` is ``known`` without incomes."""
-    known = history["unit"].values[np.isfinite(to_logs(history["value"].values, history)).any(axis=1)]
+    known = history["unit"].values[(~np.isnan(_logs(history))).any(axis=1)]
     given = replace(request, history=history, draws=request.draws or _DRAWS)
     hidden = replace(given, history=history.assign(value=history["value"] * np.nan))
     return {
@@ -43,15 +43,20 @@ def _known_and_hidden(history: xr.Dataset, request: Request) -> dict[str, Case]:
     }
 
 
+def _logs(data: xr.Dataset) -> np.ndarray:
+    """Minus infinity stands for no income."""
+    return np.where(has_no_income(data), -np.inf, to_logs(data["value"].values, data))
+
+
 def _weights(data: xr.Dataset) -> np.ndarray:
     """(unit, time): of each income in its cross-section."""
-    seen = np.isfinite(to_logs(data["value"].values, data))
+    seen = ~np.isnan(_logs(data))
     return seen * (np.nan_to_num(carry(data["weight"].values)) if "weight" in data else 1.0)
 
 
 def statistics(later: xr.Dataset) -> xr.DataArray:
     """NaN for those that a top code hides."""
-    logs, weights = to_logs(later["value"].values, later), _weights(later)
+    logs, weights = _logs(later), _weights(later)
     recorded, raised = (
         np.array([measures.of_incomes(*each)[0] for each in zip(own.T, weights.T, strict=True)])
         for own in (logs, logs + at_cap(later))
@@ -64,7 +69,7 @@ def ecdf(forecast: Forecast, later: xr.Dataset) -> pd.DataFrame:
     """At those edges of the forecast's bins that lie within the outcomes, and below every cap that one is at."""
     assert forecast.details is not None
     edges, tables = forecast.details["edges"].values[1:], []
-    logs, weights = to_logs(later["value"].values, later), _weights(later)
+    logs, weights = _logs(later), _weights(later)
     caps = np.where(at_cap(later) & (weights > 0), logs, np.inf).min(axis=0)
     for time, own, weight, cap in zip(later["time"].values, logs.T, weights.T, caps, strict=True):
         bins = np.searchsorted(edges, own[weight > 0])
@@ -74,7 +79,7 @@ def ecdf(forecast: Forecast, later: xr.Dataset) -> pd.DataFrame:
         shares = {"forecast": forecast.details["density"].sel(time=time).values.cumsum(), "actual": below}
         tables.append(
             pd.DataFrame({"time": time, "value": np.exp(edges), **shares})[
-                (abs(below - 0.5) < 0.498) & (edges < cap)
+                (below > below[0] + 0.002) & (below < 0.998) & (edges < cap)
             ]
         )
     return pd.concat(tables, ignore_index=True)

@@ -1,7 +1,7 @@
 """Future incomes of some households under each draw of a cluster model."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +9,15 @@ import xarray as xr
 
 from models.entry import Fit
 from models.forecasting.draws import Draws
-from models.income.features import Coding
-from models.income.households import Cells, Households
 from models.income.options import ClusterOptions
 from models.income.parameters import IncomeGraph, Link, Matrix
 from models.income.training import fitted_households
 from models.kernels import censoring
 from models.kernels.transitions import Transitions
 from models.kernels.trend import enumeration, kalman, label_moves
+from models.longitudinal.covariates import Futures
+from models.longitudinal.features import Coding
+from models.longitudinal.households import Cells, Households
 
 # Where there are too many paths to sum, labels follow the parameters from draw to draw.
 # So they need long only to forget where they began.
@@ -75,13 +76,19 @@ class ClusterSimulator:
         horizon: int,
         rng: np.random.Generator,
         growth: np.ndarray | None = None,
+        categories: Collection[str] = (),
     ) -> "ClusterSimulator":
-        """For these ``households``, whose last ``horizon`` periods are the future. ``growth`` is as in `Outlook`."""
+        """For these ``households``, whose last ``horizon`` periods are the future. ``growth`` is as in `Outlook`.
+
+        ``categories`` are further ones that their simulated covariates may take.
+        """
         coding, graph = (
             Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band),
             IncomeGraph(fit),
         )
-        draws, features = Draws(fit.model, posterior, rng.spawn(1)[0]), set[str]()
+        draws, features = Draws(fit.model, posterior, rng.spawn(1)[0]), set(categories)
+        if fit.options.persistence:
+            features |= {f"first: {name}" for name in categories}
         for start in range(0, len(households) if graph.chain is not None else 0, _DESIGNED_AT_ONCE):
             some = households[start : start + _DESIGNED_AT_ONCE]
             cells = (
@@ -115,8 +122,14 @@ class ClusterSimulator:
             graph.spell,
         )
 
-    def __call__(self, households: Households, horizon: int, rng: np.random.Generator) -> Paths:
-        """The last ``horizon`` periods of ``households`` are the future."""
+    def level(self, horizon: int) -> np.ndarray:
+        """(draw, future period): the middle of the clusters' mean log incomes."""
+        period = np.arange(self.path.shape[1])[-horizon:, None]
+        level, slope = (self.parameters[..., at].reshape(len(self.path), 1, -1) for at in (0, 1))
+        return np.median(level + slope * period + self.path[:, -horizon:], axis=-1)
+
+    def __call__(self, futures: Futures, rng: np.random.Generator) -> Paths:
+        households, horizon = futures.households, futures.horizon
         cells = Cells.onwards(households.observed, households.present, horizon)
         periods, total = cells.inside.shape[1], self.parameters.shape[0] * self.parameters.shape[1]
         wanted, ahead = cells.period >= periods - horizon, cells.inside[:, -horizon:]
@@ -124,7 +137,7 @@ class ClusterSimulator:
         future = np.full((total, len(households), horizon), np.nan, np.float32)
         from_economy = None if self.from_economy is None else np.zeros_like(future)
         tallied, unseen = [], set[str]()
-        for labels, laws, history, draw in self.label_draws(households, cells, unseen, rng):
+        for labels, laws, history, draw in self.label_draws(futures, cells, unseen, rng):
             panel.outcome[:] = history
             kalman.simulate(panel, labels, laws, wanted, rng)
             future[draw][ahead] = panel.outcome[wanted]
@@ -147,32 +160,30 @@ class ClusterSimulator:
             yield kalman.laws_along(parameters, path, len(path))
 
     def label_draws(
-        self, households: Households, cells: Cells, unseen: set[str], rng: np.random.Generator
+        self, futures: Futures, cells: Cells, unseen: set[str], rng: np.random.Generator
     ) -> Iterator[Drawn]:
         """Given the incomes. Fills ``unseen``."""
+        households = futures.households
         past = Cells.spanning(households.observed)
         in_past, known = past.inside[cells.inside], past.inside.sum(axis=1)[cells.inside.any(axis=1)]
         history, outcome = self.panel(households, past), households.log_income[cells.inside]
         capped = np.flatnonzero(households.capped[past.inside])
         caps = history.outcome[capped]
         if self.moves is None:
-            for draw, (labels, laws) in enumerate(
-                self.given_labels(households, cells, self.every_law(), unseen, rng)
-            ):
+            given = zip(self.given_labels(futures, cells, unseen, rng), self.every_law(), strict=True)
+            for draw, (labels, laws) in enumerate(given):
                 for _ in range(FIRST_SWEEPS if draw % self.parameters.shape[1] == 0 else 1):
                     _uncap(history, labels[in_past], laws, capped, caps, rng)
                 outcome[in_past] = history.outcome
                 yield Drawn(labels, laws, outcome, draw)
             return
-        design, row = self.coding.design(households, cells, self.options.persistence)
-        unseen |= {name.removeprefix("first: ") for name in design if name not in self.fitted_features}
-        past_row, starts = row[in_past], cells.starts
-        labels, past_labels = np.zeros(row.size, np.int16), np.zeros(past_row.size, np.int16)
+        labels, past_labels = np.zeros(in_past.size, np.int16), np.zeros(in_past.sum(), np.int16)
+        starts, scored = cells.starts, self.scores(futures, cells, unseen)
         short = past_labels.size and not self.memoryless
         patterns = enumeration.patterns_of(history, len(self.clusters)) if short else None
-        for draw, (laws, scores) in enumerate(zip(self.every_law(), self.moves.scores(design), strict=True)):
+        for draw, (laws, (row, scores)) in enumerate(zip(self.every_law(), scored, strict=True)):
             if past_labels.size:
-                before = self.moves.transitions(history.starts, past_row, scores, draw)
+                before = self.moves.transitions(history.starts, row[in_past], scores, draw)
                 first = draw % self.parameters.shape[1] == 0
                 for sweep in range(FIRST_SWEEPS if first and capped.size else 1):
                     self._update(before, history, patterns, past_labels, laws, first and not sweep, rng)
@@ -182,6 +193,16 @@ class ClusterSimulator:
                 outcome[in_past] = history.outcome
             labels = self.moves.transitions(starts, row, scores, draw).simulate(rng, labels, known)
             yield Drawn(labels, laws, outcome, draw)
+
+    def scores(
+        self, futures: Futures, cells: Cells, unseen: set[str]
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each draw, every cell's row and the rows' scores."""
+        assert self.moves is not None
+        for block, households in futures.blocks(len(self.path)):
+            design, row = self.coding.design(households, cells, self.options.persistence)
+            unseen |= {name.removeprefix("first: ") for name in design if name not in self.fitted_features}
+            yield from ((row, scores) for scores in self.moves.scores(design, block))
 
     def _update(
         self,
@@ -204,23 +225,20 @@ class ClusterSimulator:
                 label_moves.update(transitions, history, labels, laws, rng)
 
     def given_labels(
-        self,
-        households: Households,
-        cells: Cells,
-        every_law: Iterator[np.ndarray],
-        unseen: set[str],
-        rng: np.random.Generator,
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """A group that the fit never saw behaves as a random one of those that it did."""
+        self, futures: Futures, cells: Cells, unseen: set[str], rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        """For each draw. A group that the fit never saw behaves as a random one of those that it did."""
         index, place = np.zeros(cells.period.size, np.int16), np.zeros(1, int)
-        if self.options.groups:
-            index, names = self.coding.groups(households, cells, self.options)
-            known = {str(name): at for at, name in enumerate(self.clusters)}
-            place = np.array([known.get(name, -1) for name in names])
-            unseen |= {f"{self.options.groups}={name}" for name in names[place < 0]}
-        for laws in every_law:
-            drawn = np.where(place < 0, rng.integers(len(self.clusters), size=place.size), place)
-            yield drawn.astype(np.int16)[index], laws
+        known = {str(name): at for at, name in enumerate(self.clusters)}
+        futures = futures if self.options.groups else replace(futures, changes=None)
+        for block, households in futures.blocks(len(self.path)):
+            if self.options.groups:
+                index, names = self.coding.groups(households, cells, self.options.groups)
+                place = np.array([known.get(name, -1) for name in names])
+                unseen |= {f"{self.options.groups}={name}" for name in names[place < 0]}
+            for _ in range(block.start, block.stop):
+                drawn = np.where(place < 0, rng.integers(len(self.clusters), size=place.size), place)
+                yield drawn.astype(np.int16)[index]
 
 
 def _uncap(

@@ -5,11 +5,12 @@ import xarray as xr
 
 from models.entry import Fit, with_graph
 from models.income.graphs import hidden_markov, switching_trend
-from models.income.households import Cells
 from models.income.options import SwitchingTrendOptions
 from models.income.simulation import ClusterSimulator
 from models.income.training import fitted_households
 from models.kernels.trend import kalman
+from models.longitudinal.covariates import Futures
+from models.longitudinal.households import Cells
 from models.summaries import thin
 
 
@@ -32,7 +33,7 @@ def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
     )
     panel = simulator.panel(households, cells)
     cluster, level, slope = np.full(shape, -1, np.int16), np.full(shape, np.nan), np.full(shape, np.nan)
-    drawn = simulator.label_draws(households, cells, set(), rng)
+    drawn = simulator.label_draws(Futures(households, 0), cells, set(), rng)
     for index, (labels, laws, outcome, _) in zip(np.ndindex(shape[:2]), drawn, strict=True):
         states = kalman.draw_states(panel._replace(outcome=outcome), labels, laws, rng)
         cluster[index][cells.inside] = labels

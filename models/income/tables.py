@@ -9,6 +9,5 @@ from models.summaries import summarise, summary_table
 def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
     assert forecast.derived is not None and forecast.details is not None
     draws = {"distribution": forecast.derived.to_dataarray("statistic"), "lorenz": forecast.details["lorenz"]}
-    if "change" in forecast.details:
-        draws["change"] = forecast.details["change"]
+    draws |= {name: forecast.details[name] for name in ("change", "no_income") if name in forecast.details}
     return {stem: summary_table(summarise(each).transpose("time", ...)) for stem, each in draws.items()}

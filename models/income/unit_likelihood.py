@@ -10,11 +10,11 @@ from models.entry import Fit
 from models.forecasting.draws import Draws
 from models.forecasting.unit_likelihood import by_unit
 from models.graph.structure import arguments
-from models.income.households import Cells
 from models.income.parameters import IncomeGraph
 from models.income.training import fitted_households
 from models.kernels import markov
 from models.kernels.trend import kalman, paths
+from models.longitudinal.households import Cells
 
 _HYPOTHESES, _CELLS_IN_ALL = 32, 4_000_000
 

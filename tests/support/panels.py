@@ -46,3 +46,34 @@ def tiny_panel():
 
 
 QUICK = {"draws": 40, "tune": 80, "chains": 2, "cores": 1, "progress": False}
+
+
+def frame_of(incomes, **columns):
+    """A tidy frame from arrays that broadcast to (unit, wave). The waves start in 2001."""
+    unit, wave = np.indices(incomes.shape)
+    arrays = {"unit": unit, "time": 2001 + wave, "value": incomes, **columns}
+    return pd.DataFrame({name: np.broadcast_to(each, unit.shape).ravel() for name, each in arrays.items()})
+
+
+def steady_incomes(units, waves=5, seed=0):
+    rng = np.random.default_rng(seed)
+    return np.exp(10 + rng.normal(0, 0.5, (units, 1)) + rng.normal(0, 0.1, (units, waves)))
+
+
+def two_state_paths(units, waves, start, enter, stay, seed=1):
+    """Whether each unit is in a state, given the chances of starting in it, entering it and staying."""
+    uniform, inside = np.random.default_rng(seed).random((waves, units)), np.zeros((waves, units), bool)
+    for wave in range(waves):
+        inside[wave] = uniform[wave] < (np.where(inside[wave - 1], stay, enter) if wave else start)
+    return inside.T
+
+
+def gini_and_poverty(incomes):
+    ordered, count = np.sort(incomes), len(incomes)
+    gini = (2 * np.arange(count) + 1 - count) @ ordered / (count * ordered.sum())
+    return [gini, np.mean(ordered < 0.6 * np.median(ordered))]
+
+
+def last_statistics(run):
+    table = run.tables["distribution"]
+    return table[table["time"] == table["time"].max()].set_index("statistic")

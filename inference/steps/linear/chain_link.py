@@ -26,6 +26,7 @@ class PolyaGammaLogit(GibbsStep):
     """Covariate and persistence coefficients are one Gaussian block for each label.
 
     Where many cells share each row of the design, most sweeps take a Hamiltonian move, which is cheaper and goes further.
+    So they do for an observed chain, in which a label may be too rare for Pólya-Gamma draws to mix.
     """
 
     name = "polya_gamma_logit"
@@ -49,16 +50,15 @@ class PolyaGammaLogit(GibbsStep):
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         self._chain = Reader(graph.model, graph.uses(rvs[0])[0].child)
+        self._observed = graph.uses(rvs[0])[0].child in graph.model.observed_RVs
         self._own = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
         self._flat = FlatGuests(graph.model, dict(zip(self._own, rvs, strict=True)))
 
     def update(self, point: Point) -> Point:
         chain = self._chain(point)
         size = chain.coefficients.size + chain.persistence.size
-        if (
-            chain.value.size < self.many_cells * len(chain.design) * chain.coefficients.shape[1]
-            or size > _MOST_COEFFICIENTS
-        ):
+        few_cells = chain.value.size < self.many_cells * len(chain.design) * chain.coefficients.shape[1]
+        if (few_cells and not self._observed) or size > _MOST_COEFFICIENTS:
             return self._augmented(point, chain)
         with self.adapting("hamiltonian") as own, np.errstate(all="ignore"):
             sweeps = own["sweeps"] = own.get("sweeps", np.zeros(())) + self.tune

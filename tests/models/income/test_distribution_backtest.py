@@ -21,7 +21,9 @@ def test_the_table_and_its_scores_are_of_the_weighted_outcomes(tmp_path):
     frame["w"] = np.where(frame["school"] == "a", 4.0, 1.0)
     # The richer group leaves, and the forecast is of those who are seen.
     frame = frame[(frame["time"] < 2004) | (frame["school"] == "a")]
-    inference.backtest("income_sssm,income_naive", read(frame, weight="w"), out=tmp_path / "run", **SIZES)
+    inference.backtest(
+        "income_sssm,income_naive", read(frame, weight="w"), covariates="given", out=tmp_path / "run", **SIZES
+    )
     table, result = pd.read_csv(tmp_path / "run/distribution_backtest.csv"), inference.load(tmp_path / "run")
     assert ",".join(table) == "model,origin,time,horizon,statistic,actual,mean,q05,q10,q25,q50,q75,q90,q95"
     assert len(table) == 2 * 2 * 8 and list(result.tables["distribution_backtest"]) == list(table)

@@ -1,0 +1,70 @@
+"""What an earnings forecast draws beside the residuals: changes of covariates, and periods without earnings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from models.earnings.profile import Profile
+from models.entry import Fit
+from models.forecasting.draws import Draws
+from models.longitudinal.covariates import Changes, Futures
+from models.longitudinal.features import Coding
+from models.longitudinal.households import Households
+from models.longitudinal.no_income import NoIncome, no_income_chain, no_income_notes
+from models.longitudinal.weights import classed, classed_like
+
+_AGE_BAND = 10
+
+
+def no_earnings_chain(data: xr.Dataset) -> None:
+    """Add the chain ``has_income`` to the present model, if somebody ever has no earnings."""
+    people = classed(Households.of(data))
+    if people.no_income.any():
+        no_income_chain(people, Coding.of(people, _AGE_BAND))
+
+
+@dataclass(frozen=True)
+class Outlook:
+    profile: Profile
+    people: Households
+    """Over the past and the future."""
+    clock: np.ndarray
+    """(person, future period), as the profile counts time."""
+    changes: Changes
+    no_income: NoIncome | None
+    notes: list[str]
+
+    @classmethod
+    def of(cls, fit: Fit, profile: Profile, data: xr.Dataset, horizon: int, graph: Draws | None) -> "Outlook":
+        """For the histories in ``data``."""
+        fitted = classed(Households.of(fit.data))
+        people = classed_like(Households.of(data).extended(horizon), fitted, "weight" in data)
+        for name, later in profile.ageing.ahead(data, horizon).items():
+            people.covariates[name][:, -horizon:] = later
+        held = [name for name in fitted.covariates if name.casefold() == "age"]
+        held += [*profile.ageing.moving, *fit.options.age]
+        changes = Changes.of(fitted, held if fit.options.simulate_covariates else fitted.covariates)
+        no_income = (
+            NoIncome.of(fitted, Coding.of(fitted, _AGE_BAND), graph) if fitted.no_income.any() else None
+        )
+        notes = changes.notes() + no_income_notes(fitted, people)
+        return cls(profile, people, profile.clock(data, horizon)[:, -horizon:], changes, no_income, notes)
+
+    def draw(self, some: slice, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """(draw, person, future period): what changed covariates add to log earnings, and who has no earnings."""
+        people, clock = self.people[some], self.clock[some]
+        futures = Futures(
+            people, horizon := clock.shape[1], self.changes, int(rng.spawn(1)[0].integers(2**62))
+        )
+
+        def effect(own: Households) -> np.ndarray:
+            values = {name: own.completed(name)[:, -horizon:] for name in self.changes.after}
+            return self.profile.effect(values, clock)
+
+        added, carried = np.zeros((draws if self.changes.after else 1, *clock.shape)), effect(people)
+        for block, later in futures.blocks(draws) if self.changes.after else ():
+            added[block] = effect(later) - carried
+        if self.no_income is None:
+            return added, np.zeros((1, *clock.shape), bool)
+        return added, self.no_income.simulate(futures, draws, rng)
