@@ -1,6 +1,6 @@
 # The models of Table 3 in Meijer (2023), for the example.
 task: backtest
-backtest: {start: 1987, holdout: 0.25}
+backtest: {start: 1987, holdout: 0.25, covariates: given}
 forecast: {horizon: 1, draws: 200}
 sampler: {chains: 1, tune: 300, draws: 200}
 model.trend: local

@@ -17,6 +17,9 @@ from models.longitudinal.no_income import no_income_notes
 from models.longitudinal.weights import classed, classed_like
 from models.panels import missing
 
+SCORED = "scored"
+"""An attribute of histories whose forecast will be compared with the panel's own later waves."""
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -59,8 +62,16 @@ class Outlook:
             raise InputError("no household has a positive weight; check data.weight")
         growth, about_growth = growth_paths(fitted, data, request, rng)
         notes += _thin_waves(past, data) + changes.notes() + no_income_notes(in_fit, past)
-        notes += _assumptions(past, later is not None, changes, options) + about_growth
-        if past.age and options.turnover and future is None:
+        notes += _assumptions(past, later is not None, changes) + about_growth
+        if (
+            past.age
+            and options.turnover
+            and future is None
+            and not (SCORED in data.attrs and _is_cohort(past))
+        ):
+            notes.append(
+                "In the distribution, households leave and join so that ages and carried categories keep their last mix."
+            )
             population = population.with_turnover(age_cuts(table), changes.after)
         if table is None:
             return cls(data, population, Correction.none(population), notes, growth, changes)
@@ -80,6 +91,16 @@ def _after(data: xr.Dataset, future: xr.Dataset, horizon: int) -> xr.Dataset:
     return future.isel(time=(steps >= 0) & (steps < horizon))
 
 
+def _is_cohort(past: Households) -> bool:
+    """Whether the panel's mean age has risen by more than half a year a year, as it does if nobody young joins."""
+    age = past.completed(str(past.age))[:, : past.full_wave + 1]
+    known = past.present[:, : past.full_wave + 1] & np.isfinite(age)
+    if (waves := np.flatnonzero(known.any(axis=0))).size < 2:
+        return False
+    first, last = (age[known[:, wave], wave].mean() for wave in waves[[0, -1]])
+    return bool(last - first > np.ptp(waves) * past.years_per_period / 2)
+
+
 def _thin_waves(past: Households, data: xr.Dataset) -> list[str]:
     if not past.present[:, past.full_wave + 1 :].any():
         return []
@@ -87,9 +108,7 @@ def _thin_waves(past: Households, data: xr.Dataset) -> list[str]:
     return [f"Too few households count after {full}, so the population is all who were seen then or later."]
 
 
-def _assumptions(
-    past: Households, has_future: bool, changes: Changes, options: PopulationOptions
-) -> list[str]:
+def _assumptions(past: Households, has_future: bool, changes: Changes) -> list[str]:
     notes = []
     gaps = {name: int((missing(values) & past.observed).sum()) for name, values in past.covariates.items()}
     if counts := ", ".join(f"{name} {count:,}" for name, count in gaps.items() if count):
@@ -102,8 +121,4 @@ def _assumptions(
         notes.append(f"Without data.future, each household's last {', '.join(carried)} is carried on.")
     if past.age and not has_future:
         notes.append(f"{past.age} moves with time.")
-    if past.age and options.turnover and not has_future:
-        notes.append(
-            "In the distribution, households leave and join so that ages and carried categories keep their last mix."
-        )
     return notes

@@ -10,9 +10,12 @@ from scipy import stats
 
 from models.entry import Case, Forecast, Request
 from models.income import economy, measures
+from models.income.outlook import SCORED
 from models.panels import at_cap, carry, has_no_income, to_logs
 
 _DRAWS, _COMPARED_DRAWS = 600, 20
+_FEWEST_INCOMES, _LEAST_SHARE = 100, 0.05
+"""A wave with fewer incomes than both this number and this share of all households shows no distribution."""
 
 
 def cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
@@ -29,7 +32,7 @@ def cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Ca
 def carried_cases(past: xr.Dataset, later: xr.Dataset, request: Request) -> dict[str, Case]:
     """Only what was known at the origin, so those who come later are not forecast one by one."""
     inputs = {key: each for key, each in request.inputs.items() if key != economy.KEY}
-    return _known_and_hidden(past, replace(request, inputs=inputs))
+    return _known_and_hidden(past.assign_attrs({SCORED: 1}), replace(request, inputs=inputs))
 
 
 def _known_and_hidden(history: xr.Dataset, request: Request) -> dict[str, Case]:
@@ -55,8 +58,9 @@ def _weights(data: xr.Dataset) -> np.ndarray:
 
 
 def statistics(later: xr.Dataset) -> xr.DataArray:
-    """NaN for those that a top code hides."""
+    """NaN for those that a top code hides, and in a wave of a few stragglers."""
     logs, weights = _logs(later), _weights(later)
+    weights = weights * ((weights > 0).sum(axis=0) >= min(_FEWEST_INCOMES, _LEAST_SHARE * len(weights)))
     recorded, raised = (
         np.array([measures.of_incomes(*each)[0] for each in zip(own.T, weights.T, strict=True)])
         for own in (logs, logs + at_cap(later))

@@ -69,7 +69,9 @@ class PolyaGammaLogit(GibbsStep):
             if "curvature" not in own or self.rng.random() < _AUGMENTED_SHARE:
                 return self._augmented(point, chain)
             jumps = hamiltonian.jumps_of(target, own["curvature"])
-            position = hamiltonian.move(target, position, jumps, own, self.tune, self.rng, _DURATION)
+            # With nothing to crawl after, a quarter turn gives a nearly independent draw.
+            duration = np.pi / 2 if self._observed else _DURATION
+            position = hamiltonian.move(target, position, jumps, own, self.tune, self.rng, duration)
         return self._flat.write(point, self._flat.split(point, position))
 
     def _likelihood(self, point: Point, chain: SimpleNamespace) -> hamiltonian.Likelihood:

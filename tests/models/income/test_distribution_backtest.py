@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import inference
-from tests.support.panels import QUICK, clustered_frame, read
+from tests.support.panels import QUICK, clustered_frame, frame_of, read, steady_incomes
 
 SIZES = QUICK | {
     "start": 2002,
@@ -63,6 +63,29 @@ def test_carried_covariates_let_nothing_later_reach_the_forecast():
     assert forecast(frame, 2, "carried") == forecast(changed, -9, "carried")
     given = forecast(frame, 2, "given")
     assert given[0] < forecast(changed, 2, "given")[0] and given[0] > forecast(frame, -9, "given")[0]
+
+
+@pytest.mark.parametrize("cohort", [True, False])
+def test_a_default_backtest_forecasts_a_population_that_is_renewed_as_the_panel_is(cohort):
+    age = np.arange(600)[:, None] % 20 + 15 + np.arange(6)
+    frame = frame_of(steady_incomes(600, 6) ** 0.2 * np.exp(8 + 0.1 * age), age=age)
+    frame = frame if cohort else frame[frame["age"].between(20, 34)]
+    sizes = {"start": 2003, "windows": 1, "horizon": 3, "forecast_draws": 50, "cores": 1, "progress": False}
+    result = inference.backtest("income_naive", frame, **sizes)
+    assert any("leave and join" in note for note in result.record["notes"]) != cohort
+    if cohort:
+        means = result.tables["distribution_backtest"].query("statistic == 'mean'")
+        assert means["q50"].values == pytest.approx(means["actual"].values, rel=0.02)
+
+
+def test_a_few_stragglers_are_not_scored_as_a_distribution(tmp_path):
+    frame = frame_of(steady_incomes(300))
+    frame.loc[(frame["time"] == 2005) & (frame["unit"] < 5), "time"] = 2006
+    sizes = {"windows": 2, "horizon": 1, "forecast_draws": 50, "cores": 1, "progress": False}
+    table = inference.backtest("income_naive", frame, out=tmp_path / "run", **sizes).tables[
+        "distribution_backtest"
+    ]
+    assert table["actual"].isna().equals(table["time"] == 2006)
 
 
 def test_what_a_cap_hides_is_not_scored():
