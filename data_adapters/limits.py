@@ -1,4 +1,4 @@
-"""Sizes far above real use, past which a file is more likely a mistake than data."""
+"""Sizes far above real use, past which a file is more likely a mistake than data; and those that keep people private."""
 
 UNPACKED_BYTES = 8_000_000_000
 PACKING_RATIO = 300
@@ -13,3 +13,7 @@ EMPTINESS = 200
 FREE_CELLS = 5_000_000
 LAST_YEAR = 2300
 OLDEST_AGE = 130
+FEWEST_SHOWN = 10
+"""People behind any statistic in a report."""
+PARTICULAR_PEOPLE = 20
+"""A report shows the people of a forecast that was asked for so few."""

@@ -18,6 +18,7 @@ from inference.fitting.sizes import sized_for
 from inference.results.backtest import Backtest
 from inference.results.doubts import doubts, refuse_unsettled
 from inference.results.run import Run
+from inference.sampling.memory import check_forecast
 from inference.storage import changes, folders, store, workspace
 from inference.storage.reading import is_run, read_history, read_inputs, with_inputs
 from models.entry import Request
@@ -52,6 +53,9 @@ def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
     }
     beside = inputs if history is None else {"the histories": history, **inputs}
     refuse_unsettled(settings.family.data, found := doubts(settings.family.data, run.data, beside))
+    posterior = run.groups.get("posterior")
+    draws = 0 if posterior is None else posterior.sizes["chain"] * posterior.sizes["draw"]
+    check_forecast(settings, run.data if history is None else history, draws)
     warn(found)
     result = run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
     return replace(result, record=result.record | {"warnings": found})
@@ -104,6 +108,7 @@ def _work(
     progress: bool,
     warn: Warn,
 ) -> Run | Backtest:
+    check_forecast(settings, data)
     warn(found := doubts(settings.family.data, data, inputs))
     run = run_backtest if settings.general.task == "backtest" else run_fit
     result: Any = run(settings, data, inputs, checkpoints, progress)

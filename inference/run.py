@@ -28,10 +28,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except OSError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {str(error).rstrip('.')}.", *getattr(error, "__notes__", ()), file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+    except MemoryError as error:
+        advice = "Lower forecast.horizon, forecast.draws or sampler.draws, or use fewer units."
+        print(f"error: the memory ran out. {advice}", *getattr(error, "__notes__", ()), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as error:
+        print("Interrupted.", *getattr(error, "__notes__", ()), file=sys.stderr)
         return 130
     return 0
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from data_adapters import limits
+from data_adapters.datasets import top_codes
 from data_adapters.errors import listing
 from data_adapters.formats.table import Table, condition
 
@@ -30,6 +31,8 @@ def doubt(table: Table, columns: Mapping[str, tuple[np.ndarray, Scale]], remedy:
         if labels := table.no_answers(name):
             table.notes.append(f"In {name}, the codes labelled {listing(labels, 4, '; ')} count as missing.")
         codes = _suspects(table, name, values, "trait" if scale == "category" else scale)
+        if codes and scale == "money":
+            codes = sorted(set(codes) - top_codes.declared(table, values), key=abs)
         # Such a code becomes a category of its own.
         if scale == "category":
             harmless[name] = codes

@@ -38,6 +38,15 @@ def caps(table: Table, given: str | None, values: np.ndarray, period: np.ndarray
     return np.where(np.abs(values - found) <= _ROUNDING * found, values, found)
 
 
+def declared(table: Table, values: np.ndarray) -> set[float]:
+    """The amounts that are said to be caps."""
+    given = getattr(table.options, "top_code", None)
+    found = caps(table, given, values, np.zeros(values.size, int)) if column_of(table, given) else None
+    if found is not None:
+        return set(np.unique(found[np.isfinite(found)]).tolist())
+    return set(_numbers(given)) if given and given.lower() != "none" else set()
+
+
 def _numbers(given: str) -> list[float]:
     try:
         if not any(part.startswith("00") for part in given.split(",")):
@@ -76,6 +85,9 @@ def doubt_heaps(table: Table, name: str, values: np.ndarray, times: np.ndarray) 
     heaps = []
     for time, own in zip(times, values[:: len(values) // _SAMPLED + 1].T, strict=True):
         distinct, counts = np.unique(own[np.isfinite(own)], return_counts=True)
+        # Nines far above the other incomes are a code for a missing value, and are questioned as such.
+        if distinct.size > 1 and distinct[-1] > 3 * distinct[-2] and f"{distinct[-1]:.0f}".startswith("999"):
+            continue
         # People report round numbers, so a cap must stand out from the heaps below it.
         if distinct.size > _NEIGHBOURS and counts[-1] >= max(
             _FEWEST, _LEAST_SHARE * counts.sum(), 2 * counts[-11:-1].max()

@@ -85,7 +85,7 @@ def forecast(keys: Mapping[str, Any]) -> None:
         raise InputError(
             "several fits in run= need weights=, a backtest that was run with backtest.combine=true"
         )
-    fitted = store.load(keys["run"], model=files)
+    fitted = store.with_model(store.load(keys["run"], model=files))
     settings = forecast_settings(fitted, keys)
     folder = _destination(settings)
     with redirect_stdout(sys.stderr):
@@ -99,7 +99,7 @@ def forecast(keys: Mapping[str, Any]) -> None:
 def _combine(keys: Mapping[str, Any], files: Sequence[Named]) -> None:
     def load(folder: Path) -> Any:
         own = [each.name for each in stored_models(folders.read_record(folder)["config"])]
-        return store.load(folder, model=[each for each in files if each.name in own])
+        return store.with_model(store.load(folder, model=[each for each in files if each.name in own]))
 
     names = [Path(each.strip()).expanduser().resolve() for each in keys["run"].split(",")]
     runs, backtest = list(map(load, names)), load(Path(keys["weights"]).expanduser())
@@ -135,9 +135,9 @@ def _working(folder: Path) -> Iterator[None]:
         # PyMC draws its progress bars on standard output.
         with redirect_stdout(sys.stderr):
             yield
-    except (KeyboardInterrupt, OSError):
+    except (KeyboardInterrupt, OSError, MemoryError) as error:
         if (folder / folders.CHECKPOINTS).exists():
-            print(f"The checkpoints are kept; go on with resume={folder}", file=sys.stderr)
+            error.add_note(f"The checkpoints are kept; go on with resume={folder}")
         raise
 
 

@@ -45,16 +45,14 @@ def entry_in(file: Path, name: str) -> Entry:
     return entries[name] if isinstance(entries[name], Entry) else entry_of(entries[name], name)
 
 
-def was_named(file: Path, folder: Path) -> bool:
-    """A file inside the run ``folder`` must be unchanged too, since the next folder may take the same place."""
+def was_named(file: Path) -> bool:
+    """As it reads now. Somebody else may have changed it since."""
     path = _receipt_path(file)
     try:
         receipt = _UNWRITTEN.get(path) or (path.read_bytes() if path.is_absolute() else None)
-        if receipt and file.is_relative_to(folder.resolve()):
-            return receipt == _receipt(file, file.read_bytes())
+        return receipt == _receipt(file, file.read_bytes())
     except OSError:
         return False
-    return bool(receipt)
 
 
 def _receipt_path(file: Path) -> Path:

@@ -46,10 +46,11 @@ def models_to_run(config: Mapping[str, Any], folder: Path, given: Models | None)
                 f"{folder} was made by the model {old.name}, which is not in the zoo; "
                 "give its entry as model=, or its file as model=file.py:entry"
             )
-        if not any(each and each.file == old.file for each in named) and not was_named(old.file, folder):
+        if not any(each and each.file == old.file for each in named) and not was_named(old.file):
             raise InputError(
-                f"{folder} needs a Python file, which runs only once you have named it. If you trust that file, "
-                f"add model={','.join(map(str, stored))}, with the path of your own copy if it lies elsewhere"
+                f"{folder} needs a Python file, which runs only once you have named it, and again after any change. "
+                f"If you trust that file, add model={','.join(map(str, stored))}, "
+                "with the path of your own copy if it lies elsewhere"
             )
     return [new or old for new, old in zip(named, stored, strict=True)]
 

@@ -8,9 +8,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from data_adapters import periods
+from data_adapters import limits, periods
 from inference.results import mixing
 from inference.results.diagnostics import judged
+from inference.results.privacy import Privacy, holds_records
 from inference.results.run import Run
 from models.entry import Fit, Forecast
 from models.plotting import FORECAST, OBSERVED, fan, literal, panels
@@ -39,7 +40,25 @@ def fans(fit: Fit, forecast: Forecast) -> Figures:
     yield "History, and the forecast's median with its 50, 80 and 90% bands.", figure
 
 
+def pooled_fan(fit: Fit, forecast: Forecast) -> Figures:
+    """In place of `fans` where the units are people: their mean, and the means of their own bands."""
+    figure, [ax] = panels()
+    summary = summarise(forecast.draws) if forecast.summary is None else forecast.summary
+    fan(
+        ax,
+        periods.as_years(summary["time"].values),
+        summary.mean([dim for dim in summary.dims if dim not in ("time", "summary")]),
+    )
+    past = fit.data["value"].mean("unit").where(fit.data["value"].count("unit") >= limits.FEWEST_SHOWN)[-40:]
+    ax.plot(periods.as_years(past["time"].values), past, ".-", color=OBSERVED, linewidth=1)
+    yield (
+        "The mean over all units of their history, and of their own medians and 50, 80 and 90% bands.",
+        figure,
+    )
+
+
 def predictive_checks(run: Run) -> Figures:
+    fewest = limits.FEWEST_SHOWN if holds_records(run.data, run.settings.family.data) else 0
     for name, replicates in islice(run.groups.get("posterior_predictive", {}).items(), 3):
         data = run.groups["observed_data"][name]
         known = np.isfinite(observed := data.to_numpy().ravel().astype(float))
@@ -49,14 +68,14 @@ def predictive_checks(run: Run) -> Figures:
         )
         yield (
             f"{name} beside data simulated from the fit. A band that misses zero marks a misfit.",
-            _beside_replicates(str(name), observed, replicated),
+            _beside_replicates(str(name), observed, replicated, fewest),
         )
         later = _later_in_series(data[known]) if data.ndim == 1 else np.empty(0, int)
         if later.size and stats.iqr(replicated, nan_policy="omit") > _WIDE * stats.iqr(observed):
-            changes = (each[..., later] - each[..., later - 1] for each in (observed, replicated))
+            seen, simulated = (each[..., later] - each[..., later - 1] for each in (observed, replicated))
             yield (
                 "The same for changes within a series. They say more if the replicates draw each series' level afresh.",
-                _beside_replicates(f"change of {name}", *changes),
+                _beside_replicates(f"change of {name}", seen, simulated, fewest),
             )
 
 
@@ -68,9 +87,13 @@ def _later_in_series(data: xr.DataArray) -> np.ndarray:
     )
 
 
-def _beside_replicates(name: str, observed: np.ndarray, replicated: np.ndarray) -> Figure:
+def _beside_replicates(name: str, observed: np.ndarray, replicated: np.ndarray, fewest: int) -> Figure:
+    """Nothing is drawn that rests on fewer observations than ``fewest``."""
     figure, (density, quantiles) = panels(2, height=3)
-    low, high = np.quantile(observed, [0.002, 0.998]) + np.array([-0.5, 0.5]) * (observed.std() or 1)
+    tail = min(fewest / observed.size, 0.5)
+    low, high = np.quantile(observed, [max(0.002, tail), 1 - max(0.002, tail)]) + np.array([-0.5, 0.5]) * (
+        observed.std() or 1
+    )
     edges = np.linspace(low, high, int(np.clip(observed.size**0.5, 10, 50)))
     if (observed == observed.round()).all():
         # Bins with unequal numbers of whole values would look like peaks.
@@ -80,12 +103,12 @@ def _beside_replicates(name: str, observed: np.ndarray, replicated: np.ndarray) 
     for index, values in enumerate([*replicated[:: max(1, len(replicated) // 30)], observed][::-1]):
         style: dict = {"color": FORECAST, "alpha": 0.2} if index else {"color": OBSERVED, "zorder": 3}
         label = {0: "observed", 1: "replicates"}.get(index)
-        density.plot(
-            centres, np.histogram(values, edges)[0] / values.size, label=label, linewidth=1.2, **style
-        )
+        counts = np.histogram(values, edges)[0]
+        shares = np.where(index or (counts >= fewest), counts / values.size, np.nan)
+        density.plot(centres, shares, label=label, linewidth=1.2, **style)
     density.set(xlabel=literal(name), ylabel="share")
     density.legend(frameon=False)
-    levels = np.linspace(0.01, 0.99, 50)
+    levels = np.linspace(max(0.01, tail), 1 - max(0.01, tail), 50)
     seen, simulated = np.quantile(observed, levels), np.nanquantile(replicated, levels, axis=1)
     gaps = xr.DataArray((simulated - seen[:, None])[None], dims=("chain", "level", "draw"))
     fan(quantiles, 100 * levels, summarise(gaps))
@@ -97,7 +120,10 @@ def _beside_replicates(name: str, observed: np.ndarray, replicated: np.ndarray) 
 def traces(run: Run) -> Figures:
     posterior = run.groups["posterior"]
     quantities, monitored = judged(run.groups, run.forecast), run.settings.choice.entry.monitored
-    slowest = sorted(run.verdict.quantities, key=lambda row: row["ess_bulk"])[:_JUDGED]
+    personal = Privacy(run).variables
+    posterior = posterior.drop_vars(personal, errors="ignore")
+    rows = [row for row in run.verdict.quantities if row["quantity"] not in personal]
+    slowest = sorted(rows, key=lambda row: row["ess_bulk"])[:_JUDGED]
     # A verdict that an earlier release stored names quantities that are no longer judged.
     keys = [key for row in slowest if (key := (row.get("kind"), row["quantity"])) in quantities]
     shown = {key[1]: quantities[key] for key in keys} | {
@@ -106,6 +132,8 @@ def traces(run: Run) -> Figures:
     shown |= dict(
         islice(((str(k), v) for k, v in posterior.items() if k not in shown and v.size), _PARAMETERS)
     )
+    if not shown:
+        return
     figure, axes = panels(2 * len(shown), columns=2, height=1.5)
     for draws, trace, rank in zip(shown.values(), axes[::2], axes[1::2], strict=True):
         values, label = _most_split(draws)

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 from collections.abc import Iterable
+from dataclasses import replace
 
 from matplotlib.figure import Figure
 
@@ -12,6 +13,7 @@ from inference.report import backtest_figures, comparison_figures, fit_figures
 from inference.report.labels import with_wrapped_titles
 from inference.results.backtest import Backtest
 from inference.results.comparison import Comparison
+from inference.results.privacy import Privacy
 from inference.results.run import Run
 
 
@@ -37,12 +39,23 @@ def drawn(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str,
 def _of_part(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str, Figure]]:
     if isinstance(result, Comparison):
         return _of_part(result.backtest, part) if result.backtest else comparison_figures.figures(result)
+    privacy = Privacy(result)
     if isinstance(result, Backtest):
-        return backtest_figures.figures(result)
+        return (
+            ()
+            if privacy.too_few
+            else backtest_figures.figures(
+                replace(result, forecasts=privacy.table(result.forecasts))
+                if privacy.small_regions
+                else result
+            )
+        )
     if part == "forecast":
-        return (result.settings.family.figures or fit_figures.fans)(result.fit, result.forecast)
+        plain = fit_figures.pooled_fan if privacy.people and not privacy.asked_for else fit_figures.fans
+        shown = privacy.run(result)
+        return (result.settings.family.figures or plain)(shown.fit, shown.forecast) if shown else ()
     if part == "checks":
-        return fit_figures.predictive_checks(result)
+        return () if privacy.too_few else fit_figures.predictive_checks(result)
     if part == "traces":
         return fit_figures.traces(result) if "posterior" in result.groups else ()
     raise InputError(f"there are no {part} figures; the choices are forecast, checks and traces")

@@ -7,11 +7,13 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from data_adapters import limits
 from inference.report.gallery import drawn, embedded
 from inference.results.backtest import Backtest
 from inference.results.comparison import Comparison
 from inference.results.display import excerpt, number
 from inference.results.doubts import MARK, marked
+from inference.results.privacy import Privacy
 from inference.results.run import Run
 
 _ROWS = 60
@@ -19,21 +21,19 @@ _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("inference.report", 
 
 
 def render(result: Run | Backtest) -> str:
-    settings = result.settings
+    settings, privacy = result.settings, Privacy(result)
     page = _run_page(result) if isinstance(result, Run) else _backtest_page(result)
     page["warnings"] = marked([*result.record.get("warnings", ()), *page["notes"]])
     page["notes"] = [note for note in page["notes"] if not note.startswith(MARK)]
     about = [
         {"lines": settings.family.data.describe(result.data)},
-        _table("Options", pd.DataFrame(settings.resolved().items(), columns=["key", "value"]), folded=True),
-        _table(
-            "Time taken", pd.DataFrame(result.record["seconds"].items(), columns=["", "seconds"]), folded=True
+        _cells("Options", privacy.options(result), True, 200),
+        _cells(
+            "Time taken", pd.DataFrame(result.record["seconds"].items(), columns=["", "seconds"]), True, _ROWS
         ),
     ]
-    page["sections"] = {
-        title: parts for title, parts in (page["sections"] | {"Data and options": about}).items() if parts
-    }
-    return _TEMPLATES.get_template("page.html").render(page)
+    page["sections"]["Data and options"] = about
+    return _rendered(page, privacy)
 
 
 def render_comparison(comparison: Comparison) -> str:
@@ -61,9 +61,41 @@ def render_comparison(comparison: Comparison) -> str:
         }
     ]
     doubts = dict.fromkeys(doubt for each in results.values() for doubt in each.record.get("warnings", ()))
-    return _TEMPLATES.get_template("page.html").render(
-        page, notes=comparison.notes, warnings=marked(list(doubts))
+    page |= {"notes": comparison.notes, "warnings": marked(list(doubts))}
+    return _rendered(page, Privacy(*results.values()))
+
+
+def _rendered(page: dict[str, Any], privacy: Privacy) -> str:
+    """Every table and every text passes through ``privacy`` here."""
+    sections = {
+        title: [_shown(part, privacy) if "table" in part else part for part in parts]
+        for title, parts in page["sections"].items()
+        if parts
+    }
+    notes = list(page["notes"])
+    if privacy.people or privacy.small_regions:
+        whom = "only the people who were asked for" if privacy.asked_for else "no single person"
+        notes.append(
+            f"This report shows {whom}, and no statistic of fewer than {limits.FEWEST_SHOWN}. The run folder has all rows."
+        )
+    # The template calls this on each value that it prints.
+    templates = _TEMPLATES.overlay(
+        finalize=lambda value: (
+            privacy.text(value) if isinstance(value, str) and not value.startswith("data:image/") else value
+        ),
+        cache_size=0,
     )
+    return templates.get_template("page.html").render(page, sections=sections, notes=notes)
+
+
+def _shown(part: dict[str, Any], privacy: Privacy) -> dict[str, Any]:
+    if len(table := privacy.table(part["table"])) or not len(part["table"]):
+        return _cells(**part | {"table": table})
+    return {
+        "lines": [
+            f"{part['caption'].partition(':')[0]} is left out, as its rows are those of one or a few people."
+        ]
+    }
 
 
 def _compared_tables(comparison: Comparison) -> Iterator[dict[str, Any]]:
@@ -137,6 +169,10 @@ def _backtest_page(backtest: Backtest) -> dict[str, Any]:
 
 
 def _table(caption: str, table: pd.DataFrame, folded: bool = False, rows: int = _ROWS) -> dict[str, Any]:
+    return {"caption": caption, "table": table, "folded": folded, "rows": rows}
+
+
+def _cells(caption: str, table: pd.DataFrame, folded: bool, rows: int) -> dict[str, Any]:
     shown = excerpt(table, rows)
     return {
         "caption": caption + (f" ({len(shown)} of {len(table):,} rows)" if len(shown) < len(table) else ""),

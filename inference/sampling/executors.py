@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from data_adapters import InputError
+from data_adapters.errors import listing
 from inference.config.settings import Settings
 from inference.sampling.processes import end_with_parent
 
@@ -21,7 +22,43 @@ Task = Callable[[], Any]
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def _run_packed(packed: bytes) -> Any:
+def _version_finder() -> Callable[[], str]:
+    """The function is local so that it travels whole, to a worker whose econzoo is older or absent."""
+
+    def version() -> str:
+        import hashlib
+        import importlib.util
+        from pathlib import Path
+
+        digest = hashlib.sha256()
+        for package in ("data_adapters", "models", "inference"):
+            if (spec := importlib.util.find_spec(package)) is None or spec.origin is None:
+                return "none"
+            # The number of a version stays the same between two commits, so the code itself is compared.
+            for file in sorted(Path(spec.origin).parent.rglob("*.py"), key=Path.as_posix):
+                digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+        return digest.hexdigest()[:12]
+
+    return version
+
+
+_own_version = cache(_version_finder())
+_SAME_VERSION = "install the same econzoo on every worker, and start them again"
+
+
+def _refuse_other_versions(client: Any) -> None:
+    if others := [
+        worker for worker, found in client.run(_version_finder()).items() if found != _own_version()
+    ]:
+        raise InputError(
+            f"the Dask worker(s) {listing(others, 4)} have another version of econzoo, or none; {_SAME_VERSION}"
+        )
+
+
+def _run_packed(packed: bytes, version: str | None = None) -> Any:
+    # A worker may join after the others were asked.
+    if version and version != _own_version():
+        raise InputError(f"a Dask worker has another version of econzoo; {_SAME_VERSION}")
     with _ONE_AT_A_TIME, threadpool_limits(1):
         return pickle.loads(packed)()
 
@@ -36,7 +73,9 @@ class Pool:
             done.set_result(task())
             return done
         # By cloudpickle whatever the executor would choose, as a user's model file is not on the workers.
-        return self._executor.submit(_run_packed, cloudpickle.dumps(task))
+        return self._executor.submit(
+            _run_packed, cloudpickle.dumps(task), _own_version() if self.remote else None
+        )
 
     def map(self, function: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
         """Lazy and in order. Without a cluster threads suffice, as the kernels release the interpreter."""
@@ -110,4 +149,5 @@ def _dask_client(settings: Settings) -> Iterator[Any]:
             raise InputError(
                 f"executor.address={address} has no scheduler with a worker ({error}); start `dask scheduler` and `dask worker`"
             ) from None
+        _refuse_other_versions(client)
         yield client

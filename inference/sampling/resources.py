@@ -4,26 +4,19 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pymc as pm
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from data_adapters import InputError
 from inference.sampling.chains import stored_names
+from inference.sampling.memory import free_memory
 from models.graph.expression import light_mode
 
 _PROCESS = 0.35e9
 _WORK_A_CONSTANT = 20
 """A chain's working memory for each byte of data in its graph, from the income model with its pools of paths."""
 _TRACE_COPIES, _DISK_COPIES = 2, 2
-
-
-def free_memory() -> float:
-    """Within a container's limit, if there is one."""
-    limit = Path("/sys/fs/cgroup/memory.max")
-    allowed = limit.read_text().strip() if limit.exists() else ""
-    return min(psutil.virtual_memory().available, int(allowed) if allowed.isdigit() else np.inf)
 
 
 def check_room(model: pm.Model, sampler: dict[str, int], folder: Path | None) -> None:

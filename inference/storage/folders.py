@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -22,6 +23,22 @@ CHECKPOINTS, PLAN = "checkpoints", "plan.json"
 """What an unfinished run holds, and the file in it that describes the run."""
 CHAINS = "chains"
 """The pieces of a finished fit's chains, from which it can be extended."""
+_PRIVATE = 0o700
+
+
+def make_folder(folder: Path, private: bool) -> None:
+    """A private one is for its owner alone. Any other has the usual permissions."""
+    folder.mkdir(_PRIVATE if private else 0o777, parents=True, exist_ok=True)
+
+
+def is_closed(path: Path) -> bool:
+    """Whether only its owner may read it."""
+    return os.path.exists(path) and not path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH)
+
+
+def is_restricted(path: Path) -> bool:
+    """Whether not everybody may read it."""
+    return os.path.exists(path) and not path.stat().st_mode & stat.S_IROTH
 
 
 def new_folder(name: str) -> Path:
@@ -81,11 +98,12 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def writing(folder: Path) -> Iterator[Path]:
+def writing(folder: Path, private: bool) -> Iterator[Path]:
     """A folder to fill, which takes the place of ``folder`` if all goes well. The caller holds the lock."""
     folder, scratch = folder.resolve(), _beside(folder, "writing")
     shutil.rmtree(scratch, ignore_errors=True)
-    (new := scratch / "new").mkdir(parents=True)
+    scratch.mkdir(_PRIVATE, parents=True)
+    make_folder(new := scratch / "new", private or is_closed(folder))
     try:
         yield new
         if folder.exists():
@@ -144,10 +162,20 @@ def read_record(folder: Path, name: str = RECORD) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder / name} is damaged: {error}") from None
     check_format(version, folder)
+    _refuse_links(folder, ["state.nc", "idata.nc", "scores.csv", *record.get("files", ())])
     config = record.get("config")
     if not isinstance(config, dict) or not all(isinstance(config.get(key), str) for key in ("model", "task")):
         raise InputError(f"{folder / name} is damaged: it does not say which model and task were run")
     return record | {"config": as_of_format(without_callers_keys(config), version)}
+
+
+def _refuse_links(folder: Path, names: list[str]) -> None:
+    """What is read from a folder may be saved again and sent back, so it must be the folder's own."""
+    for path in (path for path in folder.iterdir() if path.name in names):
+        if path.is_symlink() and not path.resolve().is_relative_to(folder.resolve()):
+            raise InputError(
+                f"{path} is a link to a file outside the run, which is not followed; put a copy in its place"
+            )
 
 
 def holds_run(folder: Path) -> bool:

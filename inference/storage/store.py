@@ -15,11 +15,12 @@ import yaml
 
 from data_adapters import InputError
 from inference.config.model_names import Models
-from inference.config.settings import Settings
-from inference.config.stored import models_to_run
+from inference.config.settings import JOINED_FILES, Settings
+from inference.config.stored import models_to_run, stored_models
 from inference.results.backtest import FURTHER_TABLES, Backtest
 from inference.results.comparison import Comparison
 from inference.results.doubts import doubts
+from inference.results.privacy import holds_records
 from inference.results.run import Run
 from inference.results.tables import write_csv
 from inference.storage import folders
@@ -44,10 +45,19 @@ def save(result: Run | Backtest | Comparison, folder: str | Path, *, overwrite: 
         )
 
 
+def needs_privacy(settings: Settings, data: xr.Dataset) -> bool:
+    """Whether a folder will hold records, or a copy of a file that not everybody may read."""
+    keys = settings.resolved()
+    sources = [str(keys[key]) for key in ("data", "run", *JOINED_FILES, *settings.inputs) if key in keys]
+    paths = (Path(path) for source in sources for path in (source, *source.split(",")))
+    return holds_records(data, settings.family.data) or any(map(folders.is_restricted, paths))
+
+
 def _write_comparison(comparison: Comparison, folder: Path) -> Path:
     from inference import report
 
-    with folders.writing(folder) as new:
+    private = any(needs_privacy(each.settings, each.data) for each in comparison.results.values())
+    with folders.writing(folder, private) as new:
         for stem, table in comparison.tables.items():
             write_csv(table, new / f"{stem}.csv")
         (new / "report.html").write_text(report.render_comparison(comparison), "utf-8", "replace")
@@ -60,7 +70,7 @@ def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = 
     """The caller holds the folder's lock."""
     from inference import report
 
-    with folders.writing(folder) as new:
+    with folders.writing(folder, needs_privacy(result.settings, result.data)) as new:
         folders.link_files(chains, new / folders.CHAINS)
         state, record = {"data": result.data}, dict(result.record) | {"tables": list(result.tables)}
         for stem, table in result.tables.items():
@@ -81,7 +91,7 @@ def write_folder(result: Run | Backtest, folder: Path, chains: Sequence[Path] = 
 
 
 def save_clean_table(settings: Settings, data: xr.Dataset, folder: Path) -> Path:
-    with folders.locked(folder), folders.writing(folder) as new:
+    with folders.locked(folder), folders.writing(folder, needs_privacy(settings, data)) as new:
         folders.check_destination(folder, settings.general.overwrite)
         write_csv(settings.family.data.tidy(data), new / "data.csv")
         _write_settings(settings, data, {}, new)
@@ -91,8 +101,8 @@ def save_clean_table(settings: Settings, data: xr.Dataset, folder: Path) -> Path
 def load(folder: str | Path, *, model: Models | None = None) -> Any:
     """Open a `Run` or a `Backtest`.
 
-    A model file runs only if it is named as ``model``, or was named before on this machine. Without its model a
-    folder still gives its results, but no new forecast. ``model`` may be the entry itself.
+    No model file runs unless it is named as ``model``, which may also be the entry itself. Without its model a folder
+    still gives its results. A new forecast runs the file if it was named before on this machine and has not changed.
     """
     folder = Path(folder).expanduser()
     record = folders.read_record(folder)
@@ -140,15 +150,32 @@ def _settings(
     folder: Path, record: Mapping[str, Any], state: Mapping[str, xr.Dataset], model: Models | None
 ) -> Settings:
     config = record["config"]
-    try:
+
+    def opened() -> Settings:
         return Settings.of(config | {"model": models_to_run(config, folder, model)})
-    except Exception as error:
-        # A file that was named before may be gone or broken by now, and the results do not depend on it.
-        if model:
+
+    def opened_or_refused() -> Settings:
+        try:
+            return opened()
+        except InputError:
             raise
-        failure = f"the model of {folder}, {config['model']}, fails with {type(error).__name__}: {error}"
-        reason = str(error) if isinstance(error, InputError) else failure
-    return settings_without_model(folder, record, state, reason)
+        except Exception as error:
+            raise InputError(
+                f"the model of {folder}, {config['model']}, fails with {type(error).__name__}: {error}"
+            ) from None
+
+    if model:
+        return opened()
+    reason = f"{folder} was opened without its model; name that with model= when you load it"
+    if not any(each.file for each in stored_models(config)):
+        try:
+            return opened_or_refused()
+        except InputError as error:
+            reason = str(error)
+    settings = settings_without_model(folder, record, state, reason)
+    return replace(
+        settings, choices=tuple(replace(each, reopen=opened_or_refused) for each in settings.choices)
+    )
 
 
 def side_inputs(state: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:

@@ -16,6 +16,7 @@ from inference.sampling.archives import write_atomically
 from inference.storage import folders
 from inference.storage.folders import CHAINS, CHECKPOINTS, PLAN
 from inference.storage.netcdf import read_groups, write_groups
+from inference.storage.store import needs_privacy
 from inference.storage.upgrades import upgraded
 
 
@@ -30,6 +31,7 @@ def starting(
         checkpoints.unlink()
     shutil.rmtree(checkpoints, ignore_errors=True)
     try:
+        folders.make_folder(folder, needs_privacy(settings, data))
         _describe(checkpoints, settings, {"data": data, **inputs})
         yield checkpoints
     except BaseException:
@@ -44,7 +46,7 @@ def resuming(folder: Path, settings: Settings, data: xr.Dataset, inputs: Mapping
     _refuse_ways_out(folder, data)
     if not (checkpoints / PLAN).exists():
         shutil.rmtree(checkpoints, ignore_errors=True)
-        checkpoints.mkdir()
+        folders.make_folder(checkpoints, private=True)
         folders.link_files(sorted((folder / CHAINS).glob("*.npz")), checkpoints)
     _describe(checkpoints, settings, {"data": data, **inputs})
     return checkpoints
@@ -63,7 +65,7 @@ def _refuse_ways_out(folder: Path, data: xr.Dataset) -> None:
 
 
 def _describe(checkpoints: Path, settings: Settings, state: Mapping[str, xr.Dataset]) -> None:
-    checkpoints.mkdir(parents=True, exist_ok=True)
+    folders.make_folder(checkpoints, private=True)
     write_atomically(checkpoints / "state.nc", lambda path: write_groups(state, path))
     text = json.dumps(
         {"format": FORMAT, "config": settings.resolved(), "models": settings.about_models()}, indent=2

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from data_adapters import limits
 from data_adapters.periods import as_years
 from models.entry import Fit
 from models.forecasting.draws import Draws
@@ -22,7 +23,10 @@ def figures(fit: Fit, details: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     assert fit.posterior is not None
     sizes = details["observed_by_cluster"].sum(["past", "bin"]).to_numpy()
     largest = np.sort(np.argsort(-sizes)[:_MOST_CLUSTERS])
-    shown = largest[sizes[largest] >= 0.005 * sizes.sum()]
+    members = details["observed_by_cluster"].sum("bin").max("past").to_numpy()
+    shown = largest[(sizes[largest] >= 0.005 * sizes.sum()) & (members[largest] >= limits.FEWEST_SHOWN)]
+    if not shown.size:
+        return
     details = details.isel(cluster=shown, last_cluster=shown)
     lines = _mean_lines(fit, details.sizes["past"])[shown]
     colours = list(COLOURS) if shown.size <= len(COLOURS) else list(matplotlib.colormaps["Paired"](range(12)))
@@ -35,8 +39,13 @@ def figures(fit: Fit, details: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         "Moves between clusters in a period, in percent; and each cluster's part of the last forecast density.",
         _flows(details, colours),
     )
-    if details["profiles"].sum() > 0:
-        yield "How the households of each category divide over the clusters.", _profiles(details, colours)
+    # A household counts once in each period, so this many rows are sure to be those of enough households.
+    counts = details["profiles"]
+    if len(counts := counts[counts.sum("cluster").values >= limits.FEWEST_SHOWN * details.sizes["past"]]):
+        yield (
+            "How the households of each category divide over the clusters.",
+            _profiles(counts[:_MOST_CATEGORIES], colours),
+        )
 
 
 def _mean_lines(fit: Fit, periods: int) -> np.ndarray:
@@ -63,7 +72,10 @@ def _medians(details: xr.Dataset, lines: np.ndarray, shares: np.ndarray, colours
     )
     for k, ax in enumerate(axes):
         own = details.isel(cluster=k)
-        medians = [bins.quantile(mass, 0.5) for mass in own["observed_by_cluster"].values]
+        medians = [
+            bins.quantile(mass, 0.5) if mass.sum() >= limits.FEWEST_SHOWN else np.nan
+            for mass in own["observed_by_cluster"].values
+        ]
         ax.plot(past, np.exp(medians), "o", color=OBSERVED, markersize=3.5)
         ax.plot(past, np.exp(lines[k]), color=colours[k])
         for share, style in ((0.1, ":"), (0.5, "-"), (0.9, ":")):
@@ -103,9 +115,7 @@ def _flows(details: xr.Dataset, colours: list) -> Figure:
     return figure
 
 
-def _profiles(details: xr.Dataset, colours: list) -> Figure:
-    counts = details["profiles"]
-    counts = counts[counts.sum("cluster").values > 0][:_MOST_CATEGORIES]
+def _profiles(counts: xr.DataArray, colours: list) -> Figure:
     figure, [ax] = panels(1, height=0.2 * len(counts) + 0.6)
     shares, rows = (counts / counts.sum("cluster")).to_numpy(), np.arange(len(counts))
     for k, name in enumerate(counts["cluster"].values):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from data_adapters import limits
 from models.entry import Fit
 from models.income.densities import money_axis
 from models.income.features import Coding
@@ -13,7 +14,7 @@ from models.income.measures import PERCENTILES, of_incomes
 from models.income.training import fitted_households
 from models.plotting import COLOURS, literal, panels
 
-_MOST_CATEGORIES, _MOST_COVARIATES, _FEWEST_HOUSEHOLDS = 12, 9, 10
+_MOST_CATEGORIES, _MOST_COVARIATES = 12, 9
 
 
 def figures(fit: Fit) -> Iterator[tuple[str, Figure]]:
@@ -26,28 +27,31 @@ def figures(fit: Fit) -> Iterator[tuple[str, Figure]]:
         if found := coding.categories(households, name, Cells(seen)):
             sizes = np.bincount(found[0][np.isin(period, waves)])
             largest = np.sort(np.argsort(-sizes)[:_MOST_CATEGORIES])
-            if (shown := largest[sizes[largest] >= _FEWEST_HOUSEHOLDS]).size:
+            if (shown := largest[sizes[largest] >= limits.FEWEST_SHOWN]).size:
                 coded[name] = *found, shown
     if not (coded := dict(list(coded.items())[:_MOST_COVARIATES])):
         return
     figure, axes = panels(
         len(coded), height=0.9 + 0.3 * max(each[2].size for each in coded.values()), sharex=True
     )
-    limits = np.exp(np.quantile(logs, [0.01, 0.995]))
+    ends = np.exp(np.quantile(logs, [0.01, 0.995]))
     for ax, (name, (codes, labels, shown)) in zip(axes, coded.items(), strict=True):
         for at, (wave, colour) in enumerate(zip(waves, COLOURS, strict=False)):
             weights = ((codes == code) * (period == wave) * households.weight[unit] for code in shown)
             values = np.array([of_incomes(logs, weight)[0][1 : 1 + len(PERCENTILES)] for weight in weights])
+            values[[((codes == code) & (period == wave)).sum() < limits.FEWEST_SHOWN for code in shown]] = (
+                np.nan
+            )
             rows = np.arange(shown.size) + 0.3 * (at - (waves.size - 1) / 2)
             ax.hlines(rows, values[:, 0], values[:, 4], colour, linewidth=1)
             ax.hlines(rows, values[:, 1], values[:, 3], colour, linewidth=3.5)
             label = str(fit.data["time"].values[wave])
             ax.plot(values[:, 2], rows, "o", color=colour, markersize=4, markerfacecolor="white", label=label)
-            limits = np.nanquantile(np.append(limits, values), [0, 1])
+            ends = np.nanquantile(np.append(ends, values), [0, 1])
         ax.set_yticks(range(shown.size), [literal(labels[code])[:24] for code in shown])
         ax.set_ylim(shown.size - 0.5, -0.5)
         ax.set_title(literal(name), fontsize=10)
-        money_axis(ax, (limits[0] / 1.05, limits[1] * 1.05))
+        money_axis(ax, (ends[0] / 1.05, ends[1] * 1.05))
         ax.tick_params(labelbottom=True)
     figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=2, frameon=False)
     yield "Observed incomes by covariate: the median, 30th to 70th and 10th to 90th percentiles.", figure

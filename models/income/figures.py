@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from data_adapters import limits
 from data_adapters.periods import as_years
 from models.entry import Fit, Forecast
 from models.income import cluster_figures, covariate_figure
@@ -18,6 +19,7 @@ from models.summaries import summarise
 def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     derived, details = forecast.derived, forecast.details
     assert derived is not None and details is not None
+    details = _without_the_few(details, fit.data)
     caption = "Observed (dots), and forecast with 50, 80 and 90% bands. Poverty is an income under 60% of the median."
     yield caption, _outlook(derived, details)
     yield "The last observed distribution beside the first and last forecast ones.", _shapes(details)
@@ -29,6 +31,23 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     yield from covariate_figure.figures(fit)
     if details.sizes.get("cluster", 0) > 1 and details["observed_by_cluster"].sum() > 0:
         yield from cluster_figures.figures(fit, details)
+
+
+def _without_the_few(details: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """Without waves of a few households, and with the last wave's few lowest and highest incomes left undrawn."""
+    counts = (
+        data["value"]
+        .count("unit")
+        .rename(time="past")
+        .reindex(past=details["past"], fill_value=limits.FEWEST_SHOWN)
+    )
+    tail = limits.FEWEST_SHOWN / max(int(counts[-1]), 1)
+    below = details["observed_density"].cumsum() / details["observed_density"].sum()
+    return details.assign(
+        observed=details["observed"].where(counts >= limits.FEWEST_SHOWN),
+        observed_lorenz=details["observed_lorenz"].where(abs(details["p"] - 0.5) <= 0.5 - tail),
+        drawn_bins=abs(below - 0.5) <= 0.5 - tail,
+    )
 
 
 def _outlook(derived: xr.Dataset, details: xr.Dataset) -> Figure:
@@ -65,10 +84,12 @@ def _shapes(details: xr.Dataset) -> Figure:
         )
     for label, mass, curve, colour in curves:
         if mass.sum() > 0:
-            density.plot(
-                *bins.density(mass.values / float(mass.sum())), color=colour, label=label, linewidth=1.3
+            drawn = np.where(details["drawn_bins"] | (colour != OBSERVED), 1, np.nan)
+            incomes, heights = bins.density(mass.values / float(mass.sum()))
+            density.plot(incomes, drawn * heights, color=colour, label=label, linewidth=1.3)
+            ecdf.plot(
+                np.exp(bins.edges[1:]), drawn * np.cumsum(mass) / mass.sum(), color=colour, linewidth=1.3
             )
-            ecdf.plot(np.exp(bins.edges[1:]), np.cumsum(mass) / mass.sum(), color=colour, linewidth=1.3)
             lorenz.plot(p, p - np.r_[0, curve, 1], color=colour, linewidth=1.3)
     for ax, title in ((density, "Density of log income"), (ecdf, "Share of households below")):
         money_axis(ax, bins.range)

@@ -188,6 +188,20 @@ CASES = {
         "data.top_code=40000",
         PAY.clip(0, 4e4),
     ),
+    "a cap of nines": (
+        read_panel,
+        PEOPLE.assign(income=PAY.clip(0, 9999 * 4) // 4),
+        "",
+        "data.top_code=9999",
+        PAY.clip(0, 9999 * 4) // 4,
+    ),
+    "many nines": (
+        read_panel,
+        PEOPLE.assign(income=[9999999] * 30 + [*PAY[30:]]),
+        "",
+        "data.missing.income=9999999",
+        PAY[30:],
+    ),
     "no cap": (
         read_panel,
         PEOPLE.assign(income=PAY.clip(0, 4e4)),

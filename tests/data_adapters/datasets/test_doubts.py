@@ -152,6 +152,13 @@ def test_words_about_people_mark_no_forecasts():
     assert read_panel(incomes().assign(status="F", job="forecast"))["present"].all()
 
 
+def test_a_code_stops_a_fit_only_where_it_would_count_as_a_number():
+    frame = incomes().assign(health=[1, 2, 9] * 6)
+    assert "9 in health" in warnings_of(data := read_panel(frame, covariates="health"))
+    assert not stops_of(data)
+    assert "9 in health" in stops_of(read_panel(frame, covariates="health", numeric="health"))
+
+
 def test_marks_go_by_column():
     frame = incomes().assign(health=[1, 2, 3, 8, 9, "refused"] * 3, educ=[7, 8, 9, 12, 16, 18] * 3)
     shared = read_panel(frame, covariates="health,educ", missing="refused,8,9")

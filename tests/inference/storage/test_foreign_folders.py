@@ -5,6 +5,7 @@ import py_compile
 import shutil
 from dataclasses import replace
 
+import h5py
 import pandas as pd
 import pytest
 import xarray as xr
@@ -223,27 +224,56 @@ def test_an_entry_given_as_an_object_opens_with_or_without_it(tmp_path):
     pd.testing.assert_frame_equal(inference.load(tmp_path / "scores").scores, result.scores)
 
 
-def test_a_named_file_may_be_edited_unless_it_lies_in_the_folder(made, tmp_path, model_file, marker):
-    for file, runs in (("model.py", True), ("inside/model.py", False)):
-        name = f"{tmp_path / file}:entry"
-        folder = edited(made / "fit", tmp_path / ("outside" if runs else "inside"), {"model": name})
-        path = model_file(file)
-        inference.load(folder, model=name)
-        assert inference.forecast(inference.load(folder), horizon=7).request.horizon == 7
-        marker.unlink()
-        path.write_text(path.read_text() + "# changed")
-        inference.load(folder)
-        assert marker.exists() == runs
+@pytest.mark.parametrize("file", ["model.py", "run/model.py"])
+def test_a_named_file_runs_only_for_a_forecast_and_only_unchanged(made, tmp_path, model_file, marker, file):
+    name = f"{tmp_path / file}:entry"
+    folder, path = edited(made / "fit", tmp_path / "run", {"model": name}), model_file(file)
+    inference.load(folder, model=name)
+    marker.unlink()
+    opened = inference.load(folder)
+    succeeds("task=compare", f"run={folder},{made / 'fit'}", f"out={tmp_path / 'compared'}")
+    assert not marker.exists()
+    assert inference.forecast(opened, horizon=7).request.horizon == 7
+    marker.unlink()
+    path.write_text(path.read_text() + "# changed")
+    with pytest.raises(InputError, match="again after any change"):
+        inference.forecast(opened)
+    again = ["task=forecast", f"run={folder}", f"out={tmp_path / 'again'}"]
+    assert command(*again).code == 2 and not marker.exists()
+    succeeds(*again, f"model={name}")
 
 
 def test_results_open_when_a_named_file_has_broken(tmp_path, model_file):
     file = model_file()
+    file.write_text(f"open({str(needed := tmp_path / 'needed')!r}).close()\n" + file.read_text())
+    needed.touch()
     run = inference.fit(f"{file}:entry", growth_frame(), out=tmp_path / "run", progress=False)
-    file.write_text("import no_such_package")
+    needed.unlink()
     opened = inference.load(tmp_path / "run")
     assert repr(opened) == repr(run)
-    with pytest.raises(InputError, match="no_such_package"):
+    with pytest.raises(InputError, match="fails with FileNotFoundError"):
         inference.forecast(opened)
+
+
+@pytest.mark.parametrize("way", ["storage", "link", "virtual", "symlink"])
+@pytest.mark.parametrize("name", ["state.nc", "idata.nc"])
+def test_a_folder_draws_in_no_other_file(made, tmp_path, way, name):
+    folder, other = edited(made / "fit", tmp_path / "run", {}), shutil.copy(made / "fit" / name, tmp_path)
+    with h5py.File(folder / name, "a") as file:
+        group = next(iter(file.values()))
+        if way == "storage":
+            group.create_dataset("more", (8,), "u1", external=[(other, 0, 8)])
+        elif way == "link":
+            file["more"] = h5py.ExternalLink(other, group.name)
+        elif way == "virtual":
+            layout = h5py.VirtualLayout((1,), float)
+            layout[:] = h5py.VirtualSource(other, "value", (1,))
+            group.create_virtual_dataset("more", layout)
+    if way == "symlink":
+        (folder / name).unlink()
+        (folder / name).symlink_to(other)
+    result = command("task=forecast", f"run={folder}", f"out={tmp_path / 'sent'}")
+    assert result.code == 2 and name in result.err and not (tmp_path / "sent").exists()
 
 
 def test_a_named_file_runs_as_it_reads_whatever_bytecode_lies_beside_it(model_file, marker):
