@@ -11,7 +11,7 @@ from scipy import stats
 from data_adapters import limits, periods
 from inference.results import mixing
 from inference.results.diagnostics import judged
-from inference.results.privacy import Privacy, holds_records
+from inference.results.privacy import Privacy
 from inference.results.run import Run
 from models.entry import Fit, Forecast
 from models.plotting import FORECAST, OBSERVED, fan, literal, panels
@@ -57,8 +57,7 @@ def pooled_fan(fit: Fit, forecast: Forecast) -> Figures:
     )
 
 
-def predictive_checks(run: Run) -> Figures:
-    fewest = limits.FEWEST_SHOWN if holds_records(run.data, run.settings.family.data) else 0
+def predictive_checks(run: Run, fewest: int = 0) -> Figures:
     for name, replicates in islice(run.groups.get("posterior_predictive", {}).items(), 3):
         data = run.groups["observed_data"][name]
         known = np.isfinite(observed := data.to_numpy().ravel().astype(float))

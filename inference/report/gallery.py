@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from data_adapters import InputError
+from data_adapters import InputError, limits
 from inference.report import backtest_figures, comparison_figures, fit_figures
 from inference.report.labels import with_wrapped_titles
 from inference.results.backtest import Backtest
@@ -38,6 +38,8 @@ def drawn(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str,
 
 def _of_part(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[str, Figure]]:
     if isinstance(result, Comparison):
+        if Privacy(*result.results.values()).too_few:
+            return ()
         return _of_part(result.backtest, part) if result.backtest else comparison_figures.figures(result)
     privacy = Privacy(result)
     if isinstance(result, Backtest):
@@ -55,9 +57,10 @@ def _of_part(result: Run | Backtest | Comparison, part: str) -> Iterable[tuple[s
         shown = privacy.run(result)
         return (result.settings.family.figures or plain)(shown.fit, shown.forecast) if shown else ()
     if part == "checks":
-        return () if privacy.too_few else fit_figures.predictive_checks(result)
+        fewest = limits.FEWEST_SHOWN if privacy.people else 0
+        return () if privacy.too_few else fit_figures.predictive_checks(result, fewest)
     if part == "traces":
-        return fit_figures.traces(result) if "posterior" in result.groups else ()
+        return fit_figures.traces(result) if "posterior" in result.groups and not privacy.too_few else ()
     raise InputError(f"there are no {part} figures; the choices are forecast, checks and traces")
 
 

@@ -21,12 +21,13 @@ _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("inference.report", 
 
 
 def render(result: Run | Backtest) -> str:
-    settings, privacy = result.settings, Privacy(result)
+    privacy = Privacy(result)
+    account, doubts = privacy.reading(result)
     page = _run_page(result) if isinstance(result, Run) else _backtest_page(result)
-    page["warnings"] = marked([*result.record.get("warnings", ()), *page["notes"]])
+    page["warnings"] = marked([*doubts, *page["notes"]])
     page["notes"] = [note for note in page["notes"] if not note.startswith(MARK)]
     about = [
-        {"lines": settings.family.data.describe(result.data)},
+        {"lines": account},
         _cells("Options", privacy.options(result), True, 200),
         _cells(
             "Time taken", pd.DataFrame(result.record["seconds"].items(), columns=["", "seconds"]), True, _ROWS
@@ -37,7 +38,7 @@ def render(result: Run | Backtest) -> str:
 
 
 def render_comparison(comparison: Comparison) -> str:
-    results = comparison.results
+    results, privacy = comparison.results, Privacy(*comparison.results.values())
     if comparison.backtest:
         page = _backtest_page(replace(comparison.backtest, record={"failures": [], "notes": []}))
     else:
@@ -53,16 +54,11 @@ def render_comparison(comparison: Comparison) -> str:
             },
         }
     page["sections"]["Data"] = [
-        {
-            "lines": [
-                f"{label}: {' '.join(each.settings.family.data.describe(each.data)[:2])}"
-                for label, each in results.items()
-            ]
-        }
+        {"lines": [f"{label}: {' '.join(privacy.reading(each)[0][:2])}" for label, each in results.items()]}
     ]
-    doubts = dict.fromkeys(doubt for each in results.values() for doubt in each.record.get("warnings", ()))
+    doubts = dict.fromkeys(doubt for each in results.values() for doubt in privacy.reading(each)[1])
     page |= {"notes": comparison.notes, "warnings": marked(list(doubts))}
-    return _rendered(page, Privacy(*results.values()))
+    return _rendered(page, privacy)
 
 
 def _rendered(page: dict[str, Any], privacy: Privacy) -> str:

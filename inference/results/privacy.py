@@ -14,6 +14,7 @@ from data_adapters import limits
 from data_adapters.kind import DataKind
 from data_adapters.options import MACRO
 from inference.results.backtest import Backtest
+from inference.results.doubts import MARK
 from inference.results.run import Run
 
 _PERSON = re.compile(r"(p|h|hh)?id|.*[\W_]id|nr|person|household|individual", re.I)
@@ -117,6 +118,16 @@ class Privacy:
         for choice in self._choices:
             text = text.replace(choice, f"{choice.partition('=')[0]}=(not shown)")
         return _INDEXED.sub(self._without_person, text) if self.people else text
+
+    def reading(self, result: Run | Backtest) -> tuple[list[str], list[str]]:
+        """The reader's account and its warnings. That of countries names its units, so for people it gives way."""
+        data, warnings = result.data, list(result.record.get("warnings", ()))
+        if "logged" in data.attrs or not are_people(data, result.settings.family.data):
+            return result.settings.family.data.describe(data), warnings
+        lines = [f"{data.sizes['unit']:,} units, {data['time'].values[0]} to {data['time'].values[-1]}."]
+        return lines, [
+            f"{MARK}: there are {len(warnings)} doubt(s) about the input, which run.json lists."
+        ] * bool(warnings)
 
     def options(self, result: Run | Backtest) -> pd.DataFrame:
         rows = result.settings.resolved().items()

@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from data_adapters import limits, periods
-from models.earnings.tables import has_spread, share_below, volatility_quantiles
+from models.earnings.tables import share_below, volatility_quantiles
 from models.earnings.typical import shown
+from models.earnings.weighting import for_population, has_spread
 from models.entry import Fit, Forecast
+from models.longitudinal.households import Households
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, log_scale, panels
 
 
 def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
+    assert forecast.details is not None
     if (people := shown(fit, forecast)) is None:
         return
     count, scale = people.history.sizes["unit"], np.positive if fit.data.attrs["logged"] else np.exp
@@ -41,7 +44,7 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     if fit.posterior is not None and has_spread(fit.posterior, "noise"):
         yield (
             "The spread of the transitory shock's standard deviation across people.",
-            _volatility(fit.posterior),
+            _volatility(for_population(fit.posterior, forecast.details), Households.of(fit.data).weight),
         )
 
 
@@ -67,22 +70,23 @@ def _densities(draws: xr.DataArray) -> Figure:
 
 
 def _draw_densities(axes: list[Axes], draws: xr.DataArray, heading: str = "") -> None:
-    """``draws`` are logs by (draw, unit, time), and NaN for no earnings."""
+    """``draws`` are logs by (draw, unit, time), and NaN for no earnings, so an area is the chance of having some."""
     logs = draws.to_numpy()
     horizons = sorted({min(each, logs.shape[-1]) for each in (1, 5, 10, logs.shape[-1])})
-    low, high = np.nanquantile(logs[..., -1], [0.01, 0.99])
+    known = logs[np.isfinite(logs)] if np.isnan(logs[..., -1]).all() else logs[..., -1]
+    low, high = np.nanquantile(known, [0.01, 0.99]) if known.size else (0, 1)
     grid = np.linspace(low - 0.2, high + 0.2, 300)
     for ax, own, unit in zip(axes, logs.swapaxes(0, 1), draws["unit"].values, strict=True):
         for horizon in horizons:
             # A bandwidth from the quartiles, as the tails would blow up a standard deviation.
             some = own[np.isfinite(own[:, horizon - 1]), horizon - 1]
-            width = (stats.iqr(some) or 0.1) * max(some.size, 1) ** -0.2
+            width = ((some.size and stats.iqr(some)) or 0.1) * max(some.size, 1) ** -0.2
             density = stats.norm.pdf(grid[:, None], some, width).sum(axis=1) / len(own)
             ax.plot(grid, density, label=f"{horizon} ahead")
         ax.set_title(literal(f"{heading}{unit}"), fontsize=10)
 
 
-def _volatility(posterior: xr.Dataset) -> Figure:
+def _volatility(posterior: xr.Dataset, weight: np.ndarray) -> Figure:
     figure, [ax] = panels()
     quantiles = volatility_quantiles(posterior)
     edges = np.geomspace(quantiles[0] / 2, quantiles[-1] * 3, 41)
@@ -93,11 +97,11 @@ def _volatility(posterior: xr.Dataset) -> Figure:
         and (count := min(posterior["noise_variance"][0, 0].size // limits.FEWEST_SHOWN, 40)) > 2
     ):
         # Bins of equally many people, without the outer two, whose ends are single people's.
-        own = np.quantile(
-            np.sqrt(posterior["noise_variance"].median(["chain", "draw"])), np.arange(1, count) / count
-        )
-        heights = np.log(edges[1] / edges[0]) / np.diff(np.log(own)) / count
-        ax.stairs(heights, own, fill=True, color=FORECAST, alpha=0.4, label="medians in the fit")
+        own = np.sqrt(posterior["noise_variance"].median(["chain", "draw"]))
+        cuts = np.quantile(own, np.arange(1, count) / count)
+        mass = np.histogram(own, cuts, weights=weight)[0] / (weight.sum() or 1)
+        heights = mass * np.log(edges[1] / edges[0]) / np.diff(np.log(cuts))
+        ax.stairs(heights, cuts, fill=True, color=FORECAST, alpha=0.4, label="medians in the fit")
     ax.set(xscale="log", xlabel="standard deviation", ylabel="share of people")
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_minor_locator(ticker.NullLocator())

@@ -13,6 +13,7 @@ from models.entry import Fit
 from models.forecasting.draws import Draws
 from models.income.densities import Densities, money_axis
 from models.income.parameters import IncomeGraph
+from models.longitudinal.households import Households
 from models.plotting import COLOURS, FORECAST, OBSERVED, literal, panels
 from models.summaries import thin
 
@@ -21,6 +22,7 @@ _MOST_CLUSTERS, _MOST_CATEGORIES = 12, 40
 
 def figures(fit: Fit, details: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     assert fit.posterior is not None
+    details = _in_households(details, fit.data)
     sizes = details["observed_by_cluster"].sum(["past", "bin"]).to_numpy()
     largest = np.sort(np.argsort(-sizes)[:_MOST_CLUSTERS])
     members = details["observed_by_cluster"].sum("bin").max("past").to_numpy()
@@ -46,6 +48,13 @@ def figures(fit: Fit, details: xr.Dataset) -> Iterator[tuple[str, Figure]]:
             "How the households of each category divide over the clusters.",
             _profiles(counts[:_MOST_CATEGORIES], colours),
         )
+
+
+def _in_households(details: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """Sums of survey weights as the numbers of households that they are worth, so that the few can be left out."""
+    weights = Households.of(data).weight.astype(float)
+    worth = weights.sum() / (weights @ weights or 1)
+    return details.assign({name: worth * details[name] for name in ("observed_by_cluster", "profiles")})
 
 
 def _mean_lines(fit: Fit, periods: int) -> np.ndarray:

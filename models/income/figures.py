@@ -41,7 +41,7 @@ def _without_the_few(details: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
         .rename(time="past")
         .reindex(past=details["past"], fill_value=limits.FEWEST_SHOWN)
     )
-    tail = limits.FEWEST_SHOWN / max(int(counts[-1]), 1)
+    tail = limits.FEWEST_SHOWN / max(int(counts[counts >= counts.max() / 2][-1]), 1)
     below = details["observed_density"].cumsum() / details["observed_density"].sum()
     return details.assign(
         observed=details["observed"].where(counts >= limits.FEWEST_SHOWN),

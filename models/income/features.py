@@ -1,3 +1,0 @@
-"""`Coding`, which both panel families share."""
-
-from models.longitudinal.features import Coding as Coding

@@ -1,3 +1,0 @@
-"""`Cells`, which both panel families share."""
-
-from models.longitudinal.households import Cells as Cells
