@@ -118,7 +118,7 @@ def _assumptions(past: Households, has_future: bool, changes: Changes) -> list[s
         )
     carried = [name for name in past.covariates if name != past.age and name not in changes.after]
     if carried and not has_future:
-        notes.append(f"Without data.future, each household's last {', '.join(carried)} is carried on.")
+        notes.append(f"Without data.future, these covariates are carried on: {', '.join(carried)}.")
     if past.age and not has_future:
         notes.append(f"{past.age} moves with time.")
     return notes

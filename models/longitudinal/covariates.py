@@ -141,7 +141,9 @@ class Changes:
 
     def notes(self) -> list[str]:
         names = ", ".join(self.after)
-        return [f"Where no future is given, {names} change(s) as in similar households' past."] * bool(names)
+        return [f"Where no future is given, covariates change as they have in the past: {names}."] * bool(
+            names
+        )
 
 
 def _varies_in_a_period(values: np.ndarray, period: np.ndarray) -> bool:
