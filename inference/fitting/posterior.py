@@ -16,7 +16,7 @@ from inference.results.run import note_thinning
 from inference.sampling.chains import run_chains, stored_names
 from inference.sampling.starts import first_point, starting_values
 from models.entry import FromGraph, Request
-from models.graph.expression import Expression, light_mode
+from models.graph.expression import Expression, Point, light_mode
 from models.graph.structure import is_excess
 from models.summaries import thin
 
@@ -29,12 +29,24 @@ def rehearse(choice: Choice, data: xr.Dataset, model: pm.Model, request: Request
     if not isinstance(forecast := choice.entry.forecast, FromGraph) or forecast.rehearsal is None:
         return
     rng, stored = np.random.default_rng(0), [rv for rv in model.free_RVs if rv.name in stored_names(model)]
-    values = Expression.of(model, stored)(first_point(model, starting_values(model, rng)))
+    points = [first_point(model, starting_values(model, rng))]
+    if choice.entry.needs_no_forecast_code:
+        # Its checks compare arguments, in which a coefficient that starts at zero would hide its regressor.
+        points += [_nudged(points[0], rng) for _ in range(2)]
+    values = zip(*map(Expression.of(model, stored), points), strict=True)
     named = {
-        rv.name: (("chain", "draw", *(f"{rv.name} {axis}" for axis in range(rv.ndim))), value[None, None])
+        rv.name: (("chain", "draw", *(f"{rv.name} {axis}" for axis in range(rv.ndim))), np.array([value]))
         for rv, value in zip(stored, values, strict=True)
     }
-    forecast.rehearsal(choice.fit(data, xr.Dataset(named, {"chain": [0], "draw": [0]}), model), request, rng)
+    posterior = xr.Dataset(named, {"chain": [0], "draw": np.arange(len(points))})
+    forecast.rehearsal(choice.fit(data, posterior, model), request, rng)
+
+
+def _nudged(point: Point, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    return {
+        name: np.asarray(each + rng.uniform(-0.1, 0.1, each.shape)) if each.dtype.kind == "f" else each
+        for name, each in point.items()
+    }
 
 
 def draw_posterior(

@@ -1,119 +1,147 @@
-"""The forecast of a model that has no forecast code: processes go on from their last state, and all else from its prior."""
+"""The forecast of a model that has no forecast code: processes go on from their last state, and all else from its prior.
 
+The model's function is called again on longer data. What that second graph means is checked, never assumed, and a
+model that fails a check is refused.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import xarray as xr
-from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
 
-import data_adapters
 from data_adapters import InputError, periods
-from models.distributions.chains import whole_of
 from models.entry import Fit, Forecast, Request
-from models.forecasting.continuation import Continuation
-from models.forecasting.draws import Draws, refusing
-from models.forecasting.longer_graph import LongerGraph
-from models.graph.laws import Sampler
-from models.graph.operations import toposorted
+from models.forecasting.continuation import CannotCarryError
+from models.forecasting.longer import checks, lags, omissions
+from models.forecasting.longer.builds import CannotBuildError, Key, failure
+from models.forecasting.longer.data import GRID, OUTCOME, LongerData
+from models.forecasting.longer.equations import System
+from models.forecasting.longer.graph import LongerGraph
+from models.forecasting.longer.layout import Layout
+from models.forecasting.longer.simulation import Equations, Simulation
 from models.summaries import thin
 
 FUTURE = "data.future"
-_DRAWS, _VALUES_A_CHUNK = 4000, 2_000_000
+_DRAWS, _REBUILT_DRAWS, _VALUES_A_CHUNK = 4000, 1000, 20_000_000
 
 
 def forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    assert fit.posterior is not None
+    simulation, trial = _checked(fit, request)
+    posterior, paths = _simulated(simulation, request, rng)
+    # Simulated paths may go where the past never was, and there a lag may prove to be more than a sum of terms.
+    while missed := checks.missed_lags(simulation, paths):
+        simulation = _rebuilding(simulation, trial, missed)
+        posterior, paths = _simulated(simulation, request, rng)
+    data = simulation.graph.data
+    draws = paths[:, data.cells[OUTCOME][:, fit.data.sizes["time"] :][:, : request.horizon]]
+    if np.isnan(draws).any():
+        raise InputError(
+            "the forecast is not a number in some draws, as when a simulated value is negative and its log is a lag; "
+            "give the outcome a distribution that keeps it in range"
+        )
+    coords = {dim: posterior[dim].values for dim in ("chain", "draw")}
+    coords |= {"unit": fit.data["unit"].values, "time": periods.later_periods(fit.data, request.horizon)}
+    shape = [len(each) for each in coords.values()]
+    return Forecast(xr.DataArray(draws.reshape(shape), coords), notes=list(_notes(simulation, request)))
+
+
+def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
+    """The checks, and one path at the first draw."""
+    _simulated(_checked(fit, request)[0], replace(request, draws=1), rng)
+
+
+def _checked(fit: Fit, request: Request) -> tuple[Simulation, checks.Trial]:
     if request.history is not None:
         raise InputError(
             "a forecast from the graph alone is for the units of its fit; leave out data=, or refit"
         )
-    posterior = thin(fit.posterior, request.draws or _DRAWS)
-    graph = LongerGraph(fit, request.horizon, request.inputs.get(FUTURE))
-    future, size = _Future(fit, graph, request.horizon), max(1, _VALUES_A_CHUNK // fit.data["value"].size)
-    paths = [
-        np.concatenate(
-            [
-                future(posterior.isel(chain=[chain], draw=slice(start, start + size)), rng)
-                for start in range(0, posterior.sizes["draw"], size)
-            ]
-        )
+    if OUTCOME not in fit.data or fit.data[OUTCOME].dims != GRID:
+        raise InputError("a forecast from the graph alone needs data with a value for each unit and period")
+    future = request.inputs.get(FUTURE)
+    if request.horizon == 1:
+        # It takes two horizons to see whether the horizon matters, but a model may have numbers for one only.
+        with suppress(CannotBuildError):
+            return _first_proved(fit, 2, future)
+    return _first_proved(fit, request.horizon, future)
+
+
+def _first_proved(fit: Fit, horizon: int, future: xr.Dataset | None) -> tuple[Simulation, checks.Trial]:
+    """The first reading of the model that passes the checks. If none does, the refusal of the first.
+
+    Units that end early are bridged if the graph allows it. Summaries are held unless the two graphs cannot be paired,
+    as when a loop over the periods has made them.
+    """
+    refusals, ends_early = [], bool(fit.data[OUTCOME][:, -1].isnull().any())
+    for bridged, holding in product((True, False) if ends_early else (False,), (True, False)):
+        data = LongerData(fit.data, horizon, future, bridged)
+        try:
+            return _proved(fit, System(fit, data), holding)
+        except InputError as refusal:
+            refusals.append(refusal)
+        except (ValueError, IndexError, AssertionError, CannotCarryError) as error:
+            # Arrays of the wrong length often fail only when the graph is evaluated.
+            refusals.append(CannotBuildError(failure(data, error)))
+    raise refusals[0]
+
+
+def _proved(fit: Fit, system: System, holding: bool) -> tuple[Simulation, checks.Trial]:
+    graph = LongerGraph(
+        fit, Layout.of(fit, system.data, system.build), system.build, system.equations, holding
+    )
+    ties, trial = omissions.nothing_is_left_out(graph, system), checks.Trial(graph)
+    terms = lags.measured(graph, [*system.equations, *trial.moved], trial.replays, trial.arrays[0])
+    simulation = Simulation(
+        graph, Equations(graph, terms), {key: terms.get(key) for key in trial.moved}, ties
+    )
+    checks.past_does_not_move(simulation, trial)
+    checks.horizon_does_not_matter(simulation, trial)
+    checks.functions_hide_nothing(simulation, trial)
+    checks.basis_covers_the_horizon(simulation, trial)
+    for rv, each in ties.items():
+        each.check(trial.state(simulation, graph.arrays)[rv], trial.fitted, trial.rng)
+    simulation.schedule = checks.causal_order(simulation, trial)
+    return simulation, trial
+
+
+def _rebuilding(simulation: Simulation, trial: checks.Trial, keys: Collection[Key]) -> Simulation:
+    slower = Simulation(
+        simulation.graph, simulation.equations, {**simulation.lags, **dict.fromkeys(keys)}, simulation.ties
+    )
+    slower.schedule = checks.causal_order(slower, trial)
+    return slower
+
+
+def _simulated(
+    simulation: Simulation, request: Request, rng: np.random.Generator
+) -> tuple[xr.Dataset, np.ndarray]:
+    """The draws that were used, and their paths (draw, cell), chain after chain."""
+    graph = simulation.graph
+    assert graph.fit.posterior is not None
+    posterior = thin(graph.fit.posterior, request.draws or (_REBUILT_DRAWS if simulation.rebuilt else _DRAWS))
+    size = max(1, _VALUES_A_CHUNK // (graph.size + 4 * sum(each.size for each in simulation.ties.values())))
+    chunks = (
+        posterior.isel(chain=[chain], draw=slice(start, start + size))
         for chain in range(posterior.sizes["chain"])
-    ]
-    coords = {
-        "chain": posterior["chain"].values,
-        "draw": posterior["draw"].values,
-        "unit": fit.data["unit"].values,
-    }
-    coords["time"] = periods.later_periods(fit.data, request.horizon)
-    notes = []
-    if data_adapters.covariates(fit.data):
-        notes.append(
-            f"{'Beyond' if FUTURE in request.inputs else 'Without'} {FUTURE}, covariates stay at their last values."
+        for start in range(0, posterior.sizes["draw"], size)
+    )
+    return posterior, np.concatenate([simulation(chunk, request.horizon, rng) for chunk in chunks])
+
+
+def _notes(simulation: Simulation, request: Request) -> Iterator[str]:
+    data = simulation.graph.data
+    columns = {name: each.attrs["column"] for name, each in data.past.items() if "column" in each.attrs}
+    simulated = [column for name, column in columns.items() if name in data.series]
+    if simulated:
+        yield f"Simulated from equations of their own: {', '.join(simulated)}."
+    if len(simulated) < len(columns):
+        where, which = "Beyond" if FUTURE in request.inputs else "Without", "other " * bool(simulated)
+        yield f"{where} {FUTURE}, {which}covariates stay at their last values."
+    if simulation.rebuilt:
+        yield (
+            f"The model was built again for every draw and period, which is slow, to compute "
+            f"{simulation.graph.describe(simulation.rebuilt)} from the outcome. It is far quicker to put "
+            "the outcome in a tensor with pytensor.tensor.as_tensor, and compute from that."
         )
-    return Forecast(xr.DataArray(np.array(paths), coords), notes=notes)
-
-
-def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
-    forecast(fit, replace(request, draws=1), rng)
-
-
-class _Future:
-    def __init__(self, fit: Fit, graph: LongerGraph, horizon: int) -> None:
-        self._fit, self._graph, self._horizon = fit, graph, horizon
-        needed = toposorted(list(graph.outcomes), lambda each: each.owner.inputs if each.owner else ())
-        self._ahead = {rv: graph.ahead(rv) for rv in needed if rv in graph.model.rvs_to_values}
-        self._samplers: dict[Variable, Sampler] = {}
-
-    def __call__(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
-        """(draw, unit, period ahead)"""
-        graph, fitted = self._graph, Draws(self._fit.model, posterior, rng)
-        values = {tensor: each[None] for tensor, each in graph.constants.items()}
-        for rv, ahead in self._ahead.items():
-            past = fitted.value(self._fit.model[rv.name])
-            if ahead.any():
-                values[rv] = np.zeros((fitted.count, *ahead.shape), rv.dtype)
-                if past[0].size != (ahead == 0).sum():
-                    raise InputError(
-                        f"the forecast cannot carry forward {rv.name}, whose past changes when periods are added"
-                    )
-                values[rv][:, ahead == 0] = past.reshape(len(past), -1)
-            else:
-                values[rv] = past
-        paths = np.zeros((fitted.count, self._fit.data.sizes["unit"] * self._horizon))
-        # Where the graph takes its own outcome's lags, each period must wait for the one before.
-        for step in range(self._horizon if graph.lags else 1):
-            draws = Draws(graph.model, posterior, rng, values)
-            for rv, ahead in self._ahead.items():
-                if (ahead > step).any():
-                    self._draw(draws, rv, values[rv], ahead <= step)
-            for rv, (place, cell, logged) in graph.outcomes.items():
-                paths[:, cell] = np.exp(values[rv][:, place]) if logged else values[rv][:, place]
-            for tensor, (place, cell, logged) in graph.lags.items():
-                values[tensor] = np.repeat(graph.constants[tensor][None], fitted.count, axis=0)
-                values[tensor][:, place] = np.log(paths[:, cell]) if logged else paths[:, cell]
-        return paths.reshape(fitted.count, -1, self._horizon)
-
-    def _draw(self, draws: Draws, rv: Variable, values: np.ndarray, known: np.ndarray) -> None:
-        with refusing(rv, "future"):
-            if Continuation(rv, values, known, lambda tensor, axes: draws.value(tensor), draws.rng).draw():
-                return
-        support = getattr(rv.owner.op, "ndim_supp", None)
-        rows = known.reshape(*known.shape[: known.ndim - (support or 0)], -1)
-        if support is None or whole_of(rv) is not rv or (rows.any(axis=-1) != rows.all(axis=-1)).any():
-            raise InputError(
-                f"the forecast cannot carry forward {rv.name}: no rule continues its distribution from its past"
-            )
-        # Its elements are independent, so the new ones of a whole draw will do.
-        given = [*self._ahead, *self._graph.constants]
-        parents = {
-            each: str(at)
-            for at, each in enumerate(ancestors(rv.owner.inputs, blockers=given))
-            if each in given
-        }
-        sampler = self._samplers.get(rv) or self._samplers.setdefault(rv, Sampler(rv, parents))
-        for draw, own in enumerate(values):
-            point = {
-                key: (each := draws.value(tensor))[draw % len(each), ...] for tensor, key in parents.items()
-            }
-            own[~known] = sampler(point, draws.rng)[~known]

@@ -16,10 +16,10 @@ from pytensor.tensor.subtensor import Subtensor
 
 from data_adapters import InputError
 from models.distributions.base import value_of
+from models.forecasting.batches import applied
 from models.forecasting.continuation import CannotCarryError, Continuation
 from models.graph.operations import (
     LOOKUPS,
-    implementation,
     is_copy,
     is_product,
     is_random,
@@ -153,23 +153,7 @@ class Draws:
             raise CannotCarryError("it holds a random variable that is not in the model")
         if (same := opened(tensor)) is not tensor:
             return self.value(same)
-        return self._applied(tensor, [self.value(each) for each in tensor.owner.inputs])
-
-    def _applied(self, tensor: Variable, inputs: list[np.ndarray]) -> np.ndarray:
-        op = tensor.owner.op
-        if is_copy(tensor):
-            return inputs[0]
-        if isinstance(op, DimShuffle):
-            order = [0, *(axis + 1 for axis in (*op.shuffle, *op.drop))]
-            kept = inputs[0].transpose(order)
-            return np.expand_dims(
-                kept.reshape(kept.shape[: 1 + len(op.shuffle)]), [at + 1 for at in op.augment]
-            )
-        function = implementation(tensor.owner, tensor.index)
-        if isinstance(op, Elemwise):
-            return np.asarray(function(*np.broadcast_arrays(*inputs)))
-        draws = range(max(map(len, inputs), default=1))
-        return np.array([function(*(each[draw % len(each)] for each in inputs)) for draw in draws])
+        return applied(tensor, [self.value(each) for each in tensor.owner.inputs])
 
     def _grown(self, tensor: Variable, extra: Extra) -> np.ndarray:
         if tensor in self._variables:
@@ -193,7 +177,7 @@ class Draws:
             values = (
                 values.reshape(len(values), *(1,) * (tensor.ndim - inputs[0].ndim), *values.shape[1:])
                 if isinstance(op, Alloc)
-                else self._applied(tensor, [values])
+                else applied(tensor, [values])
             )
             return np.broadcast_to(values, (len(values), *np.add(self.value(tensor).shape[1:], extra)))
         if (
@@ -220,11 +204,11 @@ class Draws:
             )
         longer = [self.value(each, own) for each, own in zip(inputs, extras, strict=True)]
         if isinstance(op, Subtensor):
-            grown = self._applied(tensor, longer)
+            grown = applied(tensor, longer)
             if grown.shape[1:] != tuple(np.add(self.value(tensor).shape[1:], extra)):
                 raise CannotCarryError(f"{tensor.name or 'it'} is a slice with a fixed end")
             return grown
-        return self._applied(tensor, longer)
+        return applied(tensor, longer)
 
     def _continued(self, rv: Variable, extra: Extra) -> np.ndarray:
         """All who ask for the same new element get the same draw."""

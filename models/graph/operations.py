@@ -77,14 +77,23 @@ def opened(tensor: Variable) -> Variable:
     while (node := tensor.owner) and isinstance(node.op, OpFromGraph):
         if is_random(node) or isinstance(node.op, Softmax | LogSoftmax):
             break
-        inner = node.op.fgraph
-        given = dict(zip(inner.inputs, node.inputs, strict=True))
-        for each in toposorted(inner.outputs, lambda each: each.owner.inputs if each.owner else ()):
-            if each.owner and each not in given:
-                made = each.owner.op.make_node(*(given.get(own, own) for own in each.owner.inputs))
-                given |= dict(zip(each.owner.outputs, made.outputs, strict=True))
-        tensor = given.get(inner.outputs[tensor.index], inner.outputs[tensor.index])
+        tensor = inlined(tensor)
     return tensor
+
+
+def inlined(tensor: Variable) -> Variable:
+    """The inner graph of the `OpFromGraph` that made the tensor, applied to that operation's inputs."""
+    return inner_outputs(tensor.owner.op, tensor.owner.inputs)[tensor.index]
+
+
+def inner_outputs(op: HasInnerGraph, inputs: Sequence[Variable]) -> list[Variable]:
+    """A copy of an operation's inner graph, on other inputs."""
+    given = dict(zip(op.fgraph.inputs, inputs, strict=True))
+    for each in toposorted(op.fgraph.outputs, lambda each: each.owner.inputs if each.owner else ()):
+        if each.owner and each not in given:
+            made = each.owner.op.make_node(*(given.get(own, own) for own in each.owner.inputs))
+            given |= dict(zip(each.owner.outputs, made.outputs, strict=True))
+    return [given.get(each, each) for each in op.fgraph.outputs]
 
 
 def moved_inputs(node: Apply) -> Sequence[int]:

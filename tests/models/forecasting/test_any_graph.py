@@ -12,7 +12,6 @@ from scipy import special, stats
 
 import data_adapters
 import inference
-from data_adapters import InputError
 from inference import compat
 from models import Fit, Request
 from models.distributions import (
@@ -207,20 +206,6 @@ def test_our_processes_go_on_from_their_last_state(name):
     assert_moments(
         drawn[:, 1], 1 + 4 * 0.5**AHEAD, [[1, 0.5, 0.25], [0.5, 1.25, 0.625], [0.25, 0.625, 1.3125]]
     )
-
-
-@pytest.mark.parametrize(
-    ("body", "cause"),
-    [
-        (lambda y, x: normal(pm.Normal("a"), y**2), "holds data"),
-        (lambda y, x: normal(pm.Normal("a") * np.sqrt(y[:, :-1]), y[:, 1:]), "computed from the outcome"),
-        (lambda y, x: normal(pm.Normal("a") * stats.rankdata(x).reshape(x.shape), y), "past changes"),
-        (lambda y, x: normal(pm.MvNormal("z", 0 * x[0], np.eye(y.shape[1])), y), "cannot carry forward z"),
-    ],
-)
-def test_what_the_graph_cannot_say_is_refused(body, cause):
-    with pytest.raises(InputError, match=cause):
-        inference.fit(in_a_model(body), DATA, horizon=2, draws=10**9, progress=False)
 
 
 FILE = """

@@ -231,6 +231,8 @@ def test_labels_are_ordered_only_if_the_graph_cannot_tell_them_apart(name, prior
 @pytest.mark.parametrize("name", BAYESIAN)
 def test_help_lists_the_graphs_variables_and_priors(name):
     data = tiny_data(name)
+    if name.startswith(("income", "earnings")):
+        data["value"][0, 0] = 0
     if name.startswith("income"):
         data = data.assign(economy=("time", np.ones(data.sizes["time"])))
     options = options_of(name, **{"observed": "yoy"} if name == "gdp_world" else {})
