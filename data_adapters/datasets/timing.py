@@ -176,6 +176,8 @@ def periods_in(
 
 def _drop_flagged(table: Table, name: str) -> None:
     """Periods such as ``2026f``."""
+    if not (table.frame[name].str.len_bytes() > len("2026")).any():
+        return
     texts, codes = distinct_values(table.frame[name])
     if any(flagged := [marks_forecast((text or "").strip()) for text in texts]):
         table.keep(~np.array(flagged)[codes], FORECASTS)

@@ -20,14 +20,11 @@ _SAMPLED = 1_000_000
 
 
 def read_delimited(raw: bytes, file: str, options: TableOptions) -> Sheet:
-    encoding = (
-        options.encoding
-        or chardet.detect(raw.rstrip(b"\x1a\0"), max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)[
-            "encoding"
-        ]
-    )
+    telling = (raw[:_SAMPLED] if raw.isascii() else raw).rstrip(b"\x1a\0")
+    found = chardet.detect(telling, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)
+    encoding = options.encoding or found["encoding"]
     try:
-        text = raw.decode(encoding or "").lstrip("\ufeff").rstrip("\x1a\0")
+        text = raw if found["encoding"] == encoding == "ascii" else raw.decode(encoding or "").encode()
     except (LookupError, UnicodeError):
         raise InputError(
             f"{file} is not text in {options.encoding or 'Unicode or a Western code page'}, nor Parquet, Excel, Stata, "
@@ -35,7 +32,8 @@ def read_delimited(raw: bytes, file: str, options: TableOptions) -> Sheet:
         ) from None
     guessed = encoding == "Windows-1252" and not options.encoding
     note = "WARNING: not Unicode, so read as Windows Western (cp1252). If letters look wrong, set data.encoding=."
-    if not (sample := text[:_SAMPLED]).strip():
+    text = text.removeprefix("\ufeff".encode()).rstrip(b"\x1a\0")
+    if not (sample := text[:_SAMPLED].decode(errors="ignore")).strip():
         raise InputError(f"{file} is empty; check data=")
     if re.match(r"\s*(\[?\s*\{\s*\"|<[?!]|<html|<table)", sample, re.I):
         raise InputError(f"{file} is JSON, XML or a web page, not a table; download it as CSV")
@@ -54,7 +52,7 @@ def _regularity(lines: list[str], separator: str) -> float:
     return max((rows * (count + 0.5) * rows for count, rows in marks.items() if count), default=0)
 
 
-def _cells(text: str, separator: str, widths: list[int], file: str) -> pl.DataFrame:
+def _cells(text: bytes, separator: str, widths: list[int], file: str) -> pl.DataFrame:
     """All rows, titles and empty ones too. A spare column takes what later rows hold beyond the first ones' ``widths``."""
     if (width := max(widths)) > limits.COLUMNS:
         raise InputError(
@@ -62,14 +60,14 @@ def _cells(text: str, separator: str, widths: list[int], file: str) -> pl.DataFr
         )
     if width * len(widths) > limits.FREE_CELLS + limits.EMPTINESS * sum(widths):
         raise InputError(f"{file} has a row of {width:,} cells, far more than its others; correct it")
-    mark, start = re.escape(separator), text[:_SAMPLED]
+    mark, start = re.escape(separator), text[:_SAMPLED].decode(errors="ignore")
     if re.search(rf'{mark} +"|" +({mark}|\r?$)', start, re.M):
-        text = re.sub(rf'(?<![^{mark}\r\n]) *("(?:[^"]|"")*") *(?![^{mark}\r\n])', r"\1", text)
+        text = re.sub(rf'(?<![^{mark}\r\n]) *("(?:[^"]|"")*") *(?![^{mark}\r\n])'.encode(), rb"\1", text)
     end = "\r" if start.count("\r") > 2 * start.count("\n") else "\n"
     names = separator.join(map(str, range(width + 1))) + end
     try:
         cells = pl.read_csv(
-            (names + text).encode(),
+            names.encode() + text,
             separator=separator,
             eol_char=end,
             infer_schema=False,
@@ -77,7 +75,9 @@ def _cells(text: str, separator: str, widths: list[int], file: str) -> pl.DataFr
             truncate_ragged_lines=True,
         )
     except (pl.exceptions.PolarsError, ValueError):
-        row = next((f", row {at}" for at, line in enumerate(text.split(end), 1) if line.count('"') % 2), "")
+        row = next(
+            (f", row {at}" for at, line in enumerate(text.splitlines(), 1) if line.count(b'"') % 2), ""
+        )
         raise InputError(
             f"{file}{row}: a quote is not closed, or stands inside a cell; remove it or add its partner"
         ) from None

@@ -55,7 +55,7 @@ def condition(name: str, value: object = "", option: str = "where") -> str:
 def clean_text(texts: pl.Series) -> pl.Series:
     """Without padding, and without the guards that keep a spreadsheet from reading text as a formula or number."""
     texts = (
-        texts.str.replace_all("[\u00a0\u202f]", " ").str.replace_all("[\u200b\ufeff]", "").str.strip_chars()
+        texts.str.replace_all("[\u00a0\u202f]", " ").str.replace_all("[\u200b\ufeff\0]", "").str.strip_chars()
     )
     return texts.str.replace(r"^'([=+\-@])", "${1}").str.replace(r'^="(.*)"$', "${1}").str.normalize("NFC")
 

@@ -24,33 +24,35 @@ def of_periods_across(sheet: Sheet) -> Table | None:
     for at in range(
         max(len(sheet.head) - _MOST_HEADINGS, 0), min(len(sheet.head) + _MOST_HEADINGS, len(top) - 1)
     ):
-        width = next((place for place, cell in enumerate(top[at]) if is_period(cell)), 0)
-        if (
-            width
-            and all(is_period(cell) for cell in top[at][width:] if cell)
-            and not any(map(is_number, top[at][:width]))
-        ):
-            return _unfolded(sheet, top, at, width)
+        if (figures := _under_periods(top, at)).any() and not figures.all():
+            order, width = np.argsort(figures, kind="stable").tolist(), int((~figures).sum())
+            if not any(is_number(top[at][place]) for place in order[:width]):
+                return _unfolded(sheet, [[row[place] for place in order] for row in top], at, width, order)
         if at >= len(sheet.head) and any(map(is_number, top[at])):
             return None
     return None
 
 
-def _unfolded(sheet: Sheet, top: Rows, at: int, width: int) -> Table | None:
-    """Row ``at`` has periods from column ``width`` on."""
+def _under_periods(top: Rows, at: int) -> np.ndarray:
+    """Which columns a period in this row heads. It also covers empty cells to its right that have a heading below."""
+    cells = zip(top[at], spread(top[at]), top[at + 1], strict=True)
+    return np.array([is_period(span) and bool(own or below) for own, span, below in cells], bool)
+
+
+def _unfolded(sheet: Sheet, top: Rows, at: int, width: int, order: list[int]) -> Table | None:
+    """With the sheet's columns in this ``order``, row ``at`` has periods from column ``width`` on."""
     first, last = at, at
     while first and _is_heading(top[first - 1], width):
         first -= 1
     while last + 2 < len(top) and _is_heading(top[last + 1], width):
         last += 1
-    end = max(place for row in top[first : last + 1] for place, cell in enumerate(row, 1) if cell)
-    rows = {number: spread(top[number][width:end]) for number in range(first, last + 1)}
+    rows = {number: spread(top[number][width:]) for number in range(first, last + 1)}
     times = rows.pop(at)
-    if quarters := at + 1 in rows and _are_parts(times, top[at + 1][width:end]):
+    if quarters := at + 1 in rows and _are_parts(times, top[at + 1][width:]):
         # A year's own column has no quarter, or a word such as Total.
         times = [
             f"{year} {part}" if length_of(f"{year} {part}") in (1, 3) else year
-            for year, part in zip(times, top[at + 1][width:end], strict=True)
+            for year, part in zip(times, top[at + 1][width:], strict=True)
         ]
         del rows[at + 1]
     rows = {number: labels for number, labels in rows.items() if 1 < len(set(labels)) <= len(labels) / 2}
@@ -67,14 +69,14 @@ def _unfolded(sheet: Sheet, top: Rows, at: int, width: int) -> Table | None:
     value = getattr(sheet.options, "value", None) or "value"
     *names, _, _ = names_of([*side, *headings, time, value], sheet.file)
     table = sheet.rows_from(last + 1)
-    table.above = top[:first]
+    table.frame, table.above = table.frame[:, order], top[:first]
     table.notes.append(f"Read rows {first + 1} to {last + 1} as the header, with a column for each period.")
-    table.keep(_have_figures(table.frame[:, width:end]), "units, headings and footnotes")
+    table.keep(_have_figures(table.frame[:, width:]), "units, headings and footnotes")
     across = {
         name: [""] * width + labels
         for name, labels in zip([*names[width:], time], [*rows.values(), times], strict=True)
     }
-    unfold(table, names[:width], across, dict.fromkeys(range(width, end), value))
+    unfold(table, names[:width], across, dict.fromkeys(range(width, len(order)), value))
     table.roles |= {"time": time, "value": value, "count": value}
     return table
 

@@ -43,6 +43,11 @@ def test_the_years_again_for_each_province(saved, rows):
     assert data["value"].values.tolist() == [[1, 2], [3, -4]]
 
 
+def test_stacked_columns_in_any_order(saved):
+    file = saved("2015,2015,Line,2014,2014,Note\nQ2,Q1,Line,Q4,Q3,Note\n-4,3,1,2,1,new\n8,7,2,6,5,old\n")
+    assert series_of(read_macro(file, where={"Line": 1})) == QUARTERS
+
+
 def test_the_time_series_of_the_abs(workbook):
     about = [[None, "Change ;", "Volume ;"], ["Unit", "Percent", "$ Millions"], ["No. Obs", 4, 4]]
     dates = [(datetime(*when, 1), "mmm-yyyy") for when in ((2014, 9), (2014, 12), (2015, 3), (2015, 6))]
