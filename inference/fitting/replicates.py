@@ -10,9 +10,13 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from inference import compat
+from models.graph.unstored_warning import left_out
 
 
 def replicates(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """Empty if they rest on an unstored variable that the posterior lacks, since its prior would make them wrong."""
+    if left_out(model.observed_RVs, list(map(str, posterior))):
+        return xr.Dataset(coords={dim: posterior[dim] for dim in ("chain", "draw")})
     stored = [rv.name for rv in model.free_RVs if rv.name in posterior]
     with _shared_values(model) as unchanged:
         trace = compat.inference_data({"posterior": posterior, "constant_data": unchanged})

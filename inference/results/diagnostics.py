@@ -49,24 +49,35 @@ def parameter_summary(posterior: xr.Dataset) -> pd.DataFrame:
         return compat.summary(posterior[names]).rename_axis("parameter").reset_index()
 
 
-def judged(groups: Mapping[str, xr.Dataset], forecast: Forecast) -> dict[tuple[str, str], xr.DataArray]:
+def judged(
+    groups: Mapping[str, xr.Dataset], forecast: Forecast | None
+) -> dict[tuple[str, str], xr.DataArray]:
     """By kind and name."""
     found = {(_PARAMETER, str(name)): draws for name, draws in groups["posterior"].items() if draws.size}
     if (density := groups.get("sample_stats", xr.Dataset()).get("log_density")) is not None:
         density = density.dropna("draw")
         found |= {(_DENSITY, "log_density"): density} if density.sizes["draw"] >= FEWEST_DRAWS else {}
+    if forecast is None:
+        return found
     own = forecast.moments or forecast.derived or forecast.draws.to_dataset(name="forecast")
     return found | {(_FORECAST, str(name)): draws for name, draws in own.items()}
 
 
+def doubt_of_trace(groups: Mapping[str, xr.Dataset], free: Collection[str]) -> str | None:
+    """The verdict on a bare trace, in the keywords of `inference.sample`; None if it has converged."""
+    verdict = judge(groups, None, free, None)
+    return None if verdict.converged else " ".join(verdict.lines).replace("sampler.", "")
+
+
 def judge(
-    groups: Mapping[str, xr.Dataset], forecast: Forecast, free: Collection[str], modes: Modes | None
+    groups: Mapping[str, xr.Dataset], forecast: Forecast | None, free: Collection[str], modes: Modes | None
 ) -> Verdict:
     """``free`` names the variables that steps should have moved."""
     if "posterior" not in groups:
         return Verdict(None, ["No chains to diagnose: this is a classical method with simulated draws."])
     posterior, quantities = groups["posterior"], judged(groups, forecast)
-    drawn = forecast.derived or {"forecast": forecast.draws}
+    drawn = (forecast.derived or {"forecast": forecast.draws}) if forecast else {}
+    has_moments = bool(forecast and forecast.moments)
     if overflowing := [name for name, draws in drawn.items() if np.isinf(draws).any()]:
         return _refused(f"NOT CONVERGED: {overflowing[0]} has infinite draws.", "Try a shorter horizon.")
     if posterior.sizes["chain"] < 2 or min(each.sizes["draw"] for each in quantities.values()) < FEWEST_DRAWS:
@@ -88,7 +99,7 @@ def judge(
         outcome, lines = NOT_CONVERGED, [f"NOT CONVERGED: {listing(stuck)} never moved in a chain."]
     elif failed.empty and not divergences and not modes:
         outcome, lines = CONVERGED, [f"Converged: {_worst(table)}{limits}"]
-    elif forecast.moments and len(forecasts) and not divergences and _FORECAST not in set(failed["kind"]):
+    elif has_moments and len(forecasts) and not divergences and _FORECAST not in set(failed["kind"]):
         outcome = FORECAST_ONLY
         lines = [f"Forecast converged, but NOT THE PARAMETERS: {_worst(table)}{limits}"]
     else:
@@ -97,9 +108,7 @@ def judge(
         lines.append(f"Past the limits: {listing(failed['quantity'], 12)}.")
     if len(forecasts):
         noise = (
-            "each draw's predictive mean and spread"
-            if forecast.moments
-            else "draws whose noise hides slow chains"
+            "each draw's predictive mean and spread" if has_moments else "draws whose noise hides slow chains"
         )
         lines.append(f"The forecast, judged on {noise}: {_worst(forecasts)}.")
     lines += _advice(outcome, table, posterior.sizes["draw"], divergences, modes, stuck)
@@ -159,5 +168,9 @@ def _advice(
         )
     elif outcome != CONVERGED and not divergences:
         times = int(np.clip(np.ceil(1.5 * ESS / max(table["ess"].min(), 1)), 2, 20))
-        caution = "these parameters" if outcome == FORECAST_ONLY else "these forecasts"
+        caution = (
+            "these forecasts"
+            if outcome != FORECAST_ONLY and _FORECAST in set(table["kind"])
+            else "these parameters"
+        )
         yield f"Do not rely on {caution} yet. Try sampler.draws={times * draws} and a larger sampler.tune, or a simpler model."

@@ -1,6 +1,7 @@
 """``pm.sample`` with the Gibbs plan and the model's own hints."""
 
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -10,10 +11,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pytensor.graph.traversal import ancestors
 from threadpoolctl import threadpool_limits
 
+from inference import compat
+from inference.results.diagnostics import doubt_of_trace
 from inference.sampling.blanket import BlanketNUTS, unmoved_terms
 from inference.sampling.journal import Journal, Piece
 from inference.sampling.plan import gibbs_steps
@@ -59,7 +63,8 @@ def sample(
 
     ``threads`` spare cores are used within each chain, without changing the draws. Other ``options`` go
     to ``pm.sample``; ``init`` applies to the variables of NUTS. Linear algebra gets one thread a chain,
-    unless ``blas_cores`` is given.
+    unless ``blas_cores`` is given. Chains that have not converged give a warning, unless
+    ``compute_convergence_checks`` is false.
     """
     rng = np.random.default_rng(options.pop("random_seed", seed))
     sizes: dict[str, Any] = {
@@ -69,8 +74,21 @@ def sample(
         "cores": cores,
         "threads": threads,
     }
-    names = var_names or stored_names(model := pm.modelcontext(model), small=True)
-    return run_chains(pm.modelcontext(model), rng, **sizes, var_names=names, initvals=initvals, **options)
+    model = pm.modelcontext(model)
+    names = var_names or stored_names(model, small=True)
+    checked = options.pop("compute_convergence_checks", True) and options.get("return_inferencedata", True)
+    trace = run_chains(model, rng, **sizes, var_names=names, initvals=initvals, **options)
+    if checked and (doubt := _doubt(model, compat.groups_of(trace))):
+        warnings.warn(doubt, stacklevel=2)
+    return trace
+
+
+def _doubt(model: pm.Model, groups: dict[str, xr.Dataset]) -> str | None:
+    """As in a fit, latent arrays are not judged: a label that is all but certain has no effective sample size to speak of."""
+    posterior = groups.get("posterior", xr.Dataset())
+    if not (names := [name for name in stored_names(model) if name in posterior and posterior[name].size]):
+        return None
+    return doubt_of_trace(groups | {"posterior": posterior[names]}, [rv.name for rv in model.free_RVs])
 
 
 def run_chains(

@@ -1,12 +1,17 @@
 """PyMC's own functions and options on our models and traces."""
 
+import warnings
+
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
+import data_adapters
 import inference
 import models
 from inference import compat
+from inference.fitting.replicates import replicates
 from models.distributions import MarkovChain
 from models.graph.expression import light_mode
 from tests.support.panels import clustered_frame, read
@@ -28,8 +33,40 @@ def test_a_small_panels_labels_are_kept_and_a_trace_without_them_says_so():
         terms = pm.compute_log_likelihood(idata, model=model, progressbar=False).log_likelihood["log_income"]
         assert terms.shape == (1, 20, 200)
         without = compat.inference_data({"posterior": compat.as_dataset(idata.posterior).drop_vars("labels")})
-        with pytest.warns(UserWarning, match="leaves out labels"):
+        with pytest.raises(data_adapters.InputError, match="leaves out labels"):
             pm.sample_posterior_predictive(without, model=model, progressbar=False)
+        names = ["labels", "log_income"]
+        anew = pm.sample_posterior_predictive(without, model=model, var_names=names, progressbar=False)
+        assert fit_to_the_data(anew.posterior_predictive, idata.observed_data) < 0.9
+
+
+def unstored_walk():
+    with pm.Model() as model:
+        walk = models.unstored(pm.Laplace("walk", pm.Normal("start"), 1, shape=3))
+        pm.Laplace("y", walk, 1, observed=[0, 1, 3])
+    return model
+
+
+def test_any_unstored_variable_stops_a_posterior_predictive_and_gives_no_replicates():
+    model, start = unstored_walk(), xr.Dataset({"start": (("chain", "draw"), [[0.0, 1.0]])})
+    start = start.assign_coords(chain=[0], draw=[0, 1])
+    with pytest.raises(data_adapters.InputError, match="leaves out walk"):
+        pm.sample_posterior_predictive(compat.inference_data({"posterior": start}), model=model)
+    assert not replicates(model, start, np.random.default_rng(0))
+    with light_mode():
+        assert pm.sample_prior_predictive(2, model=model).prior["walk"].shape == (1, 2, 3)
+
+
+def test_sampling_warns_unless_its_chains_have_converged():
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mean"), 1, observed=[0.0, 1.0])
+    with pytest.warns(UserWarning, match=r"NOT CONVERGED.*mean.*Try draws=") as caught:
+        inference.sample(model, 20, tune=5, chains=2, **QUIET)
+    assert [each.filename for each in caught if "CONVERGED" in str(each.message)] == [__file__]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "NOT CONVERGED")
+        inference.sample(model, 20, tune=5, chains=2, compute_convergence_checks=False, **QUIET)
+        inference.sample(model, 1500, tune=5, chains=2, **QUIET)
 
 
 def test_a_runs_replicates_have_labels_from_their_posterior():
