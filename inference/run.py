@@ -1,5 +1,6 @@
 """The command line: ``python -m inference.run model=NAME [key=value ...]``."""
 
+import errno
 import io
 import sys
 from collections.abc import Sequence
@@ -28,7 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except OSError as error:
-        print(f"error: {str(error).rstrip('.')}.", *getattr(error, "__notes__", ()), file=sys.stderr)
+        advice = (
+            "; free some space, or choose another folder in out=." if error.errno == errno.ENOSPC else "."
+        )
+        print(f"error: {str(error).rstrip('.')}{advice}", *getattr(error, "__notes__", ()), file=sys.stderr)
         return 1
     except MemoryError as error:
         advice = "Lower forecast.horizon, forecast.draws or sampler.draws, or use fewer units."

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from data_adapters import periods
 from inference.report.labels import legend_below
 from inference.results.comparison import Comparison
+from inference.results.privacy import Privacy
 from models.plotting import COLOURS, literal, panels
 
 _MOST_PANELS = 12
@@ -17,7 +18,8 @@ _MOST_PANELS = 12
 
 def figures(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
     colours = {label: COLOURS[at % len(COLOURS)] for at, label in enumerate(comparison.results)}
-    yield "Forecasts: medians with their 80% intervals.", _forecasts(comparison.tables["forecasts"], colours)
+    if len(shown := Privacy(*comparison.results.values()).table(comparison.tables["forecasts"])):
+        yield "Forecasts: medians with their 80% intervals.", _forecasts(shown, colours)
     if all(own := [run.settings.family.side_by_side for run in comparison.results.values()]):
         yield from own[0]({label: (run.fit, run.forecast) for label, run in comparison.results.items()})
     if (table := comparison.tables.get("parameters")) is not None:

@@ -22,7 +22,7 @@ def runs():
     return {
         "m": inference.fit("earnings_m", data, **QUICK),
         "=equal": inference.fit("earnings_normal", data, **QUICK),
-        "some": inference.fit("earnings_normal", data.isel(unit=slice(8)), **QUICK),
+        "some": inference.fit("earnings_normal", data.isel(unit=slice(10)), **QUICK),
         "naive": inference.fit("earnings_naive", data, **QUICK),
     }
 
@@ -46,7 +46,7 @@ def test_folders_from_the_command_line(runs, tmp_path):
     folders = ",".join(str(inference.save(run, tmp_path / label)) for label, run in runs.items())
     assert "loo.csv" in succeeds("task=compare", f"run={folders}", f"out={tmp_path / 'all'}").out
     page = (tmp_path / "all/report.html").read_text("utf-8")
-    assert page.count("<img") == 3 and "could not be drawn" not in page
+    assert page.count("<img") == 2 and "could not be drawn" not in page
     table = pd.read_csv(tmp_path / "all/forecasts.csv")
     assert table["run"].unique().tolist() == ["m", "'=equal", "some", "naive"]
     assert table.query("run == 'm'")["q50"].tolist() == pytest.approx(
