@@ -9,9 +9,19 @@ from models.kernels.resampling import is_uneven, reweighted, systematic
 
 @kernel
 def log_likelihoods(
-    given: Components, count: int, values: np.ndarray, first: np.ndarray, rng: np.random.Generator
+    given: Components,
+    by_person: np.ndarray,
+    by_period: np.ndarray,
+    values: np.ndarray,
+    first: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """Of each unit. ``given`` has a row for each of ``count`` draws from the priors, with weights independent over time."""
+    """Of each unit. ``given`` has a row for each particle, with weights independent over time.
+
+    ``by_person`` (particle) and ``by_period`` (particle, period) are the priors' densities over those of the proposals
+    from which the rows were drawn. The first enters last, so that resampling keeps large variances for late outliers.
+    """
+    count = by_person.size
     evidence, (squares, totals) = np.zeros(len(values)), np.empty((2, count))
     for unit in range(len(values)):
         # The state, the effect, and their variances and covariance.
@@ -23,7 +33,10 @@ def log_likelihoods(
                 loading * start,
                 loading * loading * start + own_of(given.effect_variance, at),
             )
-        for t in range(first[unit], values.shape[1]):
+        end = values.shape[1]
+        while end > first[unit] and np.isnan(values[unit, end - 1]):
+            end -= 1
+        for t in range(first[unit], end):
             seen, turn = not np.isnan(values[unit, t]), int(rng.integers(0, count))
             for at in range(count):
                 state, effect, var_state, covariance, var_effect = (
@@ -35,6 +48,7 @@ def log_likelihoods(
                 )
                 # Each unit pairs parameters and weights anew, so that the units' errors are less alike.
                 own, row = origin[at], at + turn - count * (at + turn >= count)
+                shares[at] *= by_period[row, t]
                 if t > first[unit]:
                     slope = own_of(given.slope, own)
                     state, covariance = slope * state, slope * covariance
@@ -68,4 +82,5 @@ def log_likelihoods(
                     kept = systematic(shares, count, rng)
                     moments, origin = moments[kept], origin[kept]
                     shares[:] = 1 / count
+        evidence[unit] += np.log((shares * by_person[origin]).sum())
     return evidence

@@ -99,6 +99,15 @@ def test_a_persons_weights_are_integrated_out():
     assert_means(np.exp(found["residual"].values[0]), *by_importance(children, draw, 600))
 
 
+def test_an_outlier_far_beyond_the_priors_leaves_little_noise():
+    """Under 1, the bias of az.loo is too small to matter."""
+    frame = clustered_frame(4, 6)
+    frame.loc[3, "value"] *= np.exp(6)
+    priors = {"noise_freedom": 8, "noise_scale": 0.01, "noise_period_freedom": 4}
+    found = likelihoods("earnings_m1", read(frame), options_of("earnings_m1"), priors, draws=12)[0]
+    assert found["residual"].var("draw").sum() < 1
+
+
 @pytest.mark.parametrize("name", ["gdp_bs", "gdp_ms"])
 def test_a_countrys_weights_breaks_and_regimes_are_integrated_out(name):
     frame, rng = growth_frame(2, 8).drop(3), np.random.default_rng(0)
