@@ -83,21 +83,31 @@ def _points(
             )
         values = np.maximum(values, 0) / (100 if np.nanmax(values, initial=0) > 1 else 1)
         p, values, cumulative = np.where(low > 0, low, high), np.where(low > 0, 1 - values, values), True
-    elif are_means or not (
-        cumulative
-        or table.frame.n_unique([*keys, name]) < len(table)
-        or shares.whole_of(np.median(np.bincount(curve, np.nan_to_num(values))[curve]))
-        or (shares.whole_of(np.nanmedian(values[high == 1])) and not _falls(curve, high, values))
-    ):
-        if not (are_means or options.share or _falls(curve, high, values)):
+    # The reader of points names the column that tells repeated rows apart.
+    elif not (cumulative or table.frame.n_unique([*keys, name]) < len(table)):
+        usable = np.isclose(np.bincount(curve, (high - low) * np.isfinite(values)), 1)[curve]
+        if not usable.any():
+            raise InputError(f"{table.name}: no wave has {share} for every group in {name}; fill them in")
+        sums, falls = np.bincount(curve, np.nan_to_num(values))[curve], _falls(curve, high, values)
+        if not are_means and (whole := shares.whole_of(np.median(sums[usable]))):
+            usable, cumulative = usable & np.array([shares.whole_of(each) == whole for each in sums]), False
+        elif not (are_means or falls) and shares.whole_of(np.nanmedian(values[high == 1])):
+            usable, cumulative = np.ones(usable.size, bool), True
+        elif are_means or options.share or falls:
+            values = np.maximum(values, 0) * (high - low if are_means else 1)
+            values, cumulative = values / np.maximum(np.bincount(curve, values)[curve], 1e-300), False
+            table.notes.append(f"{share} is read as each group's {'mean' if are_means else 'total'}.")
+        else:
             raise InputError(
                 f"{table.name}: the groups in {name} differ in size, and {share} does not sum to 1 or 100. If it is "
                 f"each group's total, set data.share={share}, and if its mean, data.mean={share}, in place of data.value"
             )
-        table.refuse(share, np.isnan(values), "is empty; give every group's figure, or remove the wave")
-        values = np.maximum(values, 0) * (high - low if are_means else 1)
-        values, cumulative = values / np.bincount(curve, values)[curve], False
-        table.notes.append(f"{share} is read as each group's {'mean' if are_means else 'total'}.")
+        if not usable.all():
+            table.warn(
+                f"{np.unique(curve[~usable]).size} curve(s) count as missing, from row {table.rows[~usable][0]}, as they "
+                "lack a group or their shares do not sum to 1 or 100. Correct them, or leave them out with data.where"
+            )
+            values = np.where(usable, values, np.nan)
     table.frame = table.frame.with_columns(pl.Series(name, p), pl.Series(share, values))
     table.roles |= {"p": name, "share": share}
     return options.model_copy(update={"cumulative": cumulative} | ({"mean": None} if are_means else {}))

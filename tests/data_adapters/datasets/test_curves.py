@@ -232,6 +232,22 @@ def test_unequal_groups_in_columns_among_quintiles_or_with_a_gap():
     assert knots(read_curves(split, value="wealth"))[1] == [*CURVE[:-1], 0.76, 1]
 
 
+@pytest.mark.parametrize("spoilt", ["empty", "absent", "mistyped"])
+def test_a_wave_that_lacks_an_unequal_group_is_missing(spoilt):
+    frame = by_group(["Bottom 50%", "Middle 40%", "Top 10%"], [20.0, 35.0, 45.0])
+    frame = pd.concat([frame, frame[:3].assign(year=2016)], ignore_index=True)
+    frame.loc[5, "wealth"] = 4.5 if spoilt == "mistyped" else np.nan
+    data = read_curves(frame.dropna() if spoilt == "absent" else frame, value="wealth")
+    assert data["present"].values.tolist() == [[True, False, True]] and "count as missing" in warnings_of(
+        data
+    )
+
+
+def test_cumulative_shares_of_unequal_groups_stay():
+    frame = by_group(["p0p50", "p50p90", "p90p100"], [20, 55, 100])
+    assert knots(read_curves(frame, value="wealth"))[1] == [0, 0.2, 0.55, 1]
+
+
 def test_shares_of_unnamed_groups_are_no_households():
     frame = by_group(list("abcde"), list(FIFTHS))
     assert advice_in(warnings_of(read_curves(frame, value="wealth")))[0] == "data.cumulative=false"
