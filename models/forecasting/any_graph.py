@@ -22,6 +22,7 @@ from models.forecasting.longer.equations import System
 from models.forecasting.longer.graph import LongerGraph
 from models.forecasting.longer.layout import Layout
 from models.forecasting.longer.simulation import Equations, Simulation
+from models.forecasting.longer.trial import Trial
 from models.summaries import thin
 
 FUTURE = "data.future"
@@ -53,7 +54,7 @@ def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
     _simulated(_checked(fit, request)[0], replace(request, draws=1), rng)
 
 
-def _checked(fit: Fit, request: Request) -> tuple[Simulation, checks.Trial]:
+def _checked(fit: Fit, request: Request) -> tuple[Simulation, Trial]:
     if request.history is not None:
         raise InputError(
             "a forecast from the graph alone is for the units of its fit; leave out data=, or refit"
@@ -68,7 +69,7 @@ def _checked(fit: Fit, request: Request) -> tuple[Simulation, checks.Trial]:
     return _first_proved(fit, request.horizon, future)
 
 
-def _first_proved(fit: Fit, horizon: int, future: xr.Dataset | None) -> tuple[Simulation, checks.Trial]:
+def _first_proved(fit: Fit, horizon: int, future: xr.Dataset | None) -> tuple[Simulation, Trial]:
     """The first reading of the model that passes the checks. If none does, the refusal of the first.
 
     Units that end early are bridged if the graph allows it. Summaries are held unless the two graphs cannot be paired,
@@ -81,17 +82,17 @@ def _first_proved(fit: Fit, horizon: int, future: xr.Dataset | None) -> tuple[Si
             return _proved(fit, System(fit, data), holding)
         except InputError as refusal:
             refusals.append(refusal)
-        except (ValueError, IndexError, AssertionError, CannotCarryError) as error:
+        except (ValueError, IndexError, AssertionError, NotImplementedError, CannotCarryError) as error:
             # Arrays of the wrong length often fail only when the graph is evaluated.
             refusals.append(CannotBuildError(failure(data, error)))
     raise refusals[0]
 
 
-def _proved(fit: Fit, system: System, holding: bool) -> tuple[Simulation, checks.Trial]:
+def _proved(fit: Fit, system: System, holding: bool) -> tuple[Simulation, Trial]:
     graph = LongerGraph(
         fit, Layout.of(fit, system.data, system.build), system.build, system.equations, holding
     )
-    ties, trial = omissions.nothing_is_left_out(graph, system), checks.Trial(graph)
+    ties, trial = omissions.nothing_is_left_out(graph, system), Trial(graph)
     terms = lags.measured(graph, [*system.equations, *trial.moved], trial.replays, trial.arrays[0])
     simulation = Simulation(
         graph, Equations(graph, terms), {key: terms.get(key) for key in trial.moved}, ties
@@ -106,7 +107,7 @@ def _proved(fit: Fit, system: System, holding: bool) -> tuple[Simulation, checks
     return simulation, trial
 
 
-def _rebuilding(simulation: Simulation, trial: checks.Trial, keys: Collection[Key]) -> Simulation:
+def _rebuilding(simulation: Simulation, trial: Trial, keys: Collection[Key]) -> Simulation:
     slower = Simulation(
         simulation.graph, simulation.equations, {**simulation.lags, **dict.fromkeys(keys)}, simulation.ties
     )
@@ -136,8 +137,13 @@ def _notes(simulation: Simulation, request: Request) -> Iterator[str]:
     simulated = [column for name, column in columns.items() if name in data.series]
     if simulated:
         yield f"Simulated from equations of their own: {', '.join(simulated)}."
-    if len(simulated) < len(columns):
-        where, which = "Beyond" if FUTURE in request.inputs else "Without", "other " * bool(simulated)
+    if lagged := [columns[name] for name in data.lagged_outcomes]:
+        yield f"Taken for lags of the outcome, which they equal throughout the data: {', '.join(lagged)}."
+    if len(simulated) + len(lagged) < len(columns):
+        where, which = (
+            "Beyond" if FUTURE in request.inputs else "Without",
+            "other " * bool(simulated or lagged),
+        )
         yield f"{where} {FUTURE}, {which}covariates stay at their last values."
     if simulation.rebuilt:
         yield (

@@ -20,6 +20,7 @@ from models.forecasting.continuation import CannotCarryError, Continuation
 from models.forecasting.longer.parts import inside, is_custom, is_plain, parts, random_parts
 from models.forecasting.longer.values import Loop, Values
 from models.graph.operations import is_copy, is_random, scalar_name
+from models.graph.structure import arguments, family
 
 _INVERSES: dict[tuple[str, int], Callable[..., np.ndarray]] = {
     # By the operation and the position of its random input. Each takes the result and then the other inputs.
@@ -97,15 +98,20 @@ class _Conditional:
             if op.name in _ELLIPTICAL:
                 return self._elliptical(rv, drawn, known)
             # A function that the user wrote may know nothing of a first axis of draws.
-            if not is_custom(rv) and Continuation(rv, drawn, known, self._parameter, self._rng).draw():
+            if not is_custom(rv) and Continuation(rv, drawn, known, self._parameters(rv), self._rng).draw():
                 return None
         if isinstance(op, NamedRV) or not whole_rows or not all(map(self._has_independent_rows, components)):
             raise CannotCarryError(_NO_RULE)
         self._values.forget(self._random - self._filled)
         return np.copyto(drawn, self._values.sampled(rv, len(drawn), self._rng), "unsafe", where=~known)
 
-    def _parameter(self, tensor: Variable, axes: int) -> np.ndarray:
-        return self._values(tensor)
+    def _parameters(self, rv: Variable) -> Callable[[Variable, int], np.ndarray]:
+        shorter = {}
+        if family(rv) == "logit_markov_chain" and len(rows := self._values(arguments(rv)["design"])) == 1:
+            # Its cells were each given a row for the checks, but equal rows need only one table of transitions.
+            distinct, row = np.unique(rows[0], axis=0, return_inverse=True)
+            shorter = {arguments(rv)["design"]: distinct[None], arguments(rv)["row"]: row.reshape(1, -1)}
+        return lambda tensor, axes: shorter[tensor] if tensor in shorter else self._values(tensor)
 
     def _has_independent_rows(self, tensor: Variable) -> bool:
         """Whether it is a distribution, or an elementwise function of some with a draw for every element."""

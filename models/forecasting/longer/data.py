@@ -12,6 +12,7 @@ from data_adapters import periods
 from models.panels import carry, missing
 
 OUTCOME, GRID = "value", ("unit", "time")
+_LONGEST_LAG = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,22 @@ class LongerData:
         data = self._dataset.copy(deep=True)
         for name, cells in self.cells.items():
             data[name].values[cells >= 0] = path[cells[cells >= 0]]
+        for name, lag in self.lagged_outcomes.items():
+            unknown = np.hstack([self._ended(OUTCOME), np.isnan(self.scenario(name))])[:, lag:]
+            np.copyto(data[name].values[:, lag:], data[OUTCOME].values[:, :-lag], where=unknown)
         return data
+
+    @cached_property
+    def lagged_outcomes(self) -> dict[str, int]:
+        """The covariates that are the outcome of so many periods before, as tables often have them."""
+        outcome = self.past[OUTCOME].values
+        return {
+            str(name): lag
+            for lag in reversed(range(1, min(_LONGEST_LAG + 1, outcome.shape[1])))
+            for name, each in self.past.items()
+            if "column" in each.attrs and each.dtype.kind == "f" and name not in self.series
+            if _is_lag(each.values, outcome, lag)
+        }
 
     @cached_property
     def cells(self) -> dict[str, np.ndarray]:
@@ -151,6 +167,16 @@ class LongerData:
                     ]
             data[name] = data[name].copy(data=values)
         return data
+
+
+def _is_lag(values: np.ndarray, outcome: np.ndarray, lag: int) -> bool:
+    """Whether they agree wherever both are known, and often enough where the outcome changed to rule out chance."""
+    own, earlier, now = values[:, lag:], outcome[:, :-lag], outcome[:, lag:]
+    known = np.isfinite(own + earlier)
+    return (
+        np.allclose(own[known], earlier[known], rtol=1e-9, atol=0)
+        and (np.abs(now - earlier)[known] > 0).sum() >= 5
+    )
 
 
 def _is_common(values: np.ndarray) -> bool:

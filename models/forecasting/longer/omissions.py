@@ -2,6 +2,7 @@
 
 import numpy as np
 from pymc.distributions import transforms
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pytensor.graph.basic import Variable
 from pytensor.tensor.subtensor import Subtensor
 
@@ -14,6 +15,13 @@ from models.forecasting.longer.parts import ancestry
 from models.forecasting.longer.potentials import Ties, refusal
 from models.forecasting.longer.values import Values
 from models.graph.operations import LOOKUPS
+
+_BOUNDS = (
+    transforms.LogTransform,
+    transforms.LogOddsTransform,
+    transforms.LogExpM1,
+    transforms.IntervalTransform,
+)
 
 
 def nothing_is_left_out(graph: LongerGraph, system: System) -> dict[Variable, Ties]:
@@ -38,14 +46,14 @@ def nothing_is_left_out(graph: LongerGraph, system: System) -> dict[Variable, Ti
 
 
 def _transforms(graph: LongerGraph) -> None:
-    """One that is not the distribution's own, such as an ordering, cuts its support."""
+    """An ordering cuts the support of a distribution, and so do bounds on one that has none."""
     for rv in graph.variables:
         if (own := graph.model.rvs_to_transforms.get(rv)) is None:
             continue
         default = transforms._default_transform(rv.owner.op, rv)
-        if default is None and rv.owner.op.__module__ in ("abc", "pymc.distributions.custom"):
-            continue
-        if type(own) is not type(default):
+        # PyMC does not know the support of a CustomDist, so there the transform is taken to say it.
+        bounded = default is not None or isinstance(rv.owner.op, CustomDistRV | CustomSymbolicDistRV)
+        if type(own) is not type(default) and not (bounded and isinstance(own, _BOUNDS)):
             raise InputError(
                 f"the forecast cannot carry forward the transform of {rv.name}, which restricts its new elements; "
                 "use a distribution that has the restriction, such as a cumulative sum of positive steps"

@@ -162,3 +162,8 @@ def arguments_of(rv: Variable, variables: Collection[Variable]) -> list[Variable
 def is_custom(rv: Variable) -> bool:
     """Whether it is a ``CustomDist`` that is given by Python functions, which the graph does not show."""
     return isinstance(rv.owner.op, CustomDistRV)
+
+
+def halves(rv: Variable) -> list[Variable]:
+    """If PyMC split a process with gaps, its observed and its missing elements."""
+    return [] if whole_of(rv) is rv else rv.owner.outputs[:2]

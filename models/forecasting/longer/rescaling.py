@@ -5,10 +5,104 @@ one is applied to its new elements too.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
+from data_adapters import InputError
+from models.entry import Fit
+from models.forecasting.longer.builds import Arrays, Build, Key
+from models.forecasting.longer.layout import Layout
+
 _EXACT = 1e-8
+_FURTHER = (0.1, 0.25, 0.45, 0.7, 1, 1.4, 1.9, 2.5)
+"""The lengths by which versions of an array go beyond the horizon, as shares of the past."""
+
+
+class Scales:
+    def __init__(self, fit: Fit, layout: Layout, build: Build, keys: Sequence[Key], fitted: Arrays) -> None:
+        """``keys`` are the arrays of the build that are in use, and ``fitted`` their twins where they have any."""
+        self._fit, self._layout, self._build = fit, layout, build
+        self._shapes = {key: each.shape for key, each in fitted.items()}
+        self._wanted: Arrays = {}
+        """The twins in the longer shapes, with NaN in the new elements."""
+        for key, twin in fitted.items():
+            steps = layout.steps(twin.shape, build.arrays[key].shape)
+            if steps is not None and steps.any() and twin.dtype != bool:
+                self._wanted[key] = np.full(steps.shape, np.nan)
+                self._wanted[key][steps == 0] = twin.ravel()
+        self.unrestored: list[Key] = []
+        """The arrays whose past could not be given back. That matters only if the checks say so."""
+        self.arrays = {key: self._restored(key) for key in keys}
+        """Those of the build, on the scales of the fit."""
+
+    def along(self, path: np.ndarray) -> tuple[Arrays, list[Key]]:
+        """The arrays of a build on another path, and those of them whose past is lost only on this one."""
+        longer = Build(self._fit, self._layout.data, path, self._build).arrays
+        found, lost = dict(self.arrays), []
+        for key, restored in self.arrays.items():
+            own, first = longer[key], self._build.arrays[key]
+            if np.array_equal(own, first, equal_nan=True):
+                continue
+            result, done = self._by_lines(key, own)
+            found[key] = _as_type(np.where(done | (own != first), result, restored), own)
+            if key not in self.unrestored and not (done | (own == first)).all():
+                lost.append(key)
+        return found, lost
+
+    def _restored(self, key: Key) -> np.ndarray:
+        own = self._build.arrays[key]
+        result, done = self._by_lines(key, own)
+        if not done.all() and not self._past_follows_the_path(key, ~done):
+            versions = np.array([own, *self._versions_of(key)])
+            groupings = self._layout.groupings(self._shapes[key], own.shape)
+            combined, more = by_versions(versions, self._wanted[key], groupings, ~done)
+            result, done = np.where(more, combined, result), done | more
+        if not done.all():
+            self.unrestored.append(key)
+        return _as_type(result, own)
+
+    def _by_lines(self, key: Key, longer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if key not in self._wanted or ((longer == self._wanted[key]) | np.isnan(self._wanted[key])).all():
+            return longer, np.ones(longer.shape, bool)
+        with np.errstate(all="ignore"):
+            return by_lines(
+                longer, self._wanted[key], self._layout.groupings(self._shapes[key], longer.shape)
+            )
+
+    def _past_follows_the_path(self, key: Key, where: np.ndarray) -> bool:
+        """Then the versions would need other weights for every path."""
+        return bool((self._moved.get(key, False) & where & np.isfinite(self._wanted[key])).any())
+
+    @cached_property
+    def _moved(self) -> dict[Key, np.ndarray]:
+        data = self._layout.data
+        lowest, highest = (Build(self._fit, data, path, self._build) for path in data.levels[[0, -1]])
+        return lowest.differences(highest)
+
+    def _versions_of(self, key: Key) -> list[np.ndarray]:
+        own, last_step, found = self._build.arrays[key], self._layout.data.last_step, []
+        for layout, build in self._versions:
+            # An array that changes its form with the horizon has no versions.
+            with suppress(KeyError, IndexError, ValueError):
+                other = build.arrays[key]
+                found.append(other[layout.within(self._shapes[key], other.shape, own.shape, last_step)])
+        return found
+
+    @cached_property
+    def _versions(self) -> list[tuple[Layout, Build]]:
+        """Builds on still longer data, which centre and scale the same periods in other ways."""
+        found, own = [], self._layout.data
+        with suppress(InputError):
+            for at, share in enumerate(_FURTHER):
+                data = own.until(own.horizon + at + 1 + int(share * own.past.sizes["time"]))
+                path = data.resampled(np.random.default_rng(at))
+                path[: self._build.path.size] = self._build.path
+                build = Build(self._fit, data, path)
+                if build.arrays.keys() == self._build.arrays.keys():
+                    found.append((Layout.of(self._fit, data, build), build))
+        return found
 
 
 def by_lines(
@@ -68,3 +162,7 @@ def by_versions(
             if exact and rank < len(np.unique(known, axis=0)):
                 result[group], done[group] = basis @ (weights / sizes), True
     return np.where(past, fitted, result), done & wanted
+
+
+def _as_type(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return values if like.dtype.kind == "f" else np.rint(values).astype(like.dtype, copy=False)

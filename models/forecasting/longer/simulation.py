@@ -13,9 +13,9 @@ from models.forecasting.continuation import CannotCarryError
 from models.forecasting.longer.builds import Key
 from models.forecasting.longer.conditional import draw_unknown
 from models.forecasting.longer.equations import NO_OUTCOME
-from models.forecasting.longer.graph import LongerGraph, fitted_values, halves
+from models.forecasting.longer.graph import LongerGraph, fitted_values
 from models.forecasting.longer.lags import LINKS, Terms
-from models.forecasting.longer.parts import is_plain, parts, random_parts
+from models.forecasting.longer.parts import halves, is_plain, parts, random_parts
 from models.forecasting.longer.potentials import Ties
 from models.forecasting.longer.values import Values
 

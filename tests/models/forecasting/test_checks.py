@@ -108,7 +108,7 @@ def sign_of_a_covariate(d):
 REFUSED = [
     (
         above_the_mean,
-        r"array of shape \(2, 14\) in the arguments of value, whose past changes|value, whose past changes",
+        "value, whose past changes",
     ),
     (hinge_at_the_middle, "in the arguments of value, whose past changes"),
     (lambda d: outcome(Normal("z", dims="time")[::-1], d.y), "value, whose past changes"),

@@ -129,6 +129,15 @@ def dynamic_panel_by_groupby(d):
     outcome(a + Normal("rho") * frame["lag"].to_numpy(), frame["value"].to_numpy())
 
 
+LAG_IN_THE_FILE = table(RAGGED, lag=np.pad(RAGGED[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan))
+
+
+@model(LAG_IN_THE_FILE, lambda s: 1 + s.rho * s.y[-1] + 0.3 * s.e(), rho=0.7)
+def lag_as_a_column_of_the_file(d):
+    both = np.isfinite(d.y + d.lag)
+    outcome(1 + Normal("rho") * d.lag[both], d.y[both])
+
+
 def standardised_panel_law(s):
     centre, sd = np.nanmean(RAGGED, axis=1), np.nanstd(RAGGED, axis=1)
     return centre + s.rho * (s.y[-1] - centre) + 0.3 * sd * s.e()
@@ -187,6 +196,11 @@ def error_correction(d):
 def moving_average_and_spillover(d):
     average = pd.DataFrame(d.y.T).rolling(3).mean().to_numpy().T
     outcome(Normal("b") * average[:, 2:-1] + Normal("c") * d.y.mean(axis=0)[2:-1], d.y[:, 3:], 1)
+
+
+@model(GROWTH, lambda s: s.b * s.y[-1] + 0.3 * s.e(), b=0.8)
+def lag_by_rolling(d):
+    outcome((Normal("b") * np.roll(d.y, 1, axis=1))[:, 1:], d.y[:, 1:])
 
 
 @model(SERIES, lambda s: np.sqrt(0.2 + s.a * s.y[-1] ** 2) * s.e(), a=0.6)
@@ -365,6 +379,35 @@ def custom_cycle_by_scan(d):
             return pytensor.scan(step, outputs_info=[pt.zeros(())], non_sequences=[rho], n_steps=d.T)[0]
 
     outcome(pm.CustomDist("z", Normal("rho"), dist=cycle, shape=d.T), d.y)
+
+
+def moving_average_law(s):
+    error = 0
+    for y in s.y:
+        error = y - s.theta * error
+    return s.theta * error + s.e()
+
+
+@model(SERIES, moving_average_law, theta=0.6)
+def custom_moving_average_by_scan(d):
+    def process(theta, size):
+        def step(error, theta):
+            y = Normal.dist(theta * error, 1)
+            return (y, y - theta * error), collect_default_updates([y])
+
+        with warnings.catch_warnings(action="ignore"):
+            return pytensor.scan(step, outputs_info=[None, pt.zeros(())], non_sequences=[theta], n_steps=d.T)[
+                0
+            ][0]
+
+    pm.CustomDist("value", Normal("theta"), dist=process, observed=d.y[0])
+
+
+@model(GROWTH, lambda s: np.maximum(s.a + s.e(), -9), a=-9.0)
+def custom_floor(d):
+    pm.CustomDist(
+        "value", Normal("a"), dist=lambda a, size: pt.maximum(Normal.dist(a, size=size), -9), observed=d.y
+    )
 
 
 @model(table(np.exp(Y[:1])), lambda s: s.y[-1] * np.exp(s.mu + 0.1 * s.e()), mu=0.05)
