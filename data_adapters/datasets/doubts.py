@@ -16,6 +16,7 @@ _LOG_NAME = re.compile(
 )
 _LARGEST_LOG = 30
 _SAMPLED = 20_000
+_DEEPEST_COLLAPSE = 50
 _JUMP = 5
 """Between the medians of two waves. Only a change of unit or currency, or hyperinflation, gives more."""
 
@@ -132,14 +133,19 @@ def _jumps(table: Table, data: xr.Dataset, ratios: np.ndarray) -> None:
     kept = np.flatnonzero(within_limits(table, periods.parsed(times)))
     # A jump spoils the growth of as many periods as the lag.
     first = max(kept[0] - lag, 0)
-    if (jumps := np.abs(np.log(ratios[:, first : kept[-1]])) > np.log(_JUMP)).any():
-        at, unit = np.argwhere(jumps.T)[-1] + [first, 0]
-        later = f", or set data.since={times[at + 1 + lag]}" if at + 1 + lag <= kept[-1] else ""
-        table.doubt(
-            f"the level of {data['unit'].values[unit]} is {ratios[unit, at]:.4g} times as large in {times[at + 1]} "
-            f"as in {times[at]}; if the unit or base changes, convert it{later}",
-            "jump",
-        )
+    steps = np.nan_to_num(np.log(ratios[:, first : kept[-1]]))
+    if not (jumps := np.abs(steps) > np.log(_JUMP)).any():
+        return
+    # A collapse, as in the lockdowns of 2020, is undone within two periods, and is not as large as a wrong unit.
+    around = sum(np.pad(steps, ((0, 0), (2, 2)))[:, at : at + steps.shape[1]] for at in range(5))
+    lasting = jumps & ((np.abs(around) > np.log(_JUMP)) | (np.abs(steps) > np.log(_DEEPEST_COLLAPSE)))
+    at, unit = np.argwhere((lasting if lasting.any() else jumps).T)[-1] + [first, 0]
+    later = f", or set data.since={times[at + 1 + lag]}" if at + 1 + lag <= kept[-1] else ""
+    doubt = (
+        f"the level of {data['unit'].values[unit]} is {ratios[unit, at]:.4g} times as large in {times[at + 1]} "
+        f"as in {times[at]}; if the unit or base changes, convert it{later}"
+    )
+    return table.doubt(doubt, "jump") if lasting.any() else table.warn(doubt)
 
 
 def observations(table: Table, data: xr.Dataset) -> None:

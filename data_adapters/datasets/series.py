@@ -125,12 +125,12 @@ def _unit_and_value(
     rest = [name for name in rest if not name.startswith("(column ") or not table.is_numeric(name)]
     numeric = [name for name in rest if table.is_numeric(name)]
     texts = [name for name in rest if name not in numeric and table.frame[name].null_count() == 0]
+    # Dates beside the periods are those of publication, not countries.
+    texts = [name for name in texts if not all(map(is_period, table.frame[name].head(20).cast(pl.String)))]
     # What never changes, such as a table's number or title, is neither a country nor a series.
     if len(table) > 2 and not table.publisher:
         numeric = [name for name in numeric if table.frame[name].n_unique() > 1] or numeric
         texts = [name for name in texts if table.frame[name].n_unique() > 1] or texts
-    # Dates beside the periods are those of publication, not countries.
-    texts = [name for name in texts if not all(map(is_period, table.frame[name].head(20).cast(pl.String)))]
     if not unit and len(texts) == 1 and table.frame[time].n_unique() < len(table):
         unit = table.guess("unit", texts[0])
     elif not (unit or vintage or table.publisher) and (keys := _unit_keys(table, time, texts)):

@@ -86,7 +86,8 @@ def refuse_changed_files(
     def refuse(files: Mapping[str, Any]) -> None:
         names = " with ".join(f"{key}={source}" for key, source in files.items())
         raise InputError(
-            f"{names} is not the data that {folder} started with; restore it, or start a new run"
+            f"{names} is not the data that {folder} started with; restore it, or start a new run. "
+            "If the file is moved away, the run goes on with its own copy"
         )
 
     files = {"data": settings.general.data}

@@ -82,6 +82,11 @@ def test_levels_that_are_logs_or_spliced():
     spliced = levels.assign(gdp=levels["gdp"] * np.where(levels["year"] < 2004, 1, 1000))
     assert "in 2004 as in 2003" in warnings_of(read_macro(spliced, growth="yoy"))
     assert not warnings_of(read_macro(spliced, growth="yoy", since=2005))
+    for fall, stops in ((10, False), (1000, True)):
+        data = read_macro(
+            levels.assign(gdp=levels["gdp"] / np.where(levels["year"] == 2004, fall, 1)), growth="yoy"
+        )
+        assert "in 2005 as in 2004" in warnings_of(data) and bool(stops_of(data)) == stops
 
 
 @pytest.mark.parametrize(("name", "marks"), [("status", ["A", "A", "F"]), ("is_forecast", [0, 0, 1])])
