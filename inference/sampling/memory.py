@@ -1,5 +1,6 @@
 """The memory that is free, and whether a forecast fits in it. Imports no PyMC."""
 
+from bisect import bisect_right
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ _COPIES = 3
 """Of the draws: their pieces, the whole, and what is saved."""
 _BYTES_A_ROW = 250
 """Of ``forecast.csv``, as a summary, a table and text."""
-_USUAL_PATHS = 1000
+_USUAL_PATHS, _USUAL_KEPT, _FEWEST_ADVISED = 1000, 200, 100
+_ADVISED_SHARE = 0.6
 _INCOMES_AT_ONCE = 1000
 """A panel's people are forecast in chunks, and its paths are tallied in histograms, of about this size."""
 _STATISTICS_A_CURVE = 4
@@ -43,16 +45,22 @@ def check_forecast(settings: Settings, data: xr.Dataset, posterior_draws: int | 
         posterior_draws = sizes["chains"] * sizes["draws"]
     rows, of_a_kept_path, of_any_path = _values_a_period(data, choice.options)
     # Lorenz curves are simulated at every draw of the posterior, however few are kept.
-    paths = max(asked, posterior_draws or 0) if of_any_path < rows and "knot" in data.dims else asked
-    paths = paths or min(posterior_draws or _USUAL_PATHS, _USUAL_PATHS)
-    value, usual = _COPIES * _BYTES_A_VALUE, _BYTES_A_ROW * rows
-    per_period = usual + value * max(paths * of_any_path, asked * of_a_kept_path)
-    if horizon * per_period <= (free := free_memory()):
+    fewest_paths = (posterior_draws or 0) if "knot" in data.dims else 0
+
+    def bytes_a_period(draws: int) -> int:
+        paths = max(draws, fewest_paths) or min(posterior_draws or _USUAL_PATHS, _USUAL_PATHS)
+        values = paths * of_any_path + (draws or min(paths, _USUAL_KEPT)) * max(
+            of_a_kept_path - of_any_path, 0
+        )
+        return _BYTES_A_ROW * rows + _COPIES * _BYTES_A_VALUE * values
+
+    if horizon * (per_period := bytes_a_period(asked)) <= (free := free_memory()):
         return
-    remedies = [f"forecast.horizon={longest}"] if (longest := int(0.8 * free // per_period)) else []
-    most = int((0.8 * free / horizon - usual) // (value * of_a_kept_path))
-    if 100 <= most < asked and (paths == asked or value * paths * of_any_path < 0.8 * free / horizon - usual):
-        remedies.insert(0, f"forecast.draws={most}")
+    # The advice leaves room for what sampling adds.
+    room = _ADVISED_SHARE * free
+    most = bisect_right(range(1, asked), room / horizon, key=bytes_a_period)
+    remedies = [f"forecast.draws={most}"] * (most >= _FEWEST_ADVISED)
+    remedies += [f"forecast.horizon={int(room // per_period)}"] * (room >= per_period)
     remedy = (
         f"set at most {' or '.join(remedies)}"
         if remedies

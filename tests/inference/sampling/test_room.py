@@ -30,7 +30,7 @@ def test_many_regions_far_ahead_are_refused(tmp_path, monkeypatch):
         "forecast.horizon=1000",
         f"out={tmp_path / 'run'}",
     )
-    assert result.code == 2 and re.search(r"set at most forecast.horizon=\d\d\n", result.err)
+    assert result.code == 2 and re.search(r"set at most forecast.horizon=\d+\n", result.err)
 
 
 def test_the_advised_size_fits(tmp_path, monkeypatch):
