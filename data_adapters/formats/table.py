@@ -14,6 +14,7 @@ import polars as pl
 
 from data_adapters import limits
 from data_adapters.cells.dates import Periods, is_period, parse_periods
+from data_adapters.cells.lists import split_list
 from data_adapters.cells.numbers import UNCALCULATED, evident_mark, parse_numbers, undecorated
 from data_adapters.cells.period_codes import spelt_out
 from data_adapters.errors import STOPS_A_FIT, CellError, InputError, listing
@@ -366,10 +367,8 @@ class Table:
                 wanted if isinstance(wanted, str) else ",".join(wanted),
             )
             synonyms = self._synonyms(name, coded.labels)
-            known = text.strip() in coded.labels or text.strip().lower() in synonyms
-            whole = isinstance(wanted, str) and (known or "," not in wanted)
             chosen = np.zeros(len(coded.labels) + 1, bool)
-            for value in [text] if whole else text.split(",") if isinstance(wanted, str) else wanted:
+            for value in split_list(text, [*coded.labels, *synonyms]) if isinstance(wanted, str) else wanted:
                 if not (found := matching(coded.labels, value.strip())).any():
                     found = np.isin(coded.labels, synonyms.get(value.strip().lower(), []))
                 if not found.any():

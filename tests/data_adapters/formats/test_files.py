@@ -150,6 +150,15 @@ def test_the_tidy_table_needs_no_options_and_keeps_formulas_text(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("typed", "units"),
+    [("Japan,korea, Rep., Peru", ["Japan", "Korea, Rep.", "Peru"]), ("Korea,Peru", ["Korea", "Peru"])],
+)
+def test_a_list_of_labels_may_hold_their_commas(typed, units):
+    frame = pd.DataFrame({"country": ["Japan", "Korea", "Korea, Rep.", "Peru"], "year": 2001, "growth": 1.0})
+    assert data_adapters.read_macro(frame, where={"country": typed})["unit"].values.tolist() == units
+
+
 def test_rows_are_chosen_and_those_set_aside_are_reported():
     data = read(FRAME, where={"country": "NA,NO", "income": "1000..2000"}, until=2000)
     assert data["value"].values.tolist() == [[1200.5]]
