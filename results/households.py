@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from results.pages import Cell
-from results.runs import by_metric, headline, table
+from results.runs import by_metric, headline, score, table
 
 _RUNS = {"household_shares": "dutch-shares", "household_lc": "dutch-lc"}
 _SIGMAS = {"σ_δ": "sigma_delta", "σ_θ": "sigma_theta", "σ_ε": "sigma_epsilon"}
@@ -35,6 +35,12 @@ def _in_2020(cell: Cell) -> Any:
     return 100 * np.mean(errors if cell.column == "mean error" else errors[:-1])
 
 
+def _counts(cell: Cell) -> float:
+    metric, horizon = cell.column.rsplit(" ", 1)
+    metric = metric.replace("interval score", "interval80")
+    return score("shares", "household_shares", metric, int(horizon), cell.label)
+
+
 def _table_1(cell: Cell) -> float:
     position = f"{cell.label}_{cell.column.replace(' ', '_')}"
     return table("dutch-lc", "sex_ratios").set_index(["time", "position"])["mean"][2040, position]
@@ -55,6 +61,7 @@ def _table_3(cell: Cell) -> float:
 TABLES = {
     "2020": _in_2020,
     "shares": by_metric("shares", 5),
+    "counts": _counts,
     "table-1": _table_1,
     "table-2": _table_2,
     "table-3": _table_3,
