@@ -16,7 +16,7 @@ from data_adapters import InputError, periods
 from models.entry import Fit, Forecast, Request
 from models.forecasting.continuation import CannotCarryError
 from models.forecasting.longer import checks, lags, omissions
-from models.forecasting.longer.builds import CannotBuildError, Key, failure
+from models.forecasting.longer.builds import CannotBuildError, ChosenByValueError, Key, failure
 from models.forecasting.longer.data import GRID, OUTCOME, LongerData
 from models.forecasting.longer.equations import System
 from models.forecasting.longer.graph import LongerGraph
@@ -50,8 +50,8 @@ def forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
 
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
-    """The checks, and one path at the first draw."""
-    _simulated(_checked(fit, request)[0], replace(request, draws=1), rng)
+    """The checks, and one draw of the first period. Later ones may leave their range at a starting point."""
+    _simulated(_checked(fit, request)[0], replace(request, horizon=1, draws=1), rng)
 
 
 def _checked(fit: Fit, request: Request) -> tuple[Simulation, Trial]:
@@ -61,23 +61,33 @@ def _checked(fit: Fit, request: Request) -> tuple[Simulation, Trial]:
         )
     if OUTCOME not in fit.data or fit.data[OUTCOME].dims != GRID:
         raise InputError("a forecast from the graph alone needs data with a value for each unit and period")
-    future = request.inputs.get(FUTURE)
-    if request.horizon == 1:
-        # It takes two horizons to see whether the horizon matters, but a model may have numbers for one only.
+    data = LongerData(fit.data, request.horizon, request.inputs.get(FUTURE), bridged=False)
+    try:
+        return _at_two_horizons(fit, data)
+    except ChosenByValueError:
+        # A model of logs leaves zeros out. If it has a second term, that may be for them.
+        if len(fit.model.observed_RVs) > 1 or fit.model.potentials:
+            raise
+        return _at_two_horizons(fit, replace(data, positive=True))
+
+
+def _at_two_horizons(fit: Fit, data: LongerData) -> tuple[Simulation, Trial]:
+    """It takes two to see whether the horizon matters, but a model may have numbers for one further period only."""
+    if data.horizon == 1:
         with suppress(CannotBuildError):
-            return _first_proved(fit, 2, future)
-    return _first_proved(fit, request.horizon, future)
+            return _first_proved(fit, replace(data, horizon=2))
+    return _first_proved(fit, data)
 
 
-def _first_proved(fit: Fit, horizon: int, future: xr.Dataset | None) -> tuple[Simulation, Trial]:
+def _first_proved(fit: Fit, unbridged: LongerData) -> tuple[Simulation, Trial]:
     """The first reading of the model that passes the checks. If none does, the refusal of the first.
 
     Units that end early are bridged if the graph allows it. Summaries are held unless the two graphs cannot be paired,
     as when a loop over the periods has made them.
     """
-    refusals, ends_early = [], bool(fit.data[OUTCOME][:, -1].isnull().any())
-    for bridged, holding in product((True, False) if ends_early else (False,), (True, False)):
-        data = LongerData(fit.data, horizon, future, bridged)
+    bridged, refusals = replace(unbridged, bridged=True), []
+    readings = [bridged, unbridged] if bridged.last_step > unbridged.last_step else [unbridged]
+    for data, holding in product(readings, (True, False)):
         try:
             return _proved(fit, System(fit, data), holding)
         except InputError as refusal:
@@ -145,6 +155,8 @@ def _notes(simulation: Simulation, request: Request) -> Iterator[str]:
             "other " * bool(simulated or lagged),
         )
         yield f"{where} {FUTURE}, {which}covariates stay at their last values."
+    if data.positive:
+        yield "The model leaves out values at or below zero, and so the forecast is of a value given that it is above."
     if simulation.rebuilt:
         yield (
             f"The model was built again for every draw and period, which is slow, to compute "

@@ -23,6 +23,10 @@ class CannotBuildError(InputError):
     """The function gives no graph of the same form on these data."""
 
 
+class ChosenByValueError(CannotBuildError):
+    """The form of the graph depends on the simulated values."""
+
+
 class Build:
     def __init__(self, fit: Fit, data: LongerData, path: np.ndarray, like: "Build | None" = None) -> None:
         assert fit.build is not None
@@ -35,9 +39,10 @@ class Build:
             raise CannotBuildError(failure(data, error)) from error
         self.leaves = leaves_of(self.model)
         if like is not None and self._form() != like._form():
-            raise CannotBuildError(
+            raise ChosenByValueError(
                 "the forecast cannot carry forward a graph whose form changes with the values of the outcome, "
-                "as it does if rows are chosen by their value; choose rows only by whether they are missing"
+                "as it does if rows are chosen by their value; give all values to one distribution, such as pm.Censored "
+                "or pm.HurdleLogNormal"
             )
 
     @cached_property

@@ -27,6 +27,8 @@ class LongerData:
     future: xr.Dataset | None
     bridged: bool
     """Whether a unit that ends early is simulated through its missing periods."""
+    positive: bool = False
+    """Whether outcomes at or below zero count as missing."""
     series: Sequence[str] = (OUTCOME,)
     """The variables of the data that are simulated. The outcome is the last."""
     unsettled: int = 0
@@ -117,6 +119,8 @@ class LongerData:
         found = []
         for name in self.series:
             own = np.unique((values := self.past[name].values)[~missing(values)]).astype(float)
+            if name == OUTCOME and self.positive:
+                own = own[own > 0]
             if name == OUTCOME and "top_code" in self.past:
                 # A graph has a variable for each value at a cap.
                 own = own[~(own >= np.fmin.reduce(self._dataset["top_code"].values, axis=None))]
@@ -132,6 +136,8 @@ class LongerData:
     def _ended(self, name: str) -> np.ndarray:
         """(unit, period): the missing values at the end of the past that are bridged."""
         lacking = missing(self.past[name].values) & self.bridged
+        if name == OUTCOME and self.positive and self.bridged:
+            lacking |= self.past[name].values <= 0
         if name != OUTCOME and _is_common(self.past[name].values):
             lacking[:] = lacking.all(axis=0)
         return np.logical_and.accumulate(lacking[:, ::-1], axis=1)[:, ::-1]

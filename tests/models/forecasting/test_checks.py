@@ -10,7 +10,16 @@ from scipy import stats
 from data_adapters import InputError
 from models.distributions import LogitMarkovChain
 from models.forecasting.longer import checks, omissions
-from tests.support.own_models import assert_refused, assert_right, draws_about, forecast, table
+from models.forecasting.longer.trial import Trial
+from tests.support.own_models import (
+    assert_refused,
+    assert_right,
+    assert_same_law,
+    draws_about,
+    forecast,
+    simulate,
+    table,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 U, T = 2, 12
@@ -82,7 +91,12 @@ def short_hsgp(d, c=1.2):
 
 
 def hurdle(d):
-    Normal("size", Normal("a"), 1, observed=d.y[d.y > 0])
+    pm.Bernoulli("any", pm.Beta("p", 1, 1), observed=d.y > 0)
+    pm.LogNormal("size", Normal("a"), 1, observed=d.y[d.y > 0])
+
+
+def product_of_lags(d):
+    outcome(Normal("b"), d.y[:, 2:] - d.y[:, 1:-1] * d.y[:, :-2])
 
 
 def twice(d):
@@ -125,6 +139,7 @@ REFUSED = [
     (sign_of_a_covariate, "cannot undo what"),
     (lambda d: outcome(Normal("a"), d.y**2), "cannot undo what value observes"),
     (lambda d: outcome(Normal("a"), d.x), "holds data"),
+    (product_of_lags, "cannot undo what value observes"),
     (hurdle, "chosen by their value"),
     (lag_inside_a_function, "from inside a function"),
     (walk_by_logp, "z, whose logp ties"),
@@ -252,6 +267,40 @@ def test_no_other_check_refuses_what_this_one_does(monkeypatch, module, check, o
         forecast(body, DATA, draws, 3)
     monkeypatch.setattr(module, check, lambda first, second: off(first) if callable(off) else off)
     assert forecast(body, DATA, draws, 3).draws.shape == (1, 5, U, 3)
+
+
+def test_without_replay_on_the_trial_paths_a_product_is_taken_for_a_sum(monkeypatch):
+    monkeypatch.setattr(Trial, "replays", lambda trial, key, terms: True)
+    assert forecast(product_of_lags, DATA, draws_about({"b": 1.0}, 5), 3).draws.shape == (1, 5, U, 3)
+
+
+def test_a_model_of_logs_may_leave_zeros_out():
+    def body(d):
+        both = (d.y[:, 1:] > 0) & (d.y[:, :-1] > 0)
+        pm.LogNormal("value", Normal("b") * np.log(d.y[:, :-1][both]), 0.3, observed=d.y[:, 1:][both])
+
+    y, draws = np.exp(Y), draws_about({"b": 0.8}, 1000)
+    y[0, [3, -1]] = 0
+    made = forecast(body, table(y), draws, 3)
+    gaps = table(np.where(y > 0, y, np.nan))
+    assert_same_law(
+        made.draws.values[0], simulate(lambda s: s.y[-1] ** s.b * np.exp(0.3 * s.e()), gaps, draws, 3)
+    )
+    assert "at or below zero" in made.notes[-1]
+
+
+def test_one_distribution_takes_a_hurdle():
+    def law(s):
+        return (s.rng.random(s.shape) < 0.7) * np.exp(s.b + 0.3 * s.e())
+
+    data = table(np.maximum(Y, 0))
+    assert_right(
+        lambda d: pm.HurdleLogNormal("value", 0.7, Normal("b"), 0.3, observed=d.y),
+        law,
+        data,
+        {"b": 1.0},
+        count=200,
+    )
 
 
 def test_without_replay_a_lag_is_taken_for_what_it_is_not(monkeypatch):

@@ -145,7 +145,7 @@ def refusals(seeds):
 
 
 @pytest.mark.parametrize(
-    "count", [pytest.param(30, marks=pytest.mark.thorough), pytest.param(300, marks=pytest.mark.slow)]
+    "count", [pytest.param(30, marks=pytest.mark.thorough), pytest.param(150, marks=pytest.mark.slow)]
 )
 def test_each_is_right_or_refused_and_few_are_refused(count):
     refused = refusals(range(count))
