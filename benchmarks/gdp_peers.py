@@ -11,7 +11,7 @@ import data_adapters
 import inference
 from benchmarks.measuring import SEEDS, at_most, cpu_seconds, real_data, report
 
-THESIS = {"errors": "normal", "volatility": "constant"}
+THESIS = {"errors": "normal", "volatility": "constant", "outliers": False}
 FIRST_ORIGIN = "1999Q4"
 
 

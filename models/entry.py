@@ -173,6 +173,8 @@ class Family:
     """``check(data, options, request)`` raises `InputError` before sampling if the forecast would fail."""
     side_by_side: Callable[[Mapping[str, tuple[Fit, Forecast]]], Iterable[tuple[str, Figure]]] | None = None
     """Further figures for a comparison of runs, which are given by their labels."""
+    compared: Callable[[Mapping[str, tuple[Fit, Forecast]]], Mapping[str, pd.DataFrame]] | None = None
+    """Further tables for such a comparison, by stem."""
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,12 @@ def unstored_if_large(variable: TensorVariable, size: int) -> TensorVariable:
     return unstored(variable)
 
 
+def thinned(variable: TensorVariable, sweeps: int) -> TensorVariable:
+    """Keep one draw in so many sweeps after tuning, as this variable's Gibbs step mixes slowly and draws are large."""
+    variable.tag.thin = sweeps
+    return variable
+
+
 def start_at(
     variable: TensorVariable, value: ArrayLike | Callable[[np.random.Generator], ArrayLike]
 ) -> TensorVariable:

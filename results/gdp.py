@@ -1,33 +1,29 @@
 """The tables of docs/gdp.md."""
 
 import numpy as np
-import pandas as pd
 
 from results.pages import Cell, Filler
 from results.runs import by_horizon, headline, score, table
 
 
-def real_time(model: str, metric: str, horizon: int | None, pandemic: bool) -> float:
-    """Without the pandemic, a forecast counts if neither its origin nor its target is in 2020 or 2021."""
-    rows = table("real-time", "windows")
-    rows = rows[(rows["model"] == model) & (rows["horizon"] == (horizon or rows["horizon"]))]
-    if not pandemic:
-        origins = pd.PeriodIndex(rows["origin"], freq="Q")
-        targets = origins + rows["horizon"].to_numpy()
-        rows = rows[~(origins.year.isin([2020, 2021]) | targets.year.isin([2020, 2021]))]
-    means = rows.groupby(["segment", "horizon"])[
-        {"RMSFE": "msfe", "CRPS": "crps", "80% cover": "cover80"}[metric]
-    ].mean()
-    return float((np.sqrt(means) if metric == "RMSFE" else means).mean())
+def _by_origins(run: str) -> Filler:
+    """Rows are labelled by the years of their origins, as in ``2020–21``."""
 
+    def fill(cell: Cell) -> float | None:
+        if cell.column == "model":
+            return None
+        rows, first, last = table(run, "windows"), int(cell.label[:4]), 2000 + int(cell.label[-2:])
+        rows = rows[
+            (rows["model"] == cell.row["model"]) & rows["origin"].str[:4].astype(int).between(first, last)
+        ]
+        if cell.column == "worst error":
+            return float(np.sqrt(rows["msfe"].max()))
+        means = rows.groupby(["horizon", "segment"])[["msfe", "crps", "cover80"]].mean()
+        if cell.column.startswith("RMSFE"):
+            return float(np.sqrt(means["msfe"][int(cell.column[-1])]).mean())
+        return float(means[{"CRPS": "crps", "80% cover": "cover80"}[cell.column]].mean())
 
-def _real_time(cell: Cell) -> float | None:
-    if cell.column == "model":
-        return None
-    metric, _, horizon = (
-        cell.column.partition(" ") if cell.column.startswith("RMSFE") else (cell.column, "", "")
-    )
-    return real_time(cell.row["model"], metric, int(horizon) if horizon else None, cell.label == "all")
+    return fill
 
 
 def _overall(run: str) -> Filler:
@@ -42,7 +38,8 @@ def _by_country(metric: str) -> Filler:
 
 TABLES = {
     "defaults": _overall("defaults"),
-    "real-time": _real_time,
+    "pandemic": _by_origins("pandemic"),
+    "real-time": _by_origins("real-time"),
     "thesis": _overall("thesis"),
     "countries-rmsfe": _by_country("rmsfe"),
     "countries-mafe": _by_country("mafe"),

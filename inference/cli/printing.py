@@ -33,6 +33,7 @@ def backtest_text(backtest: Backtest, folder: Path) -> str:
         [
             f"{heading}\n{_plain(backtest.wide())}",
             ranking,
+            f"Each model's worst forecast:\n{_plain(backtest.tables['worst'])}",
             "\n".join(backtest.mixing),
             failures,
             _location(folder),

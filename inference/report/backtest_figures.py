@@ -26,6 +26,11 @@ def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
         "Scores by model and horizon. Lower is better; coverage should lie on the dotted line.",
         _errors(backtest, "all"),
     )
+    if (years := backtest.tables["years"])["year"].nunique() > 1:
+        yield (
+            "Scores by the year of the origin, as means over the horizons.",
+            _years(years, _colours(backtest)),
+        )
     shares = scores.calibration(backtest.windows)
     figure, axes = panels(len(shares), height=2, sharey=True)
     for ax, (model, own) in zip(axes, shares.iterrows(), strict=True):
@@ -41,6 +46,12 @@ def figures(backtest: Backtest) -> Iterator[tuple[str, Figure]]:
             "The same scores for the distribution's statistics, relative to their outcomes.",
             _errors(backtest, "distribution"),
         )
+    for segment, what in (
+        ("households", "counts of households"),
+        ("population", "population by sex and age"),
+    ):
+        if "counts_backtest" in backtest.further and (backtest.windows["segment"] == segment).any():
+            yield f"The same scores for the {what}, relative to the outcomes.", _errors(backtest, segment)
     if "weights" in backtest.further:
         yield "The weights of the model stacked, from the outcomes known at each origin.", _weights(backtest)
     best = backtest.ranking.groupby("model")["rank"].mean().sort_values().index.tolist()
@@ -87,6 +98,23 @@ def _errors(backtest: Backtest, segment: str) -> Figure:
     (axes[-1].axvline if single else axes[-1].axhline)(0.8, color=OBSERVED, linestyle=":")
     if not single:
         legend_below(figure, axes[0].lines, 3)
+    return figure
+
+
+def _years(table: pd.DataFrame, colours: dict[str, str]) -> Figure:
+    figure, axes = panels(2, columns=1, height=2.2, sharex=True)
+    for ax, metric in zip(axes, ("rmsfe", "cover80"), strict=True):
+        for model, own in table.groupby("model", sort=False):
+            style: dict = {
+                "color": colours[str(model)],
+                "linestyle": _SEE_THROUGH if model == STACKED else "-",
+            }
+            ax.plot(own["year"], own[metric], marker="o", markersize=3, label=literal(model), **style)
+        ax.set_title(_METRICS[metric], fontsize=10)
+    axes[0].set_ylim(bottom=0)
+    axes[1].axhline(0.8, color=OBSERVED, linestyle=":")
+    axes[1].locator_params(axis="x", integer=True)
+    legend_below(figure, axes[0].lines, 3)
     return figure
 
 

@@ -96,6 +96,8 @@ def _shown(part: dict[str, Any], privacy: Privacy) -> dict[str, Any]:
 
 def _compared_tables(comparison: Comparison) -> Iterator[dict[str, Any]]:
     tables = comparison.tables
+    if "revisions" in tables:
+        yield _table("revisions.csv: from the earlier run to the later", tables["revisions"], rows=400)
     if "loo" in tables:
         yield _table("loo.csv: az.compare, leaving out one unit at a time", tables["loo"])
     if (table := tables.get("parameters")) is not None:
@@ -147,6 +149,8 @@ def _backtest_page(backtest: Backtest) -> dict[str, Any]:
             rows=400,
         ),
         _table("All outcomes", backtest.wide(), rows=400),
+        _table("By the year of the origin, as means over the horizons", backtest.tables["years"], rows=400),
+        _table("Each model's worst forecast", backtest.tables["worst"]),
     ]
     if backtest.settings.family.scoring.by:
         tables.append(_table("One at a time", backtest.wide(by_label=True), folded=True, rows=1000))

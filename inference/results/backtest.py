@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from inference.config.settings import Settings
-from inference.results import scores
+from inference.results import scores, stretches
 from inference.results.ranking import ranking
 
 FURTHER_TABLES = ("distribution_backtest", "ecdf_backtest", "counts_backtest", "convergence", "weights")
@@ -49,11 +49,14 @@ class Backtest:
             return []
         return [_mixing_line(str(model), own) for model, own in table.groupby("model", sort=False)]
 
-    @property
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
+        scoring = self.settings.family.scoring
         return {
             "scores": self.scores,
             "ranking": self.ranking,
+            "years": stretches.by_year(self.windows, scoring),
+            "worst": stretches.worst(self.windows, self.forecasts, scoring),
             "backtest": self.forecasts,
             "windows": self.windows,
             **self.further,

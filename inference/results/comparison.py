@@ -65,7 +65,7 @@ class Comparison:
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the stem of their CSV file."""
         if self.backtest is not None:
-            return {"ranking": self.backtest.ranking, "scores": self.backtest.scores}
+            return {stem: self.backtest.tables[stem] for stem in ("ranking", "scores", "years", "worst")}
         about = [
             (label, run.settings.choice.label, run.verdict.outcome or "", run.verdict.lines[0])
             for label, run in self.results.items()
@@ -78,6 +78,8 @@ class Comparison:
             ),
             "forecasts": self._forecasts(),
         }
+        if all(own := [run.settings.family.compared for run in self.results.values()]):
+            found |= own[0]({label: (run.fit, run.forecast) for label, run in self.results.items()})
         return {stem: table for stem, table in found.items() if len(table)}
 
     @cached_property
@@ -181,12 +183,16 @@ def _same_outcomes(one: Backtest, other: Backtest) -> bool:
     return found[0].size == found[1].size and bool(np.allclose(found[0], found[1]))
 
 
+def _scored(run: Run) -> np.ndarray:
+    """The observations that the log likelihood is of. A graph may have others, such as who has an income."""
+    observed = run.groups["observed_data"]
+    names = [name for name in observed if name in run.groups["log_likelihood"]] or list(observed)
+    return np.concatenate([np.ravel(observed[name]) for name in names])
+
+
 def _same_observations(one: Run, other: Run) -> bool:
     observed, terms = (
-        [
-            np.concatenate([np.ravel(each) for each in run.groups["observed_data"].values()])
-            for run in (one, other)
-        ],
+        [_scored(run) for run in (one, other)],
         [next(iter(run.groups["log_likelihood"].values())).shape[2:] for run in (one, other)],
     )
     return (

@@ -22,13 +22,18 @@ def aggregate(windows: pd.DataFrame, scoring: Scoring) -> pd.DataFrame:
     if scoring.coverage_gaps:
         table = table.assign(cpd80=abs(table["cover80"] - 0.8), cpd95=abs(table["cover95"] - 0.95))
     table = table.reset_index()
-    overall = table[table["pooled"]].drop(columns="segment").groupby(["model", "horizon"], sort=False).mean()
-    table = pd.concat([overall.reset_index().assign(segment="all"), table]).drop(columns="pooled")
+    means = table[table["pooled"]].drop(columns="segment").groupby(["model", "horizon"], sort=False).mean()
+    table = pd.concat([means.reset_index().assign(segment="all"), table]).drop(columns="pooled")
     return table.set_index(keys).rename_axis(columns="metric").stack().dropna().rename("value").reset_index()
+
+
+def overall(windows: pd.DataFrame) -> pd.DataFrame:
+    """The rows behind the segment ``all``."""
+    return windows[windows["pooled"] | (windows["segment"] == "all")]
 
 
 def calibration(windows: pd.DataFrame) -> pd.DataFrame:
     """For each model, the share of outcomes in each tenth of their predictive distribution."""
-    overall = windows[windows["pooled"] | (windows["segment"] == "all")]
-    counts = overall[PIT_COLUMNS].mul(overall["count"], axis=0).groupby(overall["model"], sort=False).sum()
+    rows = overall(windows)
+    counts = rows[PIT_COLUMNS].mul(rows["count"], axis=0).groupby(rows["model"], sort=False).sum()
     return counts.div(counts.sum(axis=1), axis=0)

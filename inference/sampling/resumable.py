@@ -50,7 +50,7 @@ class Resumable(CompoundStep):
         first.stats_dtypes_shapes = first.stats_dtypes_shapes | {name: (float, []) for name in self._own}
         super().__init__(methods)
         self._journal, self._kept, self._tune, self._stop, self._after = journal, kept, tune, stop, after
-        self._density = density
+        self._density, self._thin = density, max(getattr(step, "thin", 1) for step in methods)
 
     def set_rng(self, rng: np.random.Generator) -> None:
         super().set_rng(rng)
@@ -108,7 +108,8 @@ class Resumable(CompoundStep):
         if self._sweep == self._tune:
             super().stop_tuning()
         start = time.perf_counter()
-        point, stats = super().step(point)
+        for _ in range(1 if self._sweep < self._tune else self._thin):
+            point, stats = super().step(point)
         if _TIMING in self._own:
             stats[0][_TIMING] = time.perf_counter() - start
         if self._density:

@@ -48,7 +48,7 @@ class GibbsStep(BlockedStep):
         if "name" in cls.__dict__:
             STEP_TYPES.append(cls)
             if cls.latent:
-                cls.default_blocked = False
+                cls.default_blocked = cls.__dict__.get("default_blocked", False)
                 pm.step_methods.STEP_METHODS.append(cls)
 
     def __init__(
@@ -68,6 +68,7 @@ class GibbsStep(BlockedStep):
         self.rng = np.random.default_rng(rng)
         self.tune = True
         self.threads = 1
+        self.thin = max(getattr(rv.tag, "thin", 1) for rv in rvs)
         self.adaptation: dict[str, np.ndarray] = {}
         self._writers = [Writer(model, rv) for rv in rvs]
         self.prepare(graph, *rvs)

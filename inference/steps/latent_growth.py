@@ -1,5 +1,6 @@
 """The steps of a `LatentGrowth`. Each starts with a draw of the rates and intercepts, which it then drops."""
 
+from collections.abc import Callable
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,13 +9,18 @@ from pytensor.graph.basic import Variable
 from inference.steps.armax.base import armax_argument
 from inference.steps.armax.scales import ArmaxScales
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import walk_of
-from inference.steps.pooled import PooledCoefficients
+from inference.steps.compiled import Records, has_record, walk_of
+from inference.steps.pooled import Drawn, Place, PooledCoefficients
 from models.distributions.base import value_of
-from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, arguments, family
+from models.graph.expression import Expression, Point
+from models.graph.structure import Graph, Reader, Writer, arguments, family
 from models.kernels.armax import pooling
+from models.kernels.armax.evidence import Grams
 from models.kernels.latent_growth import LINEAR, GrowthPanel, draw_factor
+from models.kernels.scalar_priors import from_walk, to_walk, total_log_density
+from models.kernels.walks import propose, settle
+
+_DRIFT_PROPOSALS = 5
 
 
 class GrowthCoefficients(PooledCoefficients):
@@ -23,22 +29,65 @@ class GrowthCoefficients(PooledCoefficients):
     process, coefficients = "latent_growth", LINEAR
 
     @classmethod
+    def place(cls, graph: Graph, rv: Variable) -> Place | None:
+        uses = graph.uses(rv) if rv in graph.model.free_RVs else []
+        if [(family(use.child), use.argument) for use in uses] == [(cls.process, "drift_variance")]:
+            alone = graph.sources(arguments(uses[0].child)["drift_variance"]) == [rv]
+            fits = alone and not rv.ndim and has_record(graph, rv)
+            return Place(uses[0].child, "drift_variance", "scale") if fits else None
+        return super().place(graph, rv)
+
+    @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
         if not (place := cls.place(graph, rv)):
             return None
-        if place.role == "variance":
+        if place.role in ("variance", "scale"):
             return "Metropolis with the coefficients integrated out"
         return "one normal block given the latent rates, with the drifting intercepts integrated out"
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        super().prepare(graph, *rvs)
+        drifts = [rv for place, rv in zip(self._places, rvs, strict=True) if place.role == "scale"]
+        self._drift_prior, self._write_drift = (
+            Records(graph.model, drifts),
+            [Writer(graph.model, rv) for rv in drifts],
+        )
+        self._drift = Expression.of(graph.model, [arguments(self._places[0].series)["drift_variance"]])
 
     def update(self, point: Point) -> Point:
         panel, names = GrowthPanel(self._series(point)), list(self._own)
         pool, now = self._pool(point, names, len(panel.first))
         pool.offset[:] -= now
-        grams = panel.grams(names, panel.filter().states(self.rng))
+        grams_at, drawn = panel.grams(names, panel.filter().states(self.rng)), Drawn()
+        for write in self._write_drift:
+            drawn["drift_variance", "scale"] = drift = self._move_drift(point, grams_at, pool)
+            point = write(point, drift)
+        grams = grams_at(*self._drift(point))
         if spreads := int(np.isfinite(pool.shared[pooling.SHAPE]).sum()):
             pooling.move_spreads(grams, pool, walk_of(self, "spreads", 1, spreads), 2 * spreads, self.rng)
         changes = pooling.draw_means(grams, pool, self.rng)
-        return self._written(point, self._by_place(panel.given, names, now + changes, pool))
+        return self._written(point, drawn | self._by_place(panel.given, names, now + changes, pool))
+
+    def _move_drift(
+        self, point: Point, grams_at: Callable[[np.ndarray], Grams], pool: pooling.Pool
+    ) -> np.ndarray:
+        """A drifting mean and persistent lags explain the same swings, so the lags are integrated out."""
+        (value, prior), walk = self._drift_prior(point), walk_of(self, "drift", 1, 1, 0.5)
+
+        def density_at(position: np.ndarray) -> np.ndarray:
+            [[drift]], density = from_walk(position, prior)
+            return (
+                density + pooling.pooled(grams_at(*self._drift(self._write_drift[0](point, drift))), pool)[2]
+            )
+
+        density = density_at(position := to_walk(value, prior))
+        for _ in range(_DRIFT_PROPOSALS):
+            proposal = propose(walk, position, self.rng)
+            settle(walk, position, density, proposal, density_at(proposal), self.rng)
+        return from_walk(position, prior)[0].reshape(())
+
+    def log_conditional(self, point: Point) -> float:
+        return super().log_conditional(point) + total_log_density(*self._drift_prior(point))
 
 
 class GrowthScales(ArmaxScales):

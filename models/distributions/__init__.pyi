@@ -15,3 +15,4 @@ from .regional_scores import RegionalScores as RegionalScores
 from .state_space import StateSpace as StateSpace
 from .switching_regression import SwitchingRegression as SwitchingRegression
 from .switching_trend import SwitchingTrend as SwitchingTrend
+from .transitory import Transitory as Transitory

@@ -23,17 +23,18 @@ from models.distributions.base import (
     value_of,
 )
 from models.distributions.moving_average import InverseMA, delayed, invertible_ma
+from models.distributions.transitory import added_growth
 from models.kernels.armax.panel import ArmaxPanel, lagged
 
 
 class ArmaxRV(NamedRV):
     name = "armax"
-    signature = "(n,k),(n,p),(n,x),(n,q),(n),(t),(t),(n,t),(n,t),(n),(n,t),(n,t,x),(n,t),(n,t),(n,t),(o),(n,t),()->(o)"
+    signature = "(n,k),(n,p),(n,x),(n,q),(n),(t),(t),(n,t),(n,t),(n),(n,t),(n,t),(w),(n,t,x),(n,t),(n,t),(n,t),(o),(n,t),()->(o)"
     dtype = "float64"
     arguments = (
         *("intercept", "ar", "effect", "ma_partial"),
         *("variance", "log_volatility", "common_weight", "weight"),
-        *("breaks", "break_variance", "regimes"),
+        *("breaks", "break_variance", "regimes", "transitory", "window"),
         *("indicators", "history", "modelled", "seen", "cell", "offset", "in_model"),
     )
 
@@ -55,7 +56,7 @@ class ArmaxRV(NamedRV):
         for t in range(first.min(), periods):
             new = pushed[:, t] + (values[:, t - p : t] * oldest_first).sum(axis=1)
             values[:, t] = np.where(given.modelled[:, t], new, values[:, t])
-        return (values + given.offset)[given.seen]
+        return (values + panel.offset)[given.seen]
 
 
 class Armax(Process):
@@ -71,6 +72,9 @@ class Armax(Process):
 
     With an ``offset``, y is the value less the offset, in the lags too. It has a term for each element of the
     variable, or for each (unit, period), and then also applies before ``first``.
+
+    ``transitory`` is a (unit, period) gap in the level of which the values are the growth over ``span`` periods. Its
+    change over that span is taken off like an offset, so it stays out of the dynamics. It counts from ``first``.
     """
 
     rv_op = ArmaxRV()
@@ -94,6 +98,8 @@ class Armax(Process):
         break_variance: Any = None,
         regimes: Any = None,
         offset: Any = 0.0,
+        transitory: Any = None,
+        span: int = 1,
         **kwargs: Any,
     ) -> Tensor:
         values = np.asarray(values, float)
@@ -120,6 +126,8 @@ class Armax(Process):
             _by_cell("breaks", breaks, grid),
             spread_over("break_variance", break_variance, 0.0, unit=units),
             _by_cell("regimes", regimes, grid),
+            spread_over("transitory", transitory, 0.0, unit=units, period=periods),
+            fixed(np.ones(span), "float64"),
         ]
         if regimes is None and (columns := parameters[0].type.shape[1]) != 1:
             raise ValueError(
@@ -153,6 +161,7 @@ class Armax(Process):
         first, rows = modelled.argmax(axis=1), np.arange(len(seen))
         variance = given.variance[:, None] * pt.exp(given.log_volatility) * given.common_weight * given.weight
         values = pt.set_subtensor(given.history.ravel()[given.cell], value).reshape(seen.shape) - given.offset
+        values -= added_growth(given.transitory, first, given.window, seen.shape[1])
         regimes = pt.clip(given.regimes.astype("int64"), 0, given.intercept.shape[1] - 1)
         expected = given.intercept[rows[:, None], regimes]
         if given.effect.type.shape[1]:

@@ -22,6 +22,7 @@ from models.distributions.base import (
     unit_rows,
     value_of,
 )
+from models.distributions.transitory import added_growth
 from models.kernels.latent_growth import LINEAR, GrowthPanel
 from models.kernels.state_space import AXES, Filter
 
@@ -34,12 +35,14 @@ FILTERS: dict[str, Callable[[SimpleNamespace], Filter]] = {
 
 class LatentGrowthRV(NamedRV):
     name = "latent_growth"
-    signature = "(n,p),(n,x),(n,l),(t),(n),(n,t),(t),(n,t),(n),(n),(),(),(),(n,t,x),(w),(n,t),(o),()->(o)"
+    signature = (
+        "(n,p),(n,x),(n,l),(t),(n),(n,t),(t),(n,t),(n),(n),(),(),(),(n,t),(n,t,x),(w),(n,t),(o),()->(o)"
+    )
     dtype = "float64"
     arguments = (
         *(*LINEAR, "factor", "variance", "log_volatility", "common_weight", "weight"),
         *("drift_variance", "noise_variance", "intercept", "intercept_variance", "start_variance"),
-        *("indicators", "window", "seen", "cell", "in_model"),
+        *("transitory", "indicators", "window", "seen", "cell", "in_model"),
     )
 
     @staticmethod
@@ -56,6 +59,7 @@ class LatentGrowth(Process):
     ``intercept_variance`` and ``start_variance``. Both are integrated out. Coefficients have a row for each unit.
 
     The ``factor`` counts as zero before the first period. It may itself be a `LatentGrowth` of one unit.
+    ``transitory`` is a (unit, period) gap in the level. Its changes add to g in the window, and not in the lags.
     """
 
     rv_op = LatentGrowthRV()
@@ -80,6 +84,7 @@ class LatentGrowth(Process):
         noise_variance: Any = None,
         intercept: Any = 0.0,
         intercept_variance: Any = 0.0,
+        transitory: Any = None,
         **kwargs: Any,
     ) -> Tensor:
         seen = np.asarray(seen)
@@ -108,6 +113,7 @@ class LatentGrowth(Process):
             spread_over("drift_variance", drift_variance, 0.0, unit=units),
             spread_over("noise_variance", noise_variance, 0.0, unit=units),
             *(shaped(name, each, "one number", ()) for name, each in starts.items()),
+            _by_cell("transitory", transitory, 0.0, units, periods),
             shaped("indicators", indicators, f"a term for each column of effect, {wanted}", wanted),
         ]
         layout = [fixed(window, "float64"), fixed(seen, "bool"), fixed(np.flatnonzero(seen), "int64")]
@@ -143,6 +149,7 @@ class LatentGrowth(Process):
             "start_covariance": basis * pt.switch(basis[0], given.intercept_variance, given.start_variance),
         }
         arrays = {name: floats(each, 2 + AXES[name]) for name, each in arrays.items()}
+        value -= added_growth(given.transitory, first, given.window, periods).ravel()[given.cell]
         return terms_or_total(
             state_space.filtered_logp(value, seen[..., None], first, arrays), given.in_model
         )

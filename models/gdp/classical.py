@@ -10,12 +10,15 @@ import xarray as xr
 from data_adapters import InputError
 from data_adapters.errors import listing
 from models.entry import Fit, Forecast, Request
+from models.gdp.calendar import Calendar
 from models.gdp.likelihood import Estimate, OptimiserError, fit_armax, fit_switching, system_of
 from models.gdp.options import ArmaxLikelihoodOptions, CountryOptions, LagOptions, LikelihoodOptions
+from models.gdp.outliers import gap_by_rule
 from models.gdp.series import FUTURE, Series
-from models.gdp.simulation import Paths, as_forecast, autocorrelations
+from models.gdp.simulation import Paths, autocorrelations
 from models.kernels.armax import ma_filter
 from models.kernels.armax.panel import lagged
+from models.kernels.level_gap import moving_sums, response
 
 _DRAWS, _MOST_LAGS = 2000, 4
 Orders = tuple[int, ...]
@@ -24,12 +27,12 @@ Orders = tuple[int, ...]
 class _Country:
     """One series' latest stretch without a gap."""
 
-    def __init__(self, series: Series, unit: int, indicators: np.ndarray, options: Any) -> None:
-        self.name, self._options, self.values = (
-            str(series.data["unit"].values[unit]),
-            options,
-            series.values[unit],
-        )
+    def __init__(
+        self, series: Series, unit: int, indicators: np.ndarray, aside: np.ndarray, options: Any
+    ) -> None:
+        """``aside`` is what outliers add to the values, and to the later ones."""
+        self.name, self._options, self.aside = str(series.data["unit"].values[unit]), options, aside[unit]
+        self.values = series.values[unit] - self.aside[: series.values.shape[1]]
         known = np.isfinite(self.values)
         self.stop = int(np.flatnonzero(known)[-1]) + 1
         self.start = int(np.flatnonzero(np.append(True, ~known[: self.stop]))[-1])
@@ -83,9 +86,11 @@ def _countries(
     data: xr.Dataset, options: LikelihoodOptions, request: Request
 ) -> tuple[Series, list[_Country]]:
     most = max(_MOST_LAGS, options.r or 0, *(orders[2] for orders in options.orders.values()))
-    series = Series(data, LagOptions(p=0, r=most))
+    series = Series(data, LagOptions(p=0, r=most, outliers=options.outliers, observed=options.observed))
     indicators = series.indicators(request.horizon, request.inputs.get(FUTURE))
-    return series, [_Country(series, unit, indicators, options) for unit in range(data.sizes["unit"])]
+    gap = gap_by_rule(series.rates, request.horizon) if options.outliers else np.zeros(indicators.shape[:2])
+    aside = moving_sums(gap, response(np.ones(series.rates.lag)))
+    return series, [_Country(series, unit, indicators, aside, options) for unit in range(data.sizes["unit"])]
 
 
 def select_orders(data: xr.Dataset, options: LikelihoodOptions) -> LikelihoodOptions:
@@ -97,7 +102,9 @@ def select_orders(data: xr.Dataset, options: LikelihoodOptions) -> LikelihoodOpt
 def select_lags(data: xr.Dataset, options: CountryOptions) -> CountryOptions:
     if not getattr(options, "aic", False):
         return options
-    search = ArmaxLikelihoodOptions(p=options.p, q=options.q, r=options.r, orders=options.lags)
+    search = ArmaxLikelihoodOptions(
+        **options.model_dump(include={*"pqr", "outliers", "observed"}), orders=options.lags
+    )
     return options.model_copy(update={"lags": select_orders(data, search).orders})
 
 
@@ -105,7 +112,8 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
     """Normal errors about the estimates, whose own uncertainty is left out as in the thesis."""
     series, countries = _countries(fit.data, fit.options, request)
     count, known = request.draws or _DRAWS, fit.data.sizes["time"]
-    draws, rows, coefficients = np.empty((1, count, len(countries), request.horizon)), [], []
+    longest = known + request.horizon - min(country.stop for country in countries)
+    draws, rows, coefficients = np.zeros((count, len(countries), longest)), [], []
     residuals, low = np.full(series.values.shape, np.nan), np.full(series.values.shape, np.nan)
     for unit, country in enumerate(countries):
         p, q, r = fit.options.orders.get(country.name) or country.select()
@@ -135,7 +143,7 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
             estimate.ma[None],
         )
         paths = Paths(*[*(each[:, None] for each in arrays), np.array([p])])
-        draws[0, :, unit] = paths.completed()[:, 0, -request.horizon :]
+        draws[:, unit, -ahead:] = paths.completed()[:, 0, p:] + country.aside[-ahead:]
         rows.append((p, q, r, estimate.log_likelihood, estimate.aic, np.sqrt(estimate.variance)))
         coefficients.append(_named(estimate, p, [each.name for each in series.covariates], r))
     terms = pd.DataFrame(coefficients)
@@ -153,7 +161,10 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
     notes = series.notes(request)
     if gapped := [country.name for country in countries if country.gapped]:
         notes.append(f"Maximum likelihood uses only the values after the last gap of {listing(gapped)}.")
-    return as_forecast(fit.data, draws, notes, details)
+    if outlying := [country.name for country in countries if country.aside.any()]:
+        notes.append(f"Outliers of {listing(outlying)} are set aside as transitory (model.outliers).")
+    calendar, rates = Calendar(series.rates, request.horizon), series.rates
+    return calendar.forecast([calendar.measures(rates.per_cent(draws), rates.lag)], 1, notes, details)
 
 
 def _named(estimate: Estimate, p: int, indicators: list[str], r: int) -> dict[str, float]:
@@ -180,14 +191,17 @@ def _regimes(estimate: Estimate, count: int, ahead: int, rng: np.random.Generato
 def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     """The last value plus a past change over as many periods, with either sign."""
     series, half = Series(fit.data, fit.options), -(-(request.draws or _DRAWS) // 2)
-    draws = np.empty((1, 2 * half, len(series.values), request.horizon))
+    calendar = Calendar(series.rates, request.horizon)
+    draws = np.zeros((2 * half, len(series.values), calendar.late + request.horizon))
     for unit, values in enumerate(series.values):
         known = np.flatnonzero(np.isfinite(values))
-        for ahead in range(request.horizon):
-            lag = values.size - known[-1] + ahead
+        # A draw's changes start from one period of the past, so that its quarters add up to a plausible year.
+        starts = rng.integers(known.size - 1, size=half)
+        for lag in range(1, (ahead := values.size - 1 - known[-1] + request.horizon) + 1):
             changes = values[lag:] - values[:-lag] if lag < values.size else np.empty(0)
             if (changes := changes[np.isfinite(changes)]).size < 3:
                 changes = np.diff(values[known]) * np.sqrt(lag / np.diff(known))
-            chosen = rng.choice(changes, half)
-            draws[0, :, unit, ahead] = values[known[-1]] + np.append(chosen, -chosen)
-    return as_forecast(fit.data, draws, series.notes(request))
+            chosen = changes[np.where(starts < changes.size, starts, rng.integers(changes.size, size=half))]
+            draws[:, unit, lag - 1 - ahead] = values[known[-1]] + np.append(chosen, -chosen)
+    notes = [note for note in series.notes(request) if note not in series.rates.notes]
+    return calendar.forecast([calendar.measures(draws, series.rates.lag)], 1, notes)

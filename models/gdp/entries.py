@@ -43,10 +43,16 @@ FAMILY = Family(
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
     check=_own("series:check"),
+    compared=_own("revisions:revisions"),
 )
 _SAMPLER = {"tune": 500, "backtest_draws": 40, "backtest_tune": 80, "backtest_chains": 1, "warm_tune": 10}
 
 
+_OUTLIER_PRIORS = {
+    "transitory_decay": "Uniform(0, 0.75 a quarter), unless model.outliers=false",
+    "common_shock": "Normal(0, 1), likewise",
+    "transitory": "Transitory(transitory_decay, common_shock after an outbreak, and rare shocks of each country), likewise",
+}
 _WORLD_PRIORS = {
     "world_ar": "Normal(0, 0.5 / lag)",
     "world_effect": "Normal(0, 0.5 s), where s is the spread of latent growth",
@@ -71,7 +77,8 @@ _WORLD_PRIORS = {
     "common_weight": "InverseGamma(5, 5)",
     "weight": "InverseGamma(5, 5)",
     "drift_variance": "InverseGamma(2, 2 (0.15 s / periods a year)^2)",
-    "noise_variance": "InverseGamma(1, (0.02 s)^2), unless model.observed=period",
+    "noise_variance": "InverseGamma(1, (0.02 s)^2), unless each value is one latent rate",
+    **_OUTLIER_PRIORS,
 }
 
 
@@ -102,6 +109,7 @@ def _priors(model: str) -> dict[str, str]:
         "volatility_variance": "InverseGamma(4, 0.15), likewise",
         "log_volatility": "LogVolatility(volatility_persistence, volatility_variance), likewise",
         "common_weight": "InverseGamma(2, 2), likewise",
+        **_OUTLIER_PRIORS,
     }
 
 
@@ -165,7 +173,7 @@ ENTRIES = (
         ),
         _own("world.graph:world_factor"),
         WorldOptions,
-        _SAMPLER | {"draws": 2000},
+        _SAMPLER | {"draws": 1500, "backtest_draws": 60, "backtest_tune": 150, "warm_tune": 20},
         warm_start=_own("chains:warm_start"),
         settle=_own("world.measurement:settle"),
         priors=_WORLD_PRIORS,

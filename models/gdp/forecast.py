@@ -13,10 +13,14 @@ from models.entry import Fit, Forecast, Request
 from models.forecasting.cells import offset_on_grid
 from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
+from models.gdp.calendar import Calendar
+from models.gdp.outliers import gap_ahead
+from models.gdp.rates import robust_sd
 from models.gdp.series import FUTURE, Series
-from models.gdp.simulation import Paths, as_forecast, autocorrelations
+from models.gdp.simulation import Paths, autocorrelations, largest_variance
 from models.graph.structure import arguments
 from models.kernels.armax.panel import ArmaxPanel
+from models.kernels.level_gap import added_growth
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 _DRAWS, _PATHS, _CELLS_A_CHUNK = 2000, 400, 200_000
@@ -25,28 +29,28 @@ _BY_PERIOD, _BY_CELL = ("log_volatility", "common_weight"), ("weight", "breaks",
 
 
 def bayesian_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    """Short chains, as in a backtest, get several paths a draw. The verdict sees only the first."""
+    """Short chains, as in a backtest, get several paths a draw."""
     assert fit.posterior is not None
     series = Series(fit.data, fit.options)
     posterior = thin(fit.posterior, request.draws) if request.draws else fit.posterior
     chains, kept = posterior.sizes["chain"], posterior.sizes["draw"]
     repeats = -(-(request.draws or _DRAWS) // (chains * kept))
     indicators = series.indicators(request.horizon, request.inputs.get(FUTURE))
+    calendar, rates = Calendar(series.rates, request.horizon), series.rates
     found, correlations, intercepts = [], [], []
     for chunk in _chunks(posterior, max(1, _CELLS_A_CHUNK // series.values.size)):
         state = _State(series, Draws(fit.model, chunk, rng), indicators)
-        found.append(np.stack([state.simulate(request.horizon, rng) for _ in range(repeats)], axis=1))
+        paths = np.stack([state.simulate(request.horizon, rng) for _ in range(repeats)], axis=1)
+        found.append(calendar.measures(rates.per_cent(paths.reshape(-1, *paths.shape[2:])), rates.lag))
         correlations.append(autocorrelations(state.standardised[::10]))
         intercepts += [each] if (each := state.intercepts(chains * kept // _PATHS + 1)) is not None else []
-    paths = np.concatenate(found).reshape(chains, kept * repeats, *found[0].shape[2:])
     details = xr.Dataset({"autocorrelation": (("unit", "lag"), np.concatenate(correlations).mean(axis=0))})
     if intercepts:
         summary = summarise_samples(np.moveaxis(np.concatenate(intercepts), 0, -1))
         coords: dict[str, Any] = {"quantity": ["intercept", "local_mean"], "unit": fit.data["unit"].values}
         coords |= {"past": fit.data["time"].values, "summary": list(SUMMARIES)}
         details["intercept"] = xr.DataArray(summary, coords, list(coords))
-    forecast = as_forecast(fit.data, paths, series.notes(request), details)
-    return replace(forecast, derived=forecast.draws[:, ::repeats].to_dataset(name="forecast"))
+    return calendar.forecast(found, chains, series.notes(request), details)
 
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
@@ -59,7 +63,7 @@ def moments(fit: Fit, request: Request) -> xr.Dataset:
     indicators = series.indicators(request.horizon, request.inputs.get(FUTURE))
     for chunk in _chunks(posterior, max(1, _CELLS_A_CHUNK // series.values.size)):
         state = _State(series, draws := Draws(fit.model, chunk, Still()), indicators, expected=True)
-        means.append(state.central(request.horizon)[..., [0, -1]])
+        means.append(series.rates.per_cent(state.central(request.horizon)[..., [-request.horizon, -1]]))
         growth = the_process(fit.model, ["armax"])
         spreads.append(
             np.sqrt(
@@ -88,11 +92,21 @@ def side_by_side(draws: Draws) -> SimpleNamespace:
 
     given = {
         name: rows(name)
-        for name in (*_BY_UNIT, *_BY_CELL, "offset", "indicators", "history", "modelled", "seen")
+        for name in (
+            *_BY_UNIT,
+            *_BY_CELL,
+            "offset",
+            "transitory",
+            "indicators",
+            "history",
+            "modelled",
+            "seen",
+        )
     }
     common = np.exp(draws.argument(growth, "log_volatility")) * draws.argument(growth, "common_weight")
     given["weight"] = given["weight"] * np.repeat(common, units, axis=0)
     value = np.tile(draws.value(growth)[0], draws.count)
+    given["window"] = value_of(arguments(growth)["window"])
     return SimpleNamespace(**given, log_volatility=0.0, common_weight=1.0, value=value, cells=seen.nonzero())
 
 
@@ -108,7 +122,7 @@ class _State:
         )
         given, count = side_by_side(draws), draws.count
         panel = ArmaxPanel(given)
-        known = np.where(given.modelled & ~given.seen, np.nan, panel.values + given.offset)[:units]
+        known = np.where(given.modelled & ~given.seen, np.nan, panel.values + panel.offset)[:units]
         must_match(self._growth, "the values", np.nan_to_num(known), np.nan_to_num(series.values))
         if not given.effect.shape[1]:
             indicators = indicators[..., :0]
@@ -130,7 +144,8 @@ class _State:
         # Only the periods from just before the earliest end matter from here on.
         stop, self._cells = panel.system.stop[:units], given.cells
         self._start = start = max(0, stop.min() - max(given.ar.shape[1], 1))
-        self._stop = stop - start
+        self._stop, self._first, self._window = stop - start, panel.system.first[:units], given.window
+        self._largest = largest_variance(np.array([robust_sd(own) for own in series.values]))[:, None]
         self._effects = np.einsum("utk,duk->dut", indicators[:, start:], _by_draw(given.effect, count))
         self._recent = [_by_draw(each[:, start:], count) for each in (panel.values, errors, levels)]
         self._intercept, self._ar, self._ma = (
@@ -147,7 +162,7 @@ class _State:
         return np.stack([path, path / (1 - self._ar[some].sum(axis=-1, keepdims=True))], axis=1)
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        """(draw, unit, period ahead)"""
+        """(draw, unit, period), from just before the earliest end."""
         draws, growth, q = self._draws.afresh(), self._growth, self._ma.shape[-1]
         values, errors, levels = (np.pad(each, ((0, 0), (0, 0), (0, horizon))) for each in self._recent)
 
@@ -161,19 +176,29 @@ class _State:
             * (np.exp(onwards("log_volatility")) * onwards("common_weight"))
         )
         unknown = np.arange(values.shape[-1]) >= self._stop[:, None]
-        errors[..., q:] = np.where(unknown, rng.normal(0, np.sqrt(variance)), errors[..., q:])
+        errors[..., q:] = np.where(
+            unknown, rng.normal(0, np.sqrt(variance.clip(max=self._largest))), errors[..., q:]
+        )
         breaks, size = onwards("breaks"), np.sqrt(draws.argument(growth, "break_variance"))
         for t in range(self._stop.min(), levels.shape[-1]):
             new = np.where(breaks[..., t], rng.normal(0, size), levels[..., t - 1])
             levels[..., t] = np.where(t >= self._stop, new, levels[..., t])
-        return self._completed(draws, values, errors, levels, onwards("regimes"), horizon)
+        paths = self._completed(draws, values, errors, levels, onwards("regimes"), horizon)
+        return paths + self._transitory(gap_ahead(draws, growth, horizon))
 
     def central(self, horizon: int) -> np.ndarray:
         values, errors, levels = (np.pad(each, ((0, 0), (0, 0), (0, horizon))) for each in self._recent)
         held = np.minimum(np.arange(values.shape[-1]), self._stop[:, None] - 1)[None]
         regimes = self._draws.argument(self._growth, "regimes")[..., self._start :]
         levels, regimes = (np.take_along_axis(each, held, axis=-1) for each in (levels, regimes))
-        return self._completed(self._draws, values, errors, levels, regimes, horizon)
+        paths = self._completed(self._draws, values, errors, levels, regimes, horizon)
+        return paths + self._transitory(gap_ahead(self._draws, self._growth, horizon, expected=True))
+
+    def _transitory(self, gap: np.ndarray) -> np.ndarray:
+        skipped = max(self._start - self._window.size, 0)
+        return added_growth(gap[..., skipped:], self._first - skipped, self._window)[
+            ..., self._start - skipped :
+        ]
 
     def _completed(
         self,
@@ -186,10 +211,8 @@ class _State:
     ) -> np.ndarray:
         drift = np.take_along_axis(self._intercept, regimes.astype(int), axis=-1) + levels + self._effects
         paths = Paths(values, errors, drift, self._ar, self._ma, self._stop).completed()
-        return (
-            paths[..., -horizon:]
-            + offset_on_grid(draws, self._growth, self._cells, self._known + horizon)[..., -horizon:]
-        )
+        offset = offset_on_grid(draws, self._growth, self._cells, self._known + horizon)
+        return paths + offset[..., -paths.shape[-1] :]
 
 
 def _by_draw(rows: np.ndarray, count: int) -> np.ndarray:

@@ -13,7 +13,16 @@ import xarray as xr
 from models.distributions import Armax, RegimePaths
 from models.gdp.classical import select_lags
 from models.gdp.options import ArmaxOptions, CountryOptions, SwitchingOptions
-from models.gdp.priors import Priors, common_volatility, own, pooled, student_weight, variance, with_ma
+from models.gdp.priors import (
+    Priors,
+    common_volatility,
+    own,
+    pooled,
+    student_weight,
+    transitory,
+    variance,
+    with_ma,
+)
 from models.gdp.series import Series
 from models.hints import label_observations, start_at
 
@@ -39,6 +48,8 @@ def armax(data: xr.Dataset, **options: Any) -> pm.Model:
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,
             log_volatility=common_volatility() if common else None,
             common_weight=student_weight("common_weight", "time") if common else None,
+            transitory=transitory(series) if chosen.outliers else None,
+            span=series.rates.lag,
             observed=series.observed,
             dims="observation",
         )
@@ -66,6 +77,8 @@ def multi_country(data: xr.Dataset, **options: Any) -> pm.Model:
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,
             log_volatility=common_volatility() if common else None,
             common_weight=student_weight("common_weight", "time") if common else None,
+            transitory=transitory(series) if chosen.outliers else None,
+            span=series.rates.lag,
             observed=series.observed,
             dims="observation",
         )
@@ -100,6 +113,8 @@ def random_breaks(data: xr.Dataset, **options: Any) -> pm.Model:
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,
             log_volatility=common_volatility() if common else None,
             common_weight=student_weight("common_weight", "time") if common else None,
+            transitory=transitory(series) if chosen.outliers else None,
+            span=series.rates.lag,
             observed=series.observed,
             dims="observation",
         )
@@ -133,6 +148,8 @@ def multi_country_breaks(data: xr.Dataset, **options: Any) -> pm.Model:
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,
             log_volatility=common_volatility() if common else None,
             common_weight=student_weight("common_weight", "time") if common else None,
+            transitory=transitory(series) if chosen.outliers else None,
+            span=series.rates.lag,
             observed=series.observed,
             dims="observation",
         )
@@ -164,6 +181,8 @@ def markov_switching(data: xr.Dataset, **options: Any) -> pm.Model:
             weight=student_weight("weight", "unit", "time") if chosen.errors == "student" else None,
             log_volatility=common_volatility() if common else None,
             common_weight=student_weight("common_weight", "time") if common else None,
+            transitory=transitory(series) if chosen.outliers else None,
+            span=series.rates.lag,
             observed=series.observed,
             dims="observation",
         )

@@ -16,7 +16,16 @@ def _split(given: Any) -> Any:
 ByCountry = dict[str, Annotated[tuple[int, int, int], BeforeValidator(_split)]]
 
 
-class LagOptions(ModelOptions):
+class RateOptions(ModelOptions):
+    outliers: bool = Field(
+        True, description="Keep transitory shocks to the level out of the dynamics; false is the thesis' way"
+    )
+    observed: Literal["auto", "yoy", "period"] = Field(
+        "auto", description="Values are growth on a year before, or on the period before"
+    )
+
+
+class LagOptions(RateOptions):
     p: int | None = Field(None, ge=0, le=24, description=f"Lags of growth; {_BY_FREQUENCY}")
     r: int | None = Field(None, ge=0, le=24, description=f"Lags of each indicator; {_BY_FREQUENCY}")
 
@@ -32,7 +41,12 @@ class BayesianOptions(LagOptions):
 
 
 class ArmaxOptions(BayesianOptions):
-    q: int | None = Field(None, ge=0, le=24, description=f"Lagged errors; {_BY_FREQUENCY}")
+    q: int | None = Field(
+        None,
+        ge=0,
+        le=24,
+        description=f"Lagged errors; {_BY_FREQUENCY}, and 0 for quarterly or monthly levels",
+    )
 
 
 class CountryOptions(ArmaxOptions):
@@ -54,13 +68,14 @@ class WorldOptions(ModelOptions):
         le=24,
         description="Terms of each indicator, its level and last changes; by default 3, or 1 for years",
     )
+    outliers: bool = Field(True, description="Keep transitory shocks to the level out of the dynamics")
     observed: Literal["auto", "yoy", "period", "years"] = Field(
         "auto",
         description="Values are growth on a year before, on the period before, or years of latent quarters",
     )
 
 
-class LikelihoodOptions(ModelOptions):
+class LikelihoodOptions(RateOptions):
     p: int | None = Field(
         None, ge=0, le=24, description="Lags of growth; by default chosen by AIC from 0 to 4"
     )

@@ -9,6 +9,7 @@ from data_adapters import periods
 from models.distributions import LogVolatility, VarianceNormal
 from models.distributions.moving_average import invertible_ma
 from models.gdp.options import BayesianOptions
+from models.gdp.outliers import transitory_shocks
 from models.gdp.series import Series
 from models.hints import start_near
 
@@ -95,6 +96,10 @@ def common_volatility() -> Any:
     return LogVolatility(
         "log_volatility", persistence, shock, len(pm.modelcontext(None).coords["time"]), dims="time"
     )
+
+
+def transitory(series: Series) -> Any:
+    return transitory_shocks(series.rates, series.first, series.rates.spreads)
 
 
 def _has(dims: tuple[str, ...]) -> bool:

@@ -14,6 +14,7 @@ from data_adapters.errors import listing
 from data_adapters.kind import suggestion
 from models.entry import Request
 from models.gdp.options import CountryOptions, WorldOptions
+from models.gdp.rates import Rates, robust_sd
 from models.kernels.armax.panel import lagged
 
 FUTURE, GIVEN, WEIGHTS = "data.future", "data.given", "data.weights"
@@ -29,7 +30,9 @@ def orders(data: xr.Dataset, options: Any) -> tuple[int, int, int]:
 
 def _common_orders(data: xr.Dataset, options: Any) -> list[int]:
     usual = 4 if periods.periods_per_year(data) > 1 or getattr(options, "aic", False) else 1
-    return [usual if (given := getattr(options, name, 0)) is None else given for name in "pqr"]
+    # Lagged errors are there for the overlap of yearly rates. On the period before they only make a ridge with the lags.
+    defaults = {"p": usual, "q": 0 if Rates(data, options).from_levels else usual, "r": usual}
+    return [defaults[name] if (given := getattr(options, name, 0)) is None else given for name in "pqr"]
 
 
 def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
@@ -41,7 +44,10 @@ def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
 
 def _unusable(data: xr.Dataset, options: Any) -> Iterator[tuple[int, str]]:
     # The world model's lags are latent, and so take no values.
-    values, p = data["value"].values, 0 if isinstance(options, WorldOptions) else orders(data, options)[0]
+    values, p = (
+        Rates(data, options).values,
+        0 if isinstance(options, WorldOptions) else orders(data, options)[0],
+    )
     for unit, (own, first) in enumerate(zip(values, first_modelled(values, p), strict=True)):
         if np.isfinite(own[first:]).sum() < FEWEST_VALUES:
             lags = f"{p} lag(s) need {p} values in a row and {FEWEST_VALUES} more; lower model.p"
@@ -74,11 +80,6 @@ def check(data: xr.Dataset, options: Any, request: Request | None = None) -> Non
         )
 
 
-def robust_sd(values: np.ndarray) -> float:
-    """A standard deviation that one deep recession does not move."""
-    return float(np.ptp(np.nanquantile(values, [0.25, 0.75])) / 1.349 or np.nanstd(values))
-
-
 def early_ends(data: xr.Dataset) -> list[str]:
     """A note, if there are any."""
     names = data["unit"].values[np.isnan(data["value"].values[:, -1])]
@@ -88,7 +89,8 @@ def early_ends(data: xr.Dataset) -> list[str]:
 class Series:
     def __init__(self, data: xr.Dataset, options: Any) -> None:
         check(data, options)
-        self.data, self.values = data, data["value"].to_numpy()
+        self.data, self.rates = data, Rates(data, options)
+        self.values = self.rates.values
         self.p, self.q, self.r = orders(data, options)
         self.first = first_modelled(self.values, self.p)
         self.scale = robust_sd(self.values)
@@ -152,7 +154,7 @@ class Series:
         return lagged(columns, self.r).reshape(units, known + horizon, len(self.terms))
 
     def notes(self, request: Request) -> list[str]:
-        notes, known = [], np.isfinite(self.values)
+        notes, known = self.rates.notes * (self.rates.per_year > 1), np.isfinite(self.values)
         if skipped := int((known & (np.arange(known.shape[1]) < self.first[:, None] - self.p)).sum()):
             notes.append(f"{skipped} value(s) before a series' first {self.p} in a row are not used.")
         notes += early_ends(self.data)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
-from data_adapters import periods
-from models.entry import Forecast
+_LARGEST_ERROR = 10
+"""Its standard deviation, in the country's robust standard deviations of growth."""
 
 
 @dataclass(frozen=True)
@@ -26,25 +25,45 @@ class Paths:
 
     def completed(self) -> np.ndarray:
         values, p, q = self.values.copy(), self.ar.shape[-1], self.ma.shape[-1]
+        ar = stationary(self.ar)
         for t in range(self.stop.min(), values.shape[-1]):
             new = (
                 self.drift[..., t]
                 + self.errors[..., t + q]
                 + (self.errors[..., t : t + q] * self.ma[..., ::-1]).sum(-1)
             )
-            new += (values[..., t - p : t] * self.ar[..., ::-1]).sum(axis=-1)
+            new += (values[..., t - p : t] * ar[..., ::-1]).sum(axis=-1)
             values[..., t] = np.where(t >= self.stop, new, values[..., t])
         return values
 
 
-def as_forecast(
-    data: xr.Dataset, draws: np.ndarray, notes: list[str], details: xr.Dataset | None = None
-) -> Forecast:
-    """From (chain, draw, unit, period ahead)."""
-    coords = {"unit": data["unit"].values, "time": periods.later_periods(data, draws.shape[-1])}
-    return Forecast(
-        xr.DataArray(draws, coords, ("chain", "draw", "unit", "time")), details=details, notes=notes
+def stationary(ar: np.ndarray) -> np.ndarray:
+    """(..., lag) coefficients, with all the roots of an explosive autoregression shrunk until it is not."""
+    found, lags = (
+        ar.reshape(np.prod(ar.shape[:-1], dtype=int), ar.shape[-1]).copy(),
+        np.arange(1, ar.shape[-1] + 1),
     )
+    rows = np.arange(len(found))
+    # The margin lets a unit root stand.
+    while (rows := rows[_explosive(found[rows] * (1 - 1e-6) ** lags)]).size:
+        found[rows] *= 0.98**lags
+    return found.reshape(ar.shape)
+
+
+@np.errstate(all="ignore")
+def _explosive(ar: np.ndarray) -> np.ndarray:
+    """Whether a partial autocorrelation lies beyond one, by Levinson's recursion run backwards."""
+    found = np.zeros(len(ar), bool)
+    while ar.shape[1]:
+        last, ar = ar[:, -1:], ar[:, :-1]
+        found |= np.abs(last[:, 0]) >= 1
+        ar = (ar + last * ar[:, ::-1]) / (1 - last**2)
+    return found
+
+
+def largest_variance(spreads: np.ndarray) -> np.ndarray:
+    """Of a future error. Growth is the exponential of its logs, so with unbounded tails it would have no mean."""
+    return (_LARGEST_ERROR * spreads) ** 2
 
 
 def autocorrelations(residuals: np.ndarray, lags: int = 12) -> np.ndarray:

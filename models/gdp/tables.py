@@ -3,7 +3,9 @@
 import pandas as pd
 import xarray as xr
 
+from data_adapters import periods
 from models.entry import Fit, Forecast
+from models.gdp.calendar import MEASURES
 from models.gdp.world.outputs import joint_tables
 from models.summaries import summarise, summary_table
 
@@ -11,9 +13,7 @@ _DRAWS = ["chain", "draw"]
 
 
 def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
-    negative = (forecast.draws < 0).mean(_DRAWS)
-    growth = summary_table(summarise(forecast.draws)).assign(chance_negative=negative.to_numpy().ravel())
-    found = {"growth": growth}
+    found = growth_tables(fit, forecast)
     if (chances := state_chances(fit, forecast)) is not None:
         found["probabilities"] = chances.to_dataframe().dropna().reset_index()
     if forecast.details is not None and "estimates" in forecast.details:
@@ -28,6 +28,20 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
     if forecast.details is not None and "weight" in forecast.details:
         found |= joint_tables(fit, forecast)
     return found
+
+
+def growth_tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
+    """Growth as the data have it, and then its other measures."""
+    negative = (forecast.draws < 0).mean(_DRAWS).to_numpy().ravel()
+    found = {"growth": summary_table(summarise(forecast.draws)).assign(chance_negative=negative)}
+    derived = forecast.derived or xr.Dataset()
+    found |= {name: summary_table(summarise(derived[name])).dropna() for name in MEASURES if name in derived}
+    if (annual := found.get("annual")) is not None:
+        # A year that ends with the data is a forecast only for the countries that end early.
+        is_past = annual["year"] < int(periods.as_years(forecast.draws["time"].values[:1])[0])
+        is_complete = annual["unit"].map(fit.data["value"][:, -1].notnull().to_series())
+        found["annual"] = annual[~(is_past & is_complete)].rename(columns={"year": "time"})
+    return {stem: table.reset_index(drop=True) for stem, table in found.items() if len(table)}
 
 
 def state_chances(fit: Fit, forecast: Forecast) -> xr.DataArray | None:

@@ -1,5 +1,6 @@
 """A panel of latent growth rates as a `state_space` system, and as regressions once those rates are drawn."""
 
+from collections.abc import Callable
 from functools import cached_property
 from types import SimpleNamespace
 
@@ -10,6 +11,7 @@ from models.kernels.armax.evidence import Grams
 from models.kernels.armax.panel import lagged
 from models.kernels.jit import kernel
 from models.kernels.lanes import WIDTH, filled, read, write
+from models.kernels.level_gap import added_growth
 from models.kernels.state_space import Filter, System
 
 LINEAR = ("ar", "effect", "loading")
@@ -69,10 +71,16 @@ class GrowthPanel:
             start_covariance=np.diag([*[given.start_variance] * (size - 1), given.intercept_variance]),
         )
 
-    def filter(self) -> Filter:
+    @property
+    def values(self) -> np.ndarray:
+        """(unit, period), and NaN in gaps."""
         values = np.full(self.given.seen.shape, np.nan)
         values[self.given.seen] = getattr(self.given, "value", np.nan)
-        return Filter(self.system(), values[..., None])
+        return values
+
+    def filter(self, lags: int = 1) -> Filter:
+        transitory = added_growth(self.given.transitory, self.first, self.given.window)
+        return Filter(self.system(lags), self.values[..., None], transitory[..., None])
 
     def design(self, argument: str, states: np.ndarray) -> np.ndarray:
         """The (unit, period, column) regressors of one of `LINEAR`."""
@@ -85,15 +93,16 @@ class GrowthPanel:
         own = (self.design("ar", states) @ self.given.ar[..., None])[..., 0]
         return np.where(self.modelled, states[:, 1:, 0] - states[:, :-1, -1] - own - self.push, 0)
 
-    def grams(self, arguments: list[str], states: np.ndarray) -> Grams:
-        """For changes of these coefficients, given the rates and with the intercepts integrated out."""
+    def grams(self, arguments: list[str], states: np.ndarray) -> Callable[[np.ndarray], Grams]:
+        """For changes of these coefficients, given the rates and with the intercepts integrated out.
+
+        They are a function of each unit's drift variance.
+        """
         given, outcome = self.given, self.errors(states) + states[:, :-1, -1] - self.given.intercept
         columns = [self.modelled, self.variance, *(self.design(each, states) for each in arguments), outcome]
         cells = np.where(self.modelled[..., None], np.dstack(columns), 0)
         blocks = lanes.packed(cells.reshape(len(cells), -1)).reshape(-1, *cells.shape[1:], WIDTH)
-        return _grams(
-            blocks, lanes.packed(given.drift_variance[:, None] + 0), float(given.intercept_variance)
-        )
+        return lambda drift: _grams(blocks, lanes.packed(drift[:, None] + 0), float(given.intercept_variance))
 
 
 @kernel

@@ -60,64 +60,83 @@ class _Gains(NamedTuple):
 
 
 class Filter:
-    """``values`` are (unit, period, series), and NaN in gaps."""
+    """``values`` are (unit, period, series), and NaN in gaps. Less the ``offset``, they follow the system."""
 
-    def __init__(self, system: System, values: np.ndarray) -> None:
-        self.system, self.values, self._seen = system, values, ~np.isnan(values)
-        self._lanes = System(_packed(system.first), *map(_packed, system[1:]))
+    def __init__(self, system: System, values: np.ndarray, offset: np.ndarray | float = 0.0) -> None:
+        self.system, self.values, self._offset, self._seen = (
+            system,
+            values - offset,
+            offset,
+            ~np.isnan(values),
+        )
+        self.lanes = System(packed(system.first), *map(packed, system[1:]))
         # Most transitions only shift lags along.
-        self._links = np.ascontiguousarray(np.argwhere(system.transition.any(axis=(0, 1))))
-        self._gains = _gains(self._lanes, self._links, _packed(self._seen))
+        self.links = np.ascontiguousarray(np.argwhere(system.transition.any(axis=(0, 1))))
+        self.gains = _gains(self.lanes, self.links, packed(self._seen))
 
     def log_likelihoods(self) -> np.ndarray:
         """Of each unit."""
-        logs, counts = self._gains.log_determinants.ravel()[: len(self.values)], self._seen.sum(axis=(1, 2))
+        logs, counts = self.log_determinants(), self._seen.sum(axis=(1, 2))
         return -0.5 * (logs + counts * np.log(2 * np.pi) + (self.whitened() ** 2).sum(axis=(1, 2)))
+
+    def log_determinants(self) -> np.ndarray:
+        """Of the covariance of each unit's values."""
+        return self.gains.log_determinants.ravel()[: len(self.values)]
+
+    def innovations(self) -> np.ndarray:
+        """(block, period, series, lane)"""
+        return self._forward(self.lanes, self.values)[1]
 
     def whitened(self, change: np.ndarray | None = None) -> np.ndarray:
         """The standardised innovations; or what a ``change`` of the values adds to them."""
-        system = self._lanes
+        system = self.lanes
         if change is not None:
             system = system._replace(push=0 * system.push, start_mean=0 * system.start_mean)
         innovations = self._forward(system, self.values if change is None else change)[1]
-        return self._unpacked(innovations * np.sqrt(self._gains.precisions))
+        return self._unpacked(innovations * np.sqrt(self.gains.precisions))
 
-    def states(self, rng: np.random.Generator | None) -> np.ndarray:
-        """A draw given all values, or without a generator the mean: (unit, slot, state).
+    def states(self, rng: np.random.Generator | None, change: np.ndarray | float = 0.0) -> np.ndarray:
+        """A draw given all values plus a ``change``, or without a generator the mean: (unit, slot, state).
 
         Slot t + 1 is period t, and slot ``first`` the start; earlier slots mean nothing. This is Durbin and Koopman's
         (2002) smoother, with the noise added inside the filter, so that an explosive system loses no digits.
         """
-        system, values, shocks, (units, periods, _) = self._lanes, self.values, None, self.values.shape
+        system, values, shocks, (units, periods, _) = (
+            self.lanes,
+            self.values + change,
+            None,
+            self.values.shape,
+        )
         if rng is not None:
             sizes, directions = np.linalg.eigh(self.system.start_covariance)
             away = np.sqrt(np.maximum(sizes, 0)) * rng.standard_normal((units, 1, sizes.shape[-1]))
             start = self.system.start_mean + (directions @ away[..., None])[..., 0]
-            system, values = system._replace(start_mean=_packed(start)), values - self._noise(rng)
+            system, values = system._replace(start_mean=packed(start)), values - self._noise(rng)
             variance = self.system.shock_variance
             shocks = np.sqrt(variance) * rng.standard_normal((units, periods, variance.shape[-1]))
         states, innovations = self._forward(system, values, shocks)
-        _smooth(system, self._links, self._gains, innovations, states)
+        _smooth(system, self.links, self.gains, innovations, states)
         return self._unpacked(states)
 
     def completed(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The values, with the gaps drawn given these states."""
         signal = (self.system.design @ states[:, 1:, :, None])[..., 0]
-        return np.where(self._seen, self.values, signal + self._noise(rng))
+        return np.where(self._seen, self.values, signal + self._noise(rng)) + self._offset
 
     def _noise(self, rng: np.random.Generator) -> np.ndarray:
         return np.sqrt(self.system.noise_variance) * rng.standard_normal(self.values.shape)
 
     def _forward(self, system: System, values: np.ndarray, shocks: np.ndarray | None = None) -> Any:
-        shocks = lanes.empty((0, 0, 0, WIDTH)) if shocks is None else _packed(shocks)
-        return _forward(system, self._links, self._gains, _packed(np.where(self._seen, values, 0)), shocks)
+        shocks = lanes.empty((0, 0, 0, WIDTH)) if shocks is None else packed(shocks)
+        return _forward(system, self.links, self.gains, packed(np.where(self._seen, values, 0)), shocks)
 
     def _unpacked(self, blocks: np.ndarray) -> np.ndarray:
         flat, units = blocks.reshape(len(blocks), -1, WIDTH), len(self.values)
         return lanes.unpacked(flat, units, 0, flat.shape[1]).reshape(units, *blocks.shape[1:-1])
 
 
-def _packed(by_unit: np.ndarray) -> np.ndarray:
+def packed(by_unit: np.ndarray) -> np.ndarray:
+    """(unit, ...) as (block, ..., lane)."""
     blocks = lanes.packed(np.array(by_unit, float, order="C").reshape(len(by_unit), -1))
     return blocks.reshape(len(blocks), *by_unit.shape[1:], WIDTH)
 

@@ -67,7 +67,7 @@ class ArmaxScales(GibbsStep):
         if _series_of(graph, rv, cls.process) is None:
             return None
         if not armax_argument(graph, rv, cls.process):
-            return "Metropolis given the volatility's path, and given its shocks"
+            return "Metropolis together with the volatility's path"
         if family(rv) == "log_volatility":
             return "Metropolis on stretches of every length"
         return "inverse gamma factor of the errors' variance"
@@ -97,10 +97,6 @@ class ArmaxScales(GibbsStep):
         paths, law = np.empty((0, 0)), np.zeros(2)
         if own := priors.get("log_volatility"):
             paths, law = np.array(own.value, ndmin=2, order="C"), np.array([own.persistence, own.variance])
-        walks = (
-            walk_of(self, "given path", 1, self._free.size),
-            walk_of(self, "given shocks", 1, self._free.size),
-        )
         cycles = (
             1 if len(priors) == 1 and not paths.size else max(1, self._rows_a_sweep // max(len(paths), 1))
         )
@@ -112,7 +108,7 @@ class ArmaxScales(GibbsStep):
             factors["common_weight"],
             factors["variance"],
             moving,
-            walks,
+            walk_of(self, "law", 1, self._free.size),
             cycles,
             self.rng,
         )

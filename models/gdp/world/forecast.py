@@ -13,13 +13,17 @@ from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
 from models.forecasting.states import each_draw
+from models.gdp.calendar import Calendar
+from models.gdp.outliers import gap_ahead
+from models.gdp.rates import to_logs, to_per_cent
 from models.gdp.series import FUTURE, GIVEN, WEIGHTS, early_ends
-from models.gdp.simulation import as_forecast, autocorrelations
+from models.gdp.simulation import autocorrelations, largest_variance, stationary
 from models.gdp.world.indicators import Indicators
-from models.gdp.world.measurement import Measurement, to_logs, to_per_cent
+from models.gdp.world.measurement import Measurement
 from models.gdp.world.paths import DRIFT, ERROR, NOISE, Onward, Paths, resampled
 from models.graph.structure import arguments, family, unwrap
 from models.kernels.latent_growth import GrowthPanel
+from models.kernels.level_gap import moving_sums
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 _DRAWS, _CANDIDATES, _FEWEST_EFFECTIVE = 2000, 10, 200
@@ -44,15 +48,26 @@ class _Origin:
         for rv, terms in zip(self._processes, self.indicators.past(), strict=False):
             if (own := self._draws.value(arguments(rv)["indicators"])[0]).size:
                 must_match(rv, "the indicators", own, terms)
-        self._window = self._draws.value(arguments(countries)["window"])[0]
-        self.late = np.flatnonzero(np.logical_and.accumulate(~growth.seen[:, ::-1], axis=1).any(axis=0)).size
+        # Where levels are known, the data's own growth rates are sums of the modelled ones.
+        summed = np.ones(growth.rates.span // growth.rates.lag)
+        self._window = np.convolve(self._draws.value(arguments(countries)["window"])[0], summed)
+        self._largest = largest_variance(growth.spreads)[:, None]
+        ended = np.logical_and.accumulate(~growth.seen[:, ::-1], axis=1)[:, ::-1]
+        self.late = int(ended.sum(axis=1).max())
         """The number of latent periods by which the first country to end falls short."""
         self._states, self.nowcasts, self.means, self.autocorrelations = [], [], [], []
+        ar = stationary(self._draws.argument(countries, "ar"))
         for at, given in enumerate(each_draw(self._draws, countries)):
-            states = (own := (panel := GrowthPanel(given)).filter()).states(self._rng)
+            given.ar = ar[at]
+            if self.late:
+                excess = np.maximum(GrowthPanel(given).variance / self._largest, 1)
+                given.weight = given.weight / np.where(ended, excess, 1)
+            states = (own := (panel := GrowthPanel(given)).filter(self._window.size)).states(self._rng)
             self._states.append(states[:, -1].copy())
             if self.late:
-                self.nowcasts.append(own.completed(states, rng)[:, -self.late :, 0].copy())
+                self.nowcasts.append(
+                    moving_sums(own.completed(states, rng)[..., 0], summed)[:, -self.late :].copy()
+                )
             if not at % 20:
                 started = np.arange(states.shape[1] - 1) >= panel.first[:, None]
                 self.means.append(
@@ -89,7 +104,16 @@ class _Origin:
                 :, None
             ]
             state, nothing = np.dstack([path[..., -ahead - 1 :: -1], 0 * path[..., :1]]), path[..., :0]
-            found.append(Onward(state, nothing, nothing, path[..., -ahead:], np.zeros((count, 1, 3, ahead))))
+            found.append(
+                Onward(
+                    state,
+                    nothing,
+                    nothing,
+                    path[..., -ahead:],
+                    np.zeros((count, 1, 3, ahead)),
+                    np.zeros((count, 1, 1)),
+                )
+            )
         return Paths(found[1], found[0], self._window)
 
     def _onward(
@@ -112,12 +136,18 @@ class _Origin:
         effect, factors = same("effect"), np.exp(later("log_volatility", 0)) * later("weight", 0)
         variances = np.empty((*effect.shape[:2], 3, ahead))
         variances[:, :, ERROR] = same("variance")[..., None] * factors * later("common_weight")[:, None]
+        largest = np.median(self._largest) if rv is self._factor else self._largest
+        variances[:, :, ERROR] = variances[:, :, ERROR].clip(max=largest)
         variances[:, :, DRIFT], variances[:, :, NOISE] = (
             same(f"{each}_variance")[..., None] for each in ("drift", "noise")
         )
         push = (terms[..., : effect.shape[-1]] * effect[:, :, None]).sum(axis=-1)
+        width = states.shape[-1] - 1 + ahead
+        gaps = [gap_ahead(each, rv, ahead, self._rng is None)[..., -width - 1 :] for each in futures]
+        transitory = np.diff(_in_a_row(gaps), prepend=np.zeros((*effect.shape[:2], width)))[..., -width:]
+        ar = stationary(self._draws.argument(rv, "ar")).repeat(len(futures), axis=0)
         return Onward(
-            states.repeat(len(futures), axis=0), same("ar"), same("loading"), push, np.sqrt(variances)
+            states.repeat(len(futures), axis=0), ar, same("loading"), push, np.sqrt(variances), transitory
         )
 
 
@@ -131,7 +161,7 @@ def world_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
     posterior, given = thin(fit.posterior, request.draws or _DRAWS), request.inputs.get(GIVEN)
     origin, chains = _Origin(fit, posterior, request, rng), posterior.sizes["chain"]
     growth, repeats = origin.growth, -(-(request.draws or _DRAWS) // (chains * posterior.sizes["draw"]))
-    notes = [growth.note, *early_ends(fit.data), *_about_indicators(origin.indicators, request)]
+    notes = [*growth.rates.notes, *early_ends(fit.data), *_about_indicators(origin.indicators, request)]
     if given is None:
         paths = origin.paths(request.horizon, repeats)
         rates = paths.rates(shocks := _shocks(paths, rng))
@@ -147,7 +177,12 @@ def world_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
                 "raise forecast.draws, or give a milder path."
             )
     values = to_per_cent(values[..., growth.split - 1 :: growth.split][..., : request.horizon])
-    forecast = as_forecast(fit.data, values.reshape(chains, -1, *values.shape[1:]), notes)
+    past = values[..., :0]
+    if origin.late:
+        past = to_per_cent(np.array(origin.nowcasts)[nowcasts][..., growth.split - 1 :: growth.split])
+    calendar = Calendar(growth.rates, request.horizon)
+    whole = np.pad(np.dstack([past, values]), ((0, 0), (0, 0), (calendar.late, 0)))
+    forecast = calendar.forecast([calendar.measures(whole, growth.rates.span)], chains, notes)
     weights = (
         request.inputs[WEIGHTS]["weight"].values if WEIGHTS in request.inputs else np.ones(values.shape[1])
     )
@@ -165,12 +200,13 @@ def world_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Fore
         chances = _two_falls(both, growth.split)[..., : request.horizon]
         details["two_falls"] = ("event", "economy", "ahead"), chances
     if origin.late:
-        past = to_per_cent(np.array(origin.nowcasts)[nowcasts][..., growth.split - 1 :: growth.split])
         coords = {"late": fit.data["time"].values[-past.shape[-1] :], "summary": list(SUMMARIES)}
         details = details.assign(nowcast=(("unit", *coords), summarise_samples(np.moveaxis(past, 0, -1))))
         details = details.assign_coords(coords)
     aggregate = forecast.draws.dot(details["weight"], dim="unit")
-    return replace(forecast, derived=aggregate.to_dataset(name="aggregate"), details=details)
+    return replace(
+        forecast, derived=(forecast.derived or xr.Dataset()).assign(aggregate=aggregate), details=details
+    )
 
 
 def _median(means: list[np.ndarray]) -> np.ndarray:

@@ -8,10 +8,11 @@ import xarray as xr
 
 from models.distributions import LatentGrowth, LogVolatilities, LogVolatility, VarianceNormal
 from models.gdp.options import WorldOptions
+from models.gdp.outliers import transitory_shocks
 from models.gdp.priors import Coefficients, Variance, pooled, student_weight, variance
 from models.gdp.world.indicators import Indicators
 from models.gdp.world.measurement import Measurement
-from models.hints import label_observations
+from models.hints import label_observations, thinned
 
 
 def _about(sd: float, shape: float) -> Variance:
@@ -29,7 +30,7 @@ def _law(name: str) -> tuple[Any, Any]:
 
 def world_factor(data: xr.Dataset, **options: Any) -> pm.Model:
     """``gdp_world``: each country's latent growth has a drifting mean, and loads on the world's."""
-    growth = Measurement(data, WorldOptions.of(options, "model."))
+    growth = Measurement(data, chosen := WorldOptions.of(options, "model."))
     indicators, scale, time = Indicators(data, growth.r, growth.split), growth.scale, growth.dim
     (own_terms, world_terms), (units, periods) = indicators.past(), growth.seen.shape
     lags: dict[str, Any] = {
@@ -75,8 +76,13 @@ def world_factor(data: xr.Dataset, **options: Any) -> pm.Model:
             intercept=growth.centre,
             intercept_variance=(2 * scale) ** 2,
             start_variance=(2 * scale) ** 2,
+            transitory=transitory_shocks(growth.rates, growth.seen.argmax(axis=1), growth.spreads, time)
+            if chosen.outliers
+            else None,
             observed=growth.values[growth.seen],
             dims="observation",
         )
+        # From quarter to quarter, the world's persistence and the countries' own are hard to tell apart.
+        thinned(world, 4 if growth.per_year > 1 else 1)
         label_observations(observed, **growth.observation_labels)
     return model

@@ -21,6 +21,8 @@ class Onward:
     """By period: the indicators' effect."""
     sd: np.ndarray
     """By kind of shock and period."""
+    transitory: np.ndarray
+    """What the gap in the level adds to each of `rates`."""
 
     def __getitem__(self, index: object) -> "Onward":
         return Onward(*(getattr(self, each.name)[index] for each in fields(self)))
@@ -36,7 +38,7 @@ class Onward:
         for t in range(known, known + horizon):
             for lag in range(self.ar.shape[-1]):
                 rates[..., t] += self.ar[..., lag] * rates[..., t - 1 - lag]
-        return rates
+        return rates + self.transitory
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def move_factors(
     by_period: Factor,
     by_unit: Factor,
     volatility: Volatility,
-    walks: tuple[Walk, Walk],
+    walk: Walk,
     cycles: int,
     rng: np.random.Generator,
 ) -> None:
@@ -93,8 +93,8 @@ def move_factors(
             errors = Errors(_totals(counts, step, 1), sums, like.shapes, like.scales)
             for row in range(len(paths)):
                 move_path(paths[row], of_row(errors, row, periods), law, rng)
-            for carrying in range(2 if free.size else 0):
-                move_law(paths, errors, law, free, priors, carrying == 1, walks[carrying], rng)
+            if free.size:
+                move_law(paths, errors, law, free, priors, walk, rng)
             for t in range(path.size):
                 ratios[t] *= np.exp(-path[t])
             _rescale(squares, ratios, step, 1)

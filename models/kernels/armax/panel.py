@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from models.kernels.armax import ma_filter
+from models.kernels.level_gap import added_growth
 
 LINEAR = ("intercept", "ar", "effect")
 SCALES = ("variance", "common_weight", "weight")
@@ -60,7 +61,13 @@ class ArmaxPanel:
         self.given = given
         self.values = given.history.copy()
         self.values[given.seen] = given.value
-        self.values -= given.offset
+        self.offset = given.offset
+        """With what transitory shocks add."""
+        if given.transitory.any():
+            self.offset = given.offset + added_growth(
+                given.transitory, given.modelled.argmax(axis=1), given.window
+            )
+        self.values -= self.offset
         self.gaps = given.modelled & ~given.seen
 
     @cached_property

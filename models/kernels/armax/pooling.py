@@ -75,7 +75,7 @@ def _regressions(given: Grams, linear: Pool, shifted: bool) -> tuple[np.ndarray,
 
 
 @kernel
-def _pooled(given: Grams, linear: Pool) -> tuple[np.ndarray, np.ndarray, float]:
+def pooled(given: Grams, linear: Pool) -> tuple[np.ndarray, np.ndarray, float]:
     """The units' forms, that of the shift of the means, and the log evidence with both integrated out."""
     (forms, evidence), shared = _regressions(given, linear, True), linear.shared
     form, gain = about_shift(forms, len(evidence), shared[MEAN] - shared[CENTRE], shared[TIGHTNESS])
@@ -199,7 +199,7 @@ def _joint_density(
             density -= squares / (2 * shared[VARIANCE, i])
         else:
             density -= (shared[SHAPE, i] + len(partials) / 2) * np.log(shared[SCALE, i] + squares / 2)
-    return np.full(1, density + _pooled(grams(series, from_partials(partials)), linear)[2])
+    return np.full(1, density + pooled(grams(series, from_partials(partials)), linear)[2])
 
 
 @kernel
@@ -271,7 +271,7 @@ def _spread_density(given: Grams, linear: Pool, free: np.ndarray, position: np.n
     for at, i in enumerate(free):
         shared[VARIANCE, i] = np.exp(position[0, at])
         density -= shared[SHAPE, i] * position[0, at] + shared[SCALE, i] / shared[VARIANCE, i]
-    return np.full(1, density + _pooled(given, linear)[2])
+    return np.full(1, density + pooled(given, linear)[2])
 
 
 @kernel
@@ -291,7 +291,7 @@ def move_spreads(given: Grams, linear: Pool, walk: Walk, moves: int, rng: np.ran
 @kernel
 def draw_means(given: Grams, linear: Pool, rng: np.random.Generator) -> np.ndarray:
     """Those of the linear terms, and then the units' coefficients, which are returned."""
-    (forms, form, _), (units, count) = _pooled(given, linear), linear.offset.shape
+    (forms, form, _), (units, count) = pooled(given, linear), linear.offset.shape
     shift, values, found = np.ones(count + 1), np.ones(2 * count + 1), np.empty((units, count))
     draw_eliminated(form, shift, count, rng)
     for i in range(count):

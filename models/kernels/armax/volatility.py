@@ -93,6 +93,51 @@ def of_row(errors: Errors, row: int, periods: int) -> Errors:
     return Errors(errors.counts[own], errors.squares[own], errors.shapes[own], errors.scales[own])
 
 
+@inlined
+def _factorise(law: np.ndarray, information: np.ndarray, linear: np.ndarray, root: np.ndarray) -> None:
+    """For the path's normal conditional under a log likelihood ``linear @ path - information @ path**2 / 2``.
+
+    The rows of ``root`` become the diagonal and subdiagonal of its precision's Cholesky factor, and the whitened mean.
+    """
+    persistence, precision, last = law[PERSISTENCE], 1 / law[VARIANCE], information.size - 1
+    below, whitened = 0.0, 0.0
+    for t in range(last + 1):
+        prior = precision * (1 + persistence**2 * ((t > 0) + (t < last) - 1))
+        root[0, t] = np.sqrt(prior + information[t] - below**2)
+        root[2, t] = whitened = (linear[t] - below * whitened) / root[0, t]
+        root[1, t] = below = -persistence * precision / root[0, t]
+
+
+@inlined
+def _colour(root: np.ndarray, noise: np.ndarray, path: np.ndarray) -> None:
+    later = 0.0
+    for t in range(path.size - 1, -1, -1):
+        path[t] = later = (root[2, t] + noise[t] - root[1, t] * later) / root[0, t]
+
+
+@kernel
+def _expansion(errors: Errors, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The log likelihood to second order about a smooth estimate of the paths, which depends on the errors alone."""
+    periods = errors.counts.size // rows
+    information, linear, path = np.empty((rows, periods)), np.empty((rows, periods)), np.empty(periods)
+    root, still, usual = np.empty((3, periods)), np.zeros(periods), np.array([0.9, 0.1])
+    for row in range(rows):
+        own = of_row(errors, row, periods)
+        path[:] = 0.0
+        for _ in range(3):
+            for t in range(periods):
+                half, rate = own.counts[t] / 2, own.squares[t] * np.exp(-path[t]) / 2
+                expected = half
+                if own.shapes.size:
+                    expected *= own.shapes[t] / (own.shapes[t] + half + 1)
+                    rate *= (own.shapes[t] + half) / (own.scales[t] + rate)
+                information[row, t], linear[row, t] = expected, rate - half + expected * path[t]
+            _factorise(usual, information[row], linear[row], root)
+            _colour(root, still, path)
+            path[:] = path.clip(-10, 10)
+    return information, linear
+
+
 @kernel
 def _law_density(
     paths: np.ndarray,
@@ -101,23 +146,21 @@ def _law_density(
     free: np.ndarray,
     priors: np.ndarray,
     position: np.ndarray,
-    shocks: np.ndarray,
+    expansion: tuple[np.ndarray, np.ndarray],
+    noise: np.ndarray,
 ) -> np.ndarray:
-    """Set the law and, if there are standardised ``shocks``, the paths that they give."""
+    """Set the law, and the paths that it gives to their whitened ``noise``."""
     values, density = from_walk(position, priors)
     for at in range(free.size):
         law[free[at]] = values[0, at]
-    sd, periods = np.sqrt(law[VARIANCE]), paths.shape[1]
+    periods = paths.shape[1]
+    root = np.empty((3, periods))
     for row, path in enumerate(paths):
-        if not shocks.size:
-            density[0] += log_density(path, law)
-        for t in range(shocks.shape[1]):
-            path[t] = (
-                sd * shocks[row, t] + law[PERSISTENCE] * path[t - 1]
-                if t
-                else sd * shocks[row, 0] / np.sqrt(1 - law[PERSISTENCE] ** 2)
-            )
-            density[0] += _term(errors, row * periods + t, path[t])
+        _factorise(law, expansion[0][row], expansion[1][row], root)
+        _colour(root, noise[row], path)
+        density[0] += log_density(path, law)
+        for t in range(periods):
+            density[0] += _term(errors, row * periods + t, path[t]) - np.log(root[0, t])
     return density
 
 
@@ -128,28 +171,30 @@ def move_law(
     law: np.ndarray,
     free: np.ndarray,
     priors: np.ndarray,
-    carrying: bool,
     walk: Walk,
     rng: np.random.Generator,
 ) -> None:
-    """Its ``free`` elements, given the (row, period) paths or else ``carrying`` them along with their shocks."""
-    shocks = np.empty((len(paths), paths.shape[1] * carrying))
-    for row in range(len(paths) * carrying):
-        for t, shock in enumerate(innovations(paths[row], law[PERSISTENCE])):
-            shocks[row, t] = shock / np.sqrt(law[VARIANCE])
+    """Its ``free`` elements, together with the (row, period) paths.
+
+    The paths are whitened by a normal approximation to their conditional, and follow the law with that noise held.
+    This comes close to integrating them out, whether the data say much of them or little.
+    """
+    expansion, noise, root = (
+        _expansion(errors, len(paths)),
+        np.empty(paths.shape),
+        np.empty((3, paths.shape[1])),
+    )
+    for row, path in enumerate(paths):
+        _factorise(law, expansion[0][row], expansion[1][row], root)
+        noise[row] = root[0] * path - root[2]
+        noise[row, :-1] += root[1, :-1] * path[1:]
     position = to_walk(law[free].reshape((1, -1)), priors)
-    density = _law_density(paths, errors, law, free, priors, position, shocks)
+    density = _law_density(paths, errors, law, free, priors, position, expansion, noise)
     for _ in range(6):
         proposal = propose(walk, position, rng)
-        settle(
-            walk,
-            position,
-            density,
-            proposal,
-            _law_density(paths, errors, law, free, priors, proposal, shocks),
-            rng,
-        )
-    _law_density(paths, errors, law, free, priors, position, shocks)
+        proposed = _law_density(paths, errors, law, free, priors, proposal, expansion, noise)
+        settle(walk, position, density, proposal, proposed, rng)
+    _law_density(paths, errors, law, free, priors, position, expansion, noise)
 
 
 @kernel

@@ -10,10 +10,10 @@ import xarray as xr
 
 import inference
 from data_adapters import InputError, read_macro
+from data_adapters.periods import later_periods
 from inference.backtesting import outcomes, schedule
 from inference.results.mixtures import best_weights, crps_form, mixture
-from models import ZOO
-from models.gdp.simulation import as_forecast
+from models import ZOO, Forecast
 from tests.support.commands import succeeds
 from tests.support.zoo import tiny_data
 
@@ -54,9 +54,9 @@ def test_a_mixture_takes_whole_paths_on_shared_labels():
 
 def constant(name, mean):
     def forecast(fit, request, rng):
-        return as_forecast(
-            fit.data, rng.normal(mean, 0.1, (1, 400, fit.data.sizes["unit"], request.horizon)), []
-        )
+        coords = {"unit": fit.data["unit"].values, "time": later_periods(fit.data, request.horizon)}
+        draws = rng.normal(mean, 0.1, (1, 400, fit.data.sizes["unit"], request.horizon))
+        return Forecast(xr.DataArray(draws, coords, ("chain", "draw", *coords)))
 
     return replace(ZOO["gdp_naive"], name=name, forecast=forecast)
 

@@ -14,7 +14,7 @@ from models.gdp.options import ArmaxOptions, SwitchingOptions
 from tests.support.commands import growth_frame
 
 QUICK = {"draws": 60, "tune": 100, "chains": 2, "cores": 1, "progress": False}
-PLAIN = {"errors": "normal", "volatility": "constant"}
+PLAIN = {"errors": "normal", "volatility": "constant", "outliers": False}
 SMALL = {"p": 1, "r": 1}
 
 

@@ -15,8 +15,9 @@ from inference.checks import agreement, geweke
 from models import ZOO, Fit, Request, gdp
 from models.distributions import LatentGrowth, LogVolatilities, VarianceNormal
 from models.gdp.options import WorldOptions
+from models.gdp.rates import to_logs, to_per_cent
 from models.gdp.world.indicators import Indicators
-from models.gdp.world.measurement import Measurement, to_logs, to_per_cent
+from models.gdp.world.measurement import Measurement
 from models.graph.expression import Expression
 from tests.models.gdp.test_steps import tiny_data
 from tests.support.monte_carlo import (
@@ -200,7 +201,8 @@ def test_the_window_gives_the_growth_of_levels(kind):
     )
     options = {"growth": "yoy", "frequency": "year"} if kind == "years" else {"growth": kind}
     own = Measurement(
-        data_adapters.read_macro(frame, **options), WorldOptions(observed=kind if kind == "years" else "auto")
+        data_adapters.read_macro(frame, **options),
+        WorldOptions(observed=kind if kind == "years" else "auto", outliers=False),
     )
     sums = np.convolve(rates, own.window)[:48][-own.seen.size :]
     # The mean of levels is not quite that of their logs.
@@ -213,7 +215,7 @@ KEPT, LOADING, OWN = 0.5, np.array([1.0, 2.0]), np.array([0.3, 0.2])
 
 def known_world(values=PAST, horizon=2, draws=4000, inputs=None, **changes):
     """Growth is its loading times the world's, which was one last quarter, plus an error. Gives the log rates too."""
-    data, options = quarters(to_per_cent(values)), WorldOptions(observed="period", p=1)
+    data, options = quarters(to_per_cent(values)), WorldOptions(observed="period", p=1, outliers=False)
     fixed = {"ar": 0, "world_ar": KEPT, "world_variance": 0.4, "variance": OWN, "drift_variance": 0}
     fixed |= {"loading": LOADING[:, None] * [1, 0], "log_volatility": 0, "world_volatility": 0}
     fixed |= dict.fromkeys(("weight", "common_weight", "world_weight"), 1)

@@ -1,0 +1,1 @@
+"""Transitory shocks to the level of a series."""
