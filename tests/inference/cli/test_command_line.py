@@ -41,7 +41,7 @@ def test_a_fit_writes_its_folder_and_says_that_short_chains_have_not_converged(f
     folder, result = fitted
     assert "NOT CONVERGED" in result.out and "WARNING" in result.err and "30 units" in result.out
     record = json.loads((folder / "run.json").read_text("utf-8"))
-    assert record["format"] == 7 and record["files"] == sorted(path.name for path in folder.iterdir())
+    assert record["format"] == 8 and record["files"] == sorted(path.name for path in folder.iterdir())
     assert list(pd.read_csv(folder / "forecast.csv"))[:5] == ["unit", "time", "horizon", "mean", "q05"]
     assert set(pd.read_csv(folder / "distribution.csv")["statistic"]) >= {
         "mean",
@@ -65,7 +65,15 @@ def test_labels_stay_text(fitted):
     assert set(LABELS) <= set(inference.load(folder).forecast.draws["unit"].values)
     assert "'=1+1" in set(pd.read_csv(folder / "forecast.csv")["unit"])
     page = (folder / "report.html").read_text("utf-8")
-    assert "&lt;b&gt;x" in page and "<b>x" not in page and "<i>a" not in page
+    assert "b&gt;x" not in page and "<b>x" not in page and "<i>a" not in page
+
+
+def test_a_countrys_label_stays_text_in_the_report(tmp_path):
+    inference.fit(
+        "gdp_naive", growth_frame().replace({"c0": LABELS[0]}), out=tmp_path / "run", progress=False
+    )
+    page = (tmp_path / "run/report.html").read_text("utf-8")
+    assert "&lt;b&gt;x" in page and "<b>x" not in page
 
 
 @pytest.mark.thorough

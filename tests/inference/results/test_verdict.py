@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import stats
 
 import inference
 from inference.results import diagnostics, mixing
@@ -187,14 +188,18 @@ def test_the_moments_of_incomes_are_those_of_the_forecast(memory):
     assert abs(((errors**2).mean(axis=0) - 1) / (errors**2).std(axis=0)).max() < 4 / len(errors) ** 0.5
 
 
-def test_the_moments_of_growth_are_those_of_the_forecast():
-    forecast, moments = frozen("gdp_mub", growth_frame(), errors="normal", volatility="constant", p=1, q=1)
+@pytest.mark.parametrize("outliers", [False, True])
+def test_the_moments_of_growth_are_those_of_the_forecast(outliers):
+    plain = {"errors": "normal", "volatility": "constant", "outliers": outliers}
+    forecast, moments = frozen("gdp_mub", growth_frame(), **plain, p=1, q=1)
     draws = forecast.draws[0].values
     assert (
         abs((draws.mean(axis=0) - moments["predictive_mean"].values.reshape(3, 2)) / draws.std(axis=0)).max()
         < 4 / 2000**0.5
     )
-    assert draws[..., 0].std(axis=0) == pytest.approx(moments["predictive_spread"].values, rel=0.07)
+    # The spread is that of the errors, and leaves the rare transitory shocks out.
+    spread = stats.iqr(draws[..., 0], axis=0, scale="normal") if outliers else draws[..., 0].std(axis=0)
+    assert spread == pytest.approx(moments["predictive_spread"].values, rel=0.07)
 
 
 @pytest.mark.thorough
