@@ -33,6 +33,9 @@ def scaled(logs: np.ndarray, clusters: int, index: np.ndarray, growth: float) ->
 
     ``logs`` are (household, period). Both units are net of the ``index`` of what moves all incomes alike.
     """
+    if np.nanstd(logs - index) < 1e-9:
+        # A single household is its own index, which would leave every prior without a scale.
+        index = np.zeros_like(index)
     log_income, changes = (logs - index)[np.isfinite(logs)], np.diff(logs - index)
     sd, changes = float(log_income.std()), changes[(np.abs(changes) > 1e-12) & (np.diff(logs) != 0)]
     # The median, as a move between clusters is no noise.
