@@ -179,7 +179,7 @@ def _components(
 def _armax(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator) -> None:
     panel = ArmaxPanel(SimpleNamespace(**vars(given), value=np.where(known, values, 0)))
     panel.gaps.flat[given.cell[~known]] = True
-    values[~known] = (panel.fill_gaps(rng).values + given.offset)[given.seen][~known]
+    values[~known] = (panel.fill_gaps(rng).values + panel.offset)[given.seen][~known]
 
 
 def _filtered(
