@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from data_adapters import periods
 from models.entry import Fit, Forecast
+from models.gdp.rates import Rates
 from models.gdp.tables import state_chances
 from models.gdp.world.outputs import world_figures
 from models.kernels.armax.ma_filter import from_partials
@@ -32,9 +33,12 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
         event = "a break in the intercept" if chances.name == "break" else "the regime of lowest growth"
         yield f"The probability of {event}.{part}", _heat(chances[shown], "probability", None)
     if forecast.details is not None and "intercept" in forecast.details:
+        rates = Rates(fit.data, fit.options)
+        modelled = fit.data["value"].copy(data=rates.values)
         yield (
-            f"Growth, and the mean that the intercept of each period implies, with its bands.{part}",
-            _local_means(fit.data[shown], forecast.details["intercept"].sel(quantity="local_mean")[shown]),
+            f"Growth{' on the period before' * rates.from_levels}, and the mean that the intercept of each period "
+            f"implies, with its bands.{part}",
+            _local_means(modelled[shown], forecast.details["intercept"].sel(quantity="local_mean")[shown]),
         )
     if (
         fit.posterior is not None
@@ -73,10 +77,10 @@ def _fans(data: xr.Dataset, draws: xr.DataArray) -> Figure:
     return figure
 
 
-def _local_means(data: xr.Dataset, means: xr.DataArray) -> Figure:
+def _local_means(growth: xr.DataArray, means: xr.DataArray) -> Figure:
     figure, axes = panels(len(means), height=1.7 if len(means) > 3 else 3, sharex=True)
-    years = periods.as_years(data["time"].values)
-    for ax, values, own in zip(axes, data["value"], means, strict=True):
+    years = periods.as_years(growth["time"].values)
+    for ax, values, own in zip(axes, growth, means, strict=True):
         ax.plot(years, values, color=OBSERVED, linewidth=0.6)
         # A draw whose lags add up to about one implies any mean.
         ax.set_ylim(ax.get_ylim())

@@ -70,6 +70,14 @@ def test_a_country_that_ends_early_has_its_last_year_forecast(model):
     assert 0.15 < late["q90"] - late["q10"] < 0.45
 
 
+def test_a_given_yearly_rate_holds_where_quarters_are_modelled():
+    levels, given = economies(countries=2), pd.DataFrame({"unit": ["a"], "time": ["2023Q3"], "value": [1.0]})
+    run = inference.fit("gdp_world", read(levels, growth="yoy"), inputs={"given": given}, horizon=1, **SHORT)
+    quarter = run.tables["quarterly"].iloc[0]
+    expected = 100 * (1.01 * levels.loc["2022Q3", "a"] / levels.loc["2023Q2", "a"] - 1)
+    assert [quarter["q05"], quarter["q95"]] == pytest.approx([expected] * 2)
+
+
 def test_yearly_rates_alone_imply_the_quarters():
     levels = economies(collapse=12)
     rates = Rates(read(yearly_rates(levels)), ArmaxOptions())
