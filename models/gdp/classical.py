@@ -13,7 +13,7 @@ from models.entry import Fit, Forecast, Request
 from models.gdp.calendar import Calendar
 from models.gdp.likelihood import Estimate, OptimiserError, fit_armax, fit_switching, system_of
 from models.gdp.options import ArmaxLikelihoodOptions, CountryOptions, LagOptions, LikelihoodOptions
-from models.gdp.outliers import gap_by_rule
+from models.gdp.outbreaks import gap_by_rule
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, autocorrelations
 from models.kernels.armax import ma_filter

@@ -14,10 +14,10 @@ from models.forecasting.cells import offset_on_grid
 from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
 from models.gdp.calendar import Calendar
-from models.gdp.outliers import gap_ahead
 from models.gdp.rates import robust_sd
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, autocorrelations, largest_variance
+from models.gdp.transitory import gap_ahead
 from models.graph.structure import arguments
 from models.kernels.armax.panel import ArmaxPanel
 from models.kernels.level_gap import added_growth

@@ -9,8 +9,8 @@ from data_adapters import periods
 from models.distributions import LogVolatility, VarianceNormal
 from models.distributions.moving_average import invertible_ma
 from models.gdp.options import BayesianOptions
-from models.gdp.outliers import transitory_shocks
 from models.gdp.series import Series
+from models.gdp.transitory import transitory_shocks
 from models.hints import start_near
 
 FREEDOM = 4

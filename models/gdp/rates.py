@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from data_adapters import InputError, periods
@@ -53,7 +52,7 @@ class Rates:
         """The data are growth over so many periods."""
         self.has_levels = "level" in data and data.attrs.get("growth") == self.kind
         self.outliers = getattr(options, "outliers", False)
-        self.from_levels = self.outliers and self.has_levels and self.span > 1
+        self.from_levels = self.outliers and self.has_levels and self.span > 1 and not self.seasonal
         self.lag = 1 if self.from_levels else self.span
         """The modelled `values` are growth over so many."""
         # A fall and the rebound from it cancel only in logs.
@@ -81,18 +80,40 @@ class Rates:
     @cached_property
     def log_levels(self) -> np.ndarray:
         """They start `span` periods before the data. Without the reader's levels, they are those that the rates imply."""
-        growth, span = to_logs(self.data["value"].values), self.span
         if not self.has_levels:
-            return np.array([_implied_levels(own, span) for own in growth])
-        levels = np.pad(100 * np.log(self.data["level"].values), ((0, 0), (span, 0)), constant_values=np.nan)
-        levels[:, :span] = (levels[:, span:] - growth)[:, :span]
+            return self._implied
+        levels = np.pad(
+            100 * np.log(self.data["level"].values), ((0, 0), (self.span, 0)), constant_values=np.nan
+        )
+        levels[:, : self.span] = (levels[:, self.span :] - to_logs(self.data["value"].values))[:, : self.span]
         return levels
 
     @cached_property
+    def _implied(self) -> np.ndarray:
+        return np.array([_implied_levels(own, self.span) for own in to_logs(self.data["value"].values)])
+
+    @cached_property
+    def _implied_growth(self) -> np.ndarray:
+        return np.where(self.data["value"].notnull(), np.diff(self._implied)[:, self.span - 1 :], np.nan)
+
+    @cached_property
+    def seasonal(self) -> bool:
+        """Whether some unit's levels have a seasonal pattern that is larger than its usual moves."""
+        if not self.has_levels or self.span == 1:
+            return False
+        patterns = np.abs(np.diff(self.log_levels)[:, self.span - 1 :] - self._implied_growth)
+        return any(
+            np.nanmedian(pattern) > robust_sd(adjusted)
+            for pattern, adjusted in zip(patterns, self._implied_growth, strict=True)
+            if np.isfinite(pattern).sum() >= 3 * self.span
+        )
+
+    @cached_property
     def period_growth(self) -> np.ndarray:
-        """In logs, on the period before."""
-        growth = np.diff(self.log_levels)[:, self.span - 1 :]
-        return growth if self.has_levels else np.where(self.data["value"].notnull(), growth, np.nan)
+        """In logs, on the period before, and without a seasonal pattern."""
+        if self.has_levels and not self.seasonal:
+            return np.diff(self.log_levels)[:, self.span - 1 :]
+        return self._implied_growth
 
     @cached_property
     def spreads(self) -> np.ndarray:
@@ -103,6 +124,8 @@ class Rates:
     def notes(self) -> list[str]:
         if self.from_levels:
             return ["Growth on the period before is modelled, and growth on a year before follows from it."]
+        if self.outliers and self.seasonal:
+            return ["Growth on a year before is modelled, as the levels are not seasonally adjusted."]
         return [f"Values are taken as {_MEANING[self.kind]} (model.observed={self.kind})."]
 
 
@@ -126,12 +149,10 @@ def _implied_levels(growth: np.ndarray, span: int) -> np.ndarray:
     for season in range(span):
         levels[season::span] = levels[season::span].cumsum()
     if span > 1 and known[-1] + 1 - known[0] >= 2 * span:
-        recent = np.arange(known[0], known[-1] + 1)[-_SEASONAL_YEARS * span :]
-        moves = pd.Series(np.diff(levels)[recent + span - 1] - filled[recent] / span)
-        pattern = moves.groupby(recent % span).agg(_midmean).to_numpy()
+        years = min((known[-1] + 1 - known[0]) // span, _SEASONAL_YEARS)
+        recent = np.arange(known[-1] + 1 - years * span, known[-1] + 1)
+        moves = (np.diff(levels)[recent + span - 1] - filled[recent] / span).reshape(years, span)
+        # The mean of the middle half is not moved by one recession.
+        pattern = np.roll(moves.clip(*np.quantile(moves, [0.25, 0.75], axis=0)).mean(axis=0), recent[0])
         levels -= np.resize((pattern - pattern.mean()).cumsum(), levels.size)
     return levels
-
-
-def _midmean(values: pd.Series) -> float:
-    return float(np.clip(values.to_numpy(), *np.quantile(values, [0.25, 0.75])).mean())

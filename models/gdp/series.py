@@ -14,6 +14,7 @@ from data_adapters.errors import listing
 from data_adapters.kind import suggestion
 from models.entry import Request
 from models.gdp.options import CountryOptions, WorldOptions
+from models.gdp.outbreaks import without_outbreaks
 from models.gdp.rates import Rates, robust_sd
 from models.kernels.armax.panel import lagged
 
@@ -94,7 +95,7 @@ class Series:
         self.p, self.q, self.r = orders(data, options)
         self.first = first_modelled(self.values, self.p)
         self.scale = robust_sd(self.values)
-        self.covariates = data_adapters.covariates(data)
+        self.covariates = data_adapters.covariates(without_outbreaks(self.rates))
         self.terms = [f"{each.name} lag {lag}" for each in self.covariates for lag in range(1, self.r + 1)]
 
     @property
@@ -163,6 +164,7 @@ class Series:
             notes.append(f"{beyond}, indicators stay at their last values.")
             if gaps := sum(int((np.isnan(each.values) & known).sum()) for each in self.covariates):
                 notes.append(
-                    f"{gaps} missing indicator value(s) take the last earlier one, or else the series' mean."
+                    f"{gaps} missing indicator value(s), counting any during an outbreak, take the last earlier one, or "
+                    "else the series' mean."
                 )
         return notes

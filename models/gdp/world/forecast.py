@@ -14,10 +14,11 @@ from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
 from models.forecasting.states import each_draw
 from models.gdp.calendar import Calendar
-from models.gdp.outliers import gap_ahead
+from models.gdp.outbreaks import without_outbreaks
 from models.gdp.rates import to_logs, to_per_cent
 from models.gdp.series import FUTURE, GIVEN, WEIGHTS, early_ends
 from models.gdp.simulation import autocorrelations, largest_variance, stationary
+from models.gdp.transitory import gap_ahead
 from models.gdp.world.indicators import Indicators
 from models.gdp.world.measurement import Measurement
 from models.gdp.world.paths import DRIFT, ERROR, NOISE, Onward, Paths, resampled
@@ -37,7 +38,7 @@ class _Origin:
     def __init__(self, fit: Fit, posterior: xr.Dataset, request: Request, rng: np.random.Generator) -> None:
         self.growth = growth = Measurement(fit.data, fit.options)
         self.indicators, self._future = (
-            Indicators(fit.data, growth.r, growth.split),
+            Indicators(without_outbreaks(growth.rates), growth.r, growth.split),
             request.inputs.get(FUTURE),
         )
         self._draws, self._rng = Draws(fit.model, posterior, rng), None if isinstance(rng, Still) else rng
@@ -252,7 +253,9 @@ def _two_falls(rates: np.ndarray, split: int) -> np.ndarray:
 def _about_indicators(indicators: Indicators, request: Request) -> list[str]:
     beyond = f"{'Beyond' if FUTURE in request.inputs else 'Without'} {FUTURE}"
     notes = [f"{beyond}, indicators follow their own autoregression."] * bool(indicators.terms)
-    return notes + [f"So do {indicators.gaps} missing indicator value(s)."] * bool(indicators.gaps)
+    return notes + [
+        f"So do {indicators.gaps} missing indicator value(s), counting any during an outbreak."
+    ] * bool(indicators.gaps)
 
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:

@@ -8,8 +8,9 @@ import xarray as xr
 
 from models.distributions import LatentGrowth, LogVolatilities, LogVolatility, VarianceNormal
 from models.gdp.options import WorldOptions
-from models.gdp.outliers import transitory_shocks
+from models.gdp.outbreaks import without_outbreaks
 from models.gdp.priors import Coefficients, Variance, pooled, student_weight, variance
+from models.gdp.transitory import transitory_shocks
 from models.gdp.world.indicators import Indicators
 from models.gdp.world.measurement import Measurement
 from models.hints import label_observations, thinned
@@ -31,7 +32,11 @@ def _law(name: str) -> tuple[Any, Any]:
 def world_factor(data: xr.Dataset, **options: Any) -> pm.Model:
     """``gdp_world``: each country's latent growth has a drifting mean, and loads on the world's."""
     growth = Measurement(data, chosen := WorldOptions.of(options, "model."))
-    indicators, scale, time = Indicators(data, growth.r, growth.split), growth.scale, growth.dim
+    indicators, scale, time = (
+        Indicators(without_outbreaks(growth.rates), growth.r, growth.split),
+        growth.scale,
+        growth.dim,
+    )
     (own_terms, world_terms), (units, periods) = indicators.past(), growth.seen.shape
     lags: dict[str, Any] = {
         "ar_lag": np.arange(1, growth.p + 1),

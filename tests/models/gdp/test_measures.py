@@ -7,7 +7,7 @@ import pytest
 import inference
 from data_adapters import read_macro
 from models.gdp.options import ArmaxOptions
-from models.gdp.outliers import outbreaks
+from models.gdp.outbreaks import outbreaks
 from models.gdp.rates import Rates
 from models.gdp.simulation import stationary
 
@@ -99,6 +99,36 @@ def test_a_collapse_neither_goes_on_nor_comes_back(model, form):
         errors = table.pivot(index="time", columns="unit", values="mean") - actual
         # To take the collapse for lasting would miss by 9 on average, and an echo of it by as much.
         assert np.sqrt((errors.dropna() ** 2).mean(axis=None)) < limit
+
+
+@pytest.mark.parametrize("model", ["gdp_mub", "gdp_world"])
+def test_levels_with_a_seasonal_pattern_give_the_forecast_of_their_yearly_rates(model):
+    levels = economies(countries=2).mul(np.resize([0.92, 1.0, 1.01, 1.07], len(QUARTERS)), axis=0)
+    one, other = (
+        inference.fit(model, data, horizon=2, **SHORT).tables
+        for data in (read(levels, growth="yoy"), read(yearly_rates(levels)))
+    )
+    assert one["growth"]["mean"].values == pytest.approx(other["growth"]["mean"].values, abs=0.25)
+    assert one["quarterly"]["mean"].values == pytest.approx([1.5, 6.5] * 2, abs=1)
+
+
+@pytest.mark.parametrize("model", ["gdp_mub", "gdp_world", "gdp_armax_mle[p=1;q=0;r=1]"])
+def test_an_indicators_collapse_in_an_outbreak_changes_no_forecast(model):
+    frame = (
+        economies(12, 2)[:"2020Q2"]
+        .rename_axis(index="time", columns="unit")
+        .stack()
+        .rename("value")
+        .reset_index()
+    )
+    frame["cli"] = np.random.default_rng(1).normal(100, 1, len(frame))
+    collapsed = frame.assign(cli=frame["cli"] - 30 * (frame["time"] == "2020Q2"))
+    one, other = (
+        inference.fit(model, read_macro(each, growth="yoy", covariates="cli"), **SHORT)
+        for each in (frame, collapsed)
+    )
+    assert one.fit.data["covariate_0"].min() > 90 > other.fit.data["covariate_0"].min()
+    assert one.forecast.draws.equals(other.forecast.draws)
 
 
 def test_a_deep_recession_is_no_outbreak():

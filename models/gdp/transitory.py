@@ -1,6 +1,5 @@
-"""Transitory shocks to the level of GDP: their prior, their future, and a rule for maximum likelihood."""
+"""Transitory shocks to the level of GDP: their prior, and their future."""
 
-import warnings
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,47 +9,18 @@ from pytensor.graph.basic import Variable
 
 from models.distributions import Transitory
 from models.forecasting.draws import Draws
+from models.gdp.outbreaks import outbreaks
 from models.gdp.rates import Rates
 from models.graph.structure import arguments, family, unwrap
 from models.hints import thinned
 from models.kernels import level_gap
 
-# Sizes are in robust standard deviations of growth on the period before.
+# The sizes are in robust standard deviations of growth on the period before.
 _OWN_SIZES, _OWN_CHANCES = np.array([0.01, 12]), np.array([0.999, 0.001])
-_USUAL_MOVE, _SLOWEST_DECAY = 4, 0.75
-_LEAD_IN, _AFTERSHOCK, _DISPERSION = 0.3, 0.7, 0.5
-
-_DECAY = 0.7
-"""For maximum likelihood, which does not estimate it."""
-_GOES_ON = 3
-
-
-def _moves(rates: Rates) -> np.ndarray:
-    return rates.period_growth - np.nanmedian(rates.period_growth, axis=1, keepdims=True)
-
-
-def _deep_recession(spread: np.ndarray) -> np.ndarray:
-    """The largest move of a period that is still part of the cycle, in per cent."""
-    return np.maximum(_USUAL_MOVE * spread, 5)
-
-
-def outbreaks(rates: Rates) -> tuple[np.ndarray, np.ndarray]:
-    """How far moves go beyond a deep recession's: the median country's by period, and each country's own besides.
-
-    The dates are read from the data, as the priors' scales are. If they were latent, models without a world factor would
-    take any fall that countries share for a transitory one, and chains would disagree about the years around it.
-    """
-
-    def excess(moves: np.ndarray, limit: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(np.nan_to_num(moves) ** 2 - limit**2, 0))
-
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        typical = np.nanmedian(moves := _moves(rates), axis=0)
-    common = excess(typical, _deep_recession(np.median(rates.spreads)))
-    # A shock that begins late in a period lowers that period's average a little.
-    common = np.maximum(common, _LEAD_IN * np.append(common[1:], 0))
-    own = np.minimum(np.abs(moves), np.abs(moves - typical))
-    return common, excess(own, np.maximum(_USUAL_MOVE * rates.spreads[:, None], 2 * np.abs(typical)))
+# Both rates are by the quarter. With a slower decay, the gap would stand in for lasting shocks.
+_SLOWEST_DECAY, _AFTERSHOCK = 0.75, 0.7
+_DISPERSION = 0.5
+"""How much the countries' shocks differ in an outbreak, over its size."""
 
 
 def transitory_shocks(rates: Rates, first: np.ndarray, spreads: np.ndarray, dim: str = "time") -> Any:
@@ -90,17 +60,3 @@ def gap_ahead(draws: Draws, process: Variable, ahead: int, expected: bool = Fals
     )
     sd = level_gap.draw_sd(given, last * aftershock**later, draws.rng)
     return np.dstack([past, level_gap.simulate(past[..., -1], decay[..., 0], np.zeros(1), sd, draws.rng)])
-
-
-def gap_by_rule(rates: Rates, ahead: int) -> np.ndarray:
-    """(unit, period): the gap that maximum likelihood sets aside, over the past and later periods.
-
-    A move that is far from the median growth goes into the gap, and so do large moves while the gap is wide.
-    """
-    moves = np.pad(_moves(rates), ((0, 0), (0, ahead)), constant_values=np.nan)
-    gap, last = np.zeros(moves.shape), np.zeros(len(moves))
-    wide = _GOES_ON * rates.spreads
-    for t in range(moves.shape[1]):
-        limit = np.where(np.abs(last) > wide, wide, _deep_recession(rates.spreads))
-        gap[:, t] = last = np.where(np.abs(moves[:, t]) > limit, last + moves[:, t], _DECAY * last)
-    return gap
