@@ -106,8 +106,10 @@ def test_short_empty_and_misscaled_histories(run):
         "population's" in note for note in empty.forecast.notes
     )
     assert any(
-        "another scale" in note for note in inference.forecast(run, history([22_000, 23_000])).forecast.notes
+        "another scale" in note for note in inference.forecast(run, history([2.0, 2.1])).forecast.notes
     )
+    with pytest.raises(data_adapters.InputError, match="is read as logs"):
+        inference.forecast(run, history([22_000, 23_000]))
 
 
 @pytest.mark.thorough

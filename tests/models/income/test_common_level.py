@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import inference
+from data_adapters import read_panel
 from models.income.common_level import CommonLevel
 from tests.support.panels import QUICK, frame_of, last_statistics, steady_incomes
 
@@ -23,7 +24,8 @@ def test_the_index_follows_prices_whoever_is_seen():
 
 
 def inequality(model, prices, **sizes):
-    run = inference.fit(model, frame_of(steady_incomes(300) * prices), horizon=5, **QUICK | sizes)
+    data = read_panel(frame_of(steady_incomes(300) * prices), accept="jump")
+    run = inference.fit(model, data, horizon=5, **QUICK | sizes)
     return last_statistics(run).loc[["gini", "poverty_rate"], ["q05", "q50", "q95"]].to_numpy()
 
 

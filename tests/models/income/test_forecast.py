@@ -178,7 +178,7 @@ def test_gaps_are_time_passing(model, waves, dates):
 def test_missing_and_negative_incomes_and_missing_covariates_are_counted():
     frame = clustered_frame(30)
     frame.loc[[0, 7], "value"], frame.loc[12, "value"], frame.loc[[3, 20, 21], "school"] = (
-        [0, -5],
+        [0, -512.3],
         np.nan,
         None,
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import inference
+from data_adapters import read_curves
 from models import ZOO
 from tests.support.commands import survey_frame
 
@@ -40,7 +41,7 @@ def survey(kind, rng):
 def test_every_draw_is_increasing_and_between_zero_and_the_diagonal(model, kind):
     rng = np.random.default_rng(KINDS.index(kind))
     frame, options = survey(kind, rng), {"grid": int(rng.choice([9, 49, 99]))}
-    run = inference.fit(model, frame, options=options, horizon=4, **QUICK)
+    run = inference.fit(model, read_curves(frame, logged=False), options=options, horizon=4, **QUICK)
     for curves in (run.forecast.draws, run.forecast.summary):
         values, p = curves.transpose(..., "p").values, curves["p"].values
         assert (np.diff(values) >= -1e-12).all() and (values >= 0).all() and (values <= p + 1e-12).all()
