@@ -92,9 +92,12 @@ def remedy_for_repeat(table: Table, one: int, other: int) -> str:
     return "keep one"
 
 
+def most_cells(table: Table) -> int:
+    return min(limits.CELLS, max(limits.FREE_CELLS, limits.EMPTINESS * len(table)))
+
+
 def check_cells(table: Table, coords: dict[str, np.ndarray]) -> None:
-    cells = np.prod([len(labels) for labels in coords.values()], dtype=float)
-    if cells > min(limits.CELLS, max(limits.FREE_CELLS, limits.EMPTINESS * len(table))):
+    if np.prod([len(labels) for labels in coords.values()], dtype=float) > most_cells(table):
         sizes = " by ".join(f"{len(each):,} {dim}s ({each[0]} to {each[-1]})" for dim, each in coords.items())
         raise InputError(
             f"{table.name} spans {sizes}, which is past the limit for {len(table):,} rows; "

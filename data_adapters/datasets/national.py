@@ -14,7 +14,8 @@ from data_adapters.datasets.grid import notes_of
 from data_adapters.datasets.series import as_growth, open_series, read_series
 from data_adapters.datasets.timing import within_limits
 from data_adapters.errors import STOPS_A_FIT, InputError, listing
-from data_adapters.formats.table import Table, condition
+from data_adapters.formats.table import Table, condition, key_of
+from data_adapters.layouts.opening import one_measure, open_table
 from data_adapters.options import MacroOptions
 
 _PATH_NAMES = ("path", "scenario", "draw", "simulation")
@@ -23,7 +24,9 @@ _SHARED = "(all)"
 
 def _one_country(table: Table, found: xr.Dataset) -> None:
     if found.sizes["unit"] > 1:
-        choice = condition(column) if (column := found.attrs["unit_column"]) else "data.value="
+        # A wide table has no column of countries for data.where to choose from.
+        wide = found["unit"].values[0] in table.stacked.get("value", {})
+        choice = "data.value=" if wide else condition(found.attrs["unit_column"])
         raise InputError(
             f"{table.name} has the series {listing(found['unit'].values, 6)}; choose one with {choice}"
         )
@@ -70,12 +73,9 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
     """A table of per cent growth on a year before, perhaps with several paths, as `growth_between` gives it."""
     with sides.reading("economy", data, MacroOptions) as options:
         options = options.model_copy(update={"covariates": ()})
-        table = open_series(source, options)
-        if paths := options.unit or table.find(*_PATH_NAMES):
-            table.roles["unit"] = paths = table.column(paths)
-            names = pl.col(paths).cast(pl.String).str.strip_chars().replace("", None).fill_null(_SHARED)
-            table.frame = table.frame.with_columns(names)
+        table, paths = _with_paths(source, options)
         found = read_series(table, options, None)
+        named = set(found["unit"].values) - {_SHARED}
         if not paths:
             _one_country(table, found)
         if options.growth:
@@ -93,8 +93,10 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
                 "scale",
             )
     if (count := rates.sizes["unit"]) > 1:
+        past = sorted(named - set(rates["unit"].values))
+        beside = f" List {listing(past)} beside your choice, to keep the past." * bool(past)
         table.notes.append(
-            f"Its {count:,} paths count as equally likely; {condition(paths or 'path')} chooses among them."
+            f"Its {count:,} paths count as equally likely; {condition(paths or 'path')} chooses among them.{beside}"
         )
     growth = growth_between(rates.values, rates["time"].values, data)
     if (differing := growth["growth"].std("path")[: data.sizes["time"]] > 1e-9).any():
@@ -103,6 +105,25 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
             "give past growth once, or the same in every path"
         )
     return sides.with_notes(growth, table.account(), "economy")
+
+
+def _with_paths(source: Any, options: MacroOptions) -> tuple[Table, str | None]:
+    """And the column of paths, if any. Rows without a path hold for all, so they stay whichever path is chosen."""
+    keys = [key_of(options.unit)] if options.unit else _PATH_NAMES
+    late = {name: wanted for name, wanted in options.where.items() if key_of(name) in keys}
+    early = {name: wanted for name, wanted in options.where.items() if name not in late}
+    table = open_table(source, options.model_copy(update={"where": early}), numbered=True)
+    if paths := options.unit or table.find(*_PATH_NAMES):
+        table.roles["unit"] = paths = table.column(paths)
+        names = pl.col(paths).cast(pl.String).str.strip_chars().replace("", None).fill_null(_SHARED)
+        table.frame = table.frame.with_columns(names)
+        for name, wanted in late.items():
+            if table.find(name) == paths and _SHARED in table.frame[paths]:
+                late[name] = f"{wanted},{_SHARED}" if isinstance(wanted, str) else (*wanted, _SHARED)
+    table.select(late)
+    table.need_rows()
+    one_measure(table, options.vintage)
+    return table, paths
 
 
 def _completed(values: xr.DataArray) -> xr.DataArray:

@@ -13,10 +13,11 @@ from data_adapters.cells.numbers import is_gap, is_number
 from data_adapters.datasets import doubts, features, missing_codes, vintages
 from data_adapters.datasets.averages import ADJECTIVES, averaged
 from data_adapters.datasets.features import Covariate
-from data_adapters.datasets.grid import Grid, Timeline, attributes
-from data_adapters.datasets.timing import periods_in, time_column
-from data_adapters.errors import InputError
+from data_adapters.datasets.grid import Grid, Timeline, attributes, most_cells
+from data_adapters.datasets.timing import periods_in, time_column, within_limits
+from data_adapters.errors import InputError, listing
 from data_adapters.formats.table import Coded, Table, condition
+from data_adapters.layouts import fred
 from data_adapters.layouts.aggregates import drop_aggregates
 from data_adapters.layouts.opening import one_measure, open_table
 from data_adapters.layouts.vintages import vintage_columns, vintage_rows
@@ -58,7 +59,9 @@ def read_series(
         drop_aggregates(table, unit)
     name = wide[-1] if wide else value
     given = periods_in(table, time, months=months, value=value)
-    editions = vintage_rows(table, column, wide) if (column := "vintage" if wide else vintage) else None
+    column = "vintage" if wide else vintage
+    given = _without_far_periods(table, given, months, [name for name in (unit, column) if name])
+    editions = vintage_rows(table, column, wide) if column else None
     units = table.keys(unit) if unit else Coded(np.zeros(len(table), int), [name])
     months = months or given.months or 1
     if months < given.months:
@@ -104,6 +107,24 @@ def read_series(
     return xr.Dataset(
         variables, coords, attributes(table, timeline, unit_column=unit or "", value_column=name)
     )
+
+
+def _without_far_periods(table: Table, given: Periods, months: int | None, keys: list[str]) -> Periods:
+    """``data.since`` and ``data.until`` apply once growth is known, which is too late for a table past the limit."""
+    if not len(table) or not (table.options.since or table.options.until):
+        return given
+    months = max(months or 1, given.months)
+    when = Periods(given.start - given.start % months, months)
+    sizes = [len(Timeline.of(when).labels), *(table.frame[name].n_unique() for name in keys)]
+    if np.prod(sizes, dtype=float) <= most_cells(table):
+        return given
+    wanted = when.start[within_limits(table, when)]
+    # The first growth needs the level of a year before.
+    first = wanted.min() - 12
+    table.keep(
+        kept := (when.start >= first) & (when.start <= wanted.max()), "outside data.since and data.until"
+    )
+    return Periods(given.start[kept], given.months)
 
 
 def _refuse_fractions(table: Table, name: str, values: np.ndarray) -> None:
@@ -152,6 +173,11 @@ def _unit_and_value(
         stack_columns(table, numeric, "unit", "value")
         table.notes.append("Read as wide, with a column for each country; data.value= picks a single one.")
         return table.column("unit"), table.column("value"), []
+    if table.publisher == fred.PUBLISHER and not (unit or value or indicators) and numeric:
+        raise InputError(
+            f"{table.name} has no obvious value column among {listing(table.frame.columns, 20)}; "
+            f"name it with data.value=, or if each column is a country, set {table.accepting('columns')}"
+        )
     return unit, value or table.required("value", ()), []
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from data_adapters.cells.dates import is_period
 from data_adapters.formats.table import Table
-from data_adapters.layouts import sdmx
+from data_adapters.layouts import fred, sdmx
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,6 @@ _MEASURES = (
 _AREA = "REF_AREA|geo|LOCATION"
 _COUNTRY = "geo|ref_area|location|iso|iso3|country_code|country"
 _IMF_CUT = "Estimates Start After|LATEST_ACTUAL_ANNUAL_DATA"
-
-
-def _is_one_row_a_date(table: Table) -> bool:
-    time, *series = table.frame.columns
-    dated = time in ("observation_date", "DATE") and table.frame[time].head(200).is_unique().all()
-    return dated and bool(series) and all(map(table.is_numeric, series))
 
 
 def _is_dated_by_first_column(table: Table) -> bool:
@@ -98,11 +92,11 @@ LAYOUTS = (
         finish=sdmx.multiply_out,
     ),
     Layout(
-        "FRED",
+        fred.PUBLISHER,
         needs=("observation_date|DATE",),
         roles={"time": "observation_date|DATE"},
         same_case=True,
-        fits=_is_one_row_a_date,
+        fits=fred.is_export,
     ),
     Layout("FRED-QD or FRED-MD", preamble="factors|transform:?", roles={"value": "GDPC1"}),
     Layout("the ABS", needs=("Series ID",), roles={"time": "Series ID"}, fits=_is_dated_by_first_column),
