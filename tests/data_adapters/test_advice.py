@@ -6,7 +6,7 @@ import pytest
 
 from data_adapters import InputError, read_macro, read_panel, read_positions
 from data_adapters.datasets import national, projections
-from tests.support.reading import advice_in, as_keywords, incomes, said_about, stops_of
+from tests.support.reading import as_keywords, following, incomes, said_about, stops_of
 
 RATES = "year,growth\n2001,1.5\n2002,-2.5\n"
 RIGHT = [1.5, -2.5]
@@ -319,12 +319,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_advice_gives_the_right_table(saved, case):
     read, source, given, taken, expected = CASES[case]
-    source, given = saved(source) if isinstance(source, str) else source, dict.fromkeys(given.split())
-    message, (named, bracket, _) = said_about(read, source, **as_keywords(*given)), taken.partition("[")
-    assert named in (message if bracket else advice_in(message)), message
-    taken = taken.replace("[", "").replace("]", "")
-    kept = [each for each in given if each.partition("=")[0] != taken.partition("=")[0]]
-    data = read(source, **as_keywords(*kept, taken))
+    source, given = saved(source) if isinstance(source, str) else source, given.split()
+    data = read(source, **following(said_about(read, source, **as_keywords(*given)), given, [taken]))
     figures = next(data[name] for name in ("value", "count", "growth", "population") if name in data).values
     assert figures[np.isfinite(figures)] == pytest.approx(np.ravel(expected)) and not stops_of(data)
 

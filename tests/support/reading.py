@@ -52,6 +52,23 @@ def as_keywords(*typed):
     return keywords
 
 
+def following(message, given, taken):
+    """The options ``given``, changed as the message says.
+
+    ``-data.x`` leaves an option out. Brackets hold what the message leaves to the user, as in ``data.value=[gdp]``.
+    """
+    options = {each.partition("=")[0]: each for each in given}
+    for each in taken:
+        named, bracket, _ = each.removeprefix("-").partition("[")
+        assert named in (message if bracket or each.startswith("-") else advice_in(message)), message
+        typed = each.replace("[", "").replace("]", "")
+        if each.startswith("-"):
+            del options[typed.removeprefix("-")]
+        else:
+            options[typed.partition("=")[0]] = typed
+    return as_keywords(*options.values())
+
+
 def series_of(data, unit=None):
     values = data["value"].isel(unit=0) if unit is None else data["value"].sel(unit=unit)
     return values.to_series().dropna().to_dict()
