@@ -110,6 +110,7 @@ def test_priors_reach_posterior_forecast_and_folder(tmp_path):
         "prior.variance=1e-4",
         "prior.weight=1",
         "model.volatility=constant",
+        "model.outliers=false",
         f"out={tmp_path}/run",
     )
     assert yaml.safe_load((tmp_path / "run/config.yaml").read_text())["prior.ar"] == "0"

@@ -73,7 +73,7 @@ def test_more_clusters_than_households_draw_from_the_prior():
     run = inference.fit("income_sssm", tiny_panel(), options={"clusters": 12}, **QUICK | {"draws": 150})
     level = run.groups["posterior"]["level"]
     assert np.isfinite(level).all() and np.isfinite(run.forecast.draws).all()
-    prior_sd = 2 * np.log([1.0, 0.6, 2.2, 1.4, 0.9, 3.0]).std()
+    prior_sd = value_of(arguments(run.fit.model["level"])["sd"]).item()
     assert 0.8 < level.std() / prior_sd < 1.05
 
 
