@@ -10,8 +10,8 @@ from benchmarks.measuring import at_least, cpu_seconds, least_ess, report
 from benchmarks.register import register
 from inference.sampling.starts import starting_values
 from models import income
-from models.distributions.base import value_of
 from models.graph.structure import arguments
+from models.processes.base import value_of
 
 HOUSEHOLDS, YEARS, CLUSTERS = 200, 5, 3
 QUIET = {"chains": 1, "random_seed": 0, "progressbar": False, "compute_convergence_checks": False}

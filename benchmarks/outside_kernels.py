@@ -53,7 +53,7 @@ def shares(name: str, seed: int) -> tuple[float, float]:
             step.sampling_state = state
         with profile:
             start = run(SWEEPS)
-    modules = [module for own, module in sys.modules.items() if own.startswith("models.kernels")]
+    modules = [module for own, module in sys.modules.items() if own.startswith("models.")]
     kernels = {
         each.py_func.__code__
         for own in modules

@@ -19,13 +19,13 @@ from pytensor.graph.traversal import ancestors
 from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
 from models.distributions import InverseChiSquared
-from models.distributions.base import shape_of, value_of
 from models.graph.copies import without_initial_values
 from models.graph.expression import light_mode
 from models.graph.laws import plain_parameters
 from models.graph.operations import is_random
 from models.graph.structure import count_data_once, family
 from models.prior_text import Call, parse_prior
+from models.processes.base import shape_of, value_of
 
 _DISTRIBUTIONS: dict[str, Any] = {
     name: kind

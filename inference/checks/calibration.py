@@ -11,8 +11,8 @@ from inference.checks.result import FALSE_ALARM, Check
 from inference.checks.simulator import refuse_caps, simulating
 from inference.sampling.chains import run_chains
 from inference.steps.likelihoods import LogDensity
-from models.distributions.chains import is_chain
 from models.graph.structure import family
+from models.processes.chains.reading import is_chain
 
 _ELEMENTS = 6
 

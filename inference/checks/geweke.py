@@ -38,7 +38,7 @@ def geweke(
             raise ValueError("the model has no Gibbs step to check")
         logps = Expression([term.sum() for term in model.logp(model.basic_RVs, sum=False, jacobian=False)])
         for step, rng in zip(plan, step_rng.spawn(len(plan)), strict=True):
-            step.rng = rng
+            step.rng, step.tuning_sweeps = rng, _TUNING
 
         def start() -> Point:
             point = simulator.prior_point()

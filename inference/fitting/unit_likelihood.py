@@ -7,16 +7,16 @@ import xarray as xr
 from pytensor.graph.basic import Variable
 
 from inference.steps.labels.terms import LabelTerms, affected
-from models.distributions.base import shape_of, value_of
-from models.distributions.chains import CHAINS
-from models.distributions.markov_chain import transitions_of
 from models.entry import Fit
 from models.forecasting.draws import Draws
 from models.forecasting.unit_likelihood import by_unit
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Writer, family
 from models.graph.terms import logp_terms
-from models.kernels import markov
+from models.numerics import markov
+from models.processes.base import shape_of, value_of
+from models.processes.chains.distribution import transitions_of
+from models.processes.chains.reading import CHAINS
 
 _CELLS_IN_ALL = 4_000_000
 

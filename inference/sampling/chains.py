@@ -110,7 +110,7 @@ def run_chains(
     """`sample`, perhaps with a journal or for one segment. The draws depend on neither, nor on ``log_density``."""
     plan, names = gibbs_steps(model), var_names or stored_names(model)
     for step in plan:
-        step.threads = threads
+        step.threads, step.tuning_sweeps = threads, tune
     start_rng, chain_rng = rng.spawn(2)
     start_rngs = start_rng.spawn(chains)
     starts = [{**starting_values(model, own), **(initvals or {})} for own in start_rngs]

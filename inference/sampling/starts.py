@@ -14,7 +14,7 @@ from inference.steps.compiled import Records, has_record
 from models.graph.copies import without_initial_values
 from models.graph.expression import Expression, Point, light_mode
 from models.graph.structure import Graph, Writer
-from models.kernels.scalar_priors import from_walk, to_walk
+from models.mcmc.scalar_priors import from_walk, to_walk
 
 PLAIN_INITS = ("auto", "adapt_diag", "jitter+adapt_diag")
 """Those that need nothing of NUTS beyond its defaults."""

@@ -15,6 +15,7 @@ from pytensor.graph.basic import Variable
 
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer
+from models.mcmc.warmup import Warmup
 
 STEP_TYPES: list[type["GibbsStep"]] = []
 _PLANNING: ContextVar[Graph | None] = ContextVar("planning", default=None)
@@ -67,6 +68,10 @@ class GibbsStep(BlockedStep):
             )
         self.rng = np.random.default_rng(rng)
         self.tune = True
+        self.tuning_sweeps = 1000
+        """The length of tuning. A bare ``pm.sample`` of PyMC 5 does not say it, and this is its default."""
+        self.warmup = Warmup()
+        """The part of tuning that the present sweep covers."""
         self.threads = 1
         self.thin = max(getattr(rv.tag, "thin", 1) for rv in rvs)
         self.adaptation: dict[str, np.ndarray] = {}
@@ -115,7 +120,20 @@ class GibbsStep(BlockedStep):
         self.adaptation.update({prefix + key: each for key, each in own.items()})
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        self.warmup = self._next_warmup()
         return self.update(point), [{}]
+
+    def _next_warmup(self) -> Warmup:
+        done = int(self.adaptation.get("warm-up", 0))
+        if done >= self.tuning_sweeps or not (self.tune or done):
+            return Warmup()
+        # If tuning ends sooner than was expected, the next sweep makes up for the rest, so that no move is skipped.
+        self.adaptation["warm-up"] = np.array(now := done + 1 if self.tune else self.tuning_sweeps)
+        return Warmup(done / self.tuning_sweeps, now / self.tuning_sweeps)
+
+    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self.tuning_sweeps = tune
 
     def reset_tuning(self) -> None:
         self.tune = True

@@ -1,6 +1,7 @@
 """What a step hands to a kernel that runs Metropolis by itself: priors as records, and walks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from models.graph.expression import DataWatch, Expression, Point
-from models.graph.structure import Graph, arguments, family
-from models.kernels.scalar_priors import PRIOR
-from models.kernels.walks import Walk
+from models.graph.structure import Graph, Reader, arguments, family
+from models.mcmc.metropolis import Walk, new_walk
+from models.mcmc.scalar_priors import PRIOR, from_walk, to_walk, total_log_density
 
 _RECORDS: dict[str, Callable[..., dict[str, Any]]] = {
     "normal": lambda mean, sd: {"mean": mean, "precision": sd**-2},
@@ -71,12 +72,45 @@ class Records:
         return values, self._priors
 
 
-def walk_of(step: GibbsStep, move: str, blocks: int, size: int, jump: float = 0.2) -> Walk:
-    """The walk of one of a step's moves. What it learns is in the step's ``adaptation``."""
+def walk_of(step: GibbsStep, move: str, blocks: int, size: int, scale: float = 0.2) -> Walk:
+    """The proposal of one of a step's moves. What it learns is kept in the step's ``adaptation``."""
     roots, tuned = f"{move} roots", f"{move} tuned"
     if roots not in step.adaptation:
-        step.adaptation |= {roots: np.tile(jump * np.eye(size), (blocks, 1, 1)), tuned: np.zeros(blocks)}
+        step.adaptation[roots], step.adaptation[tuned], *_ = new_walk(blocks, size, scale)
     for key in (roots, tuned):
+        # A checkpoint restores read-only arrays.
         if not step.adaptation[key].flags.carray:
             step.adaptation[key] = step.adaptation[key].copy()
     return Walk(step.adaptation[roots], step.adaptation[tuned], np.empty((blocks, size)), bool(step.tune))
+
+
+class CompiledMetropolis(GibbsStep):
+    """Metropolis inside a kernel, for variables that are each an argument of one process and pass `has_record`.
+
+    They are all scalars, or all vectors whose elements have a proposal each. A subclass writes `claim` and `walk`.
+    """
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        return graph.uses(rv)[0].child, all(rv.type.broadcastable)
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        self._child, self._records = (
+            Reader(graph.model, graph.uses(rvs[0])[0].child),
+            Records(graph.model, rvs),
+        )
+        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
+
+    def walk(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+        """Move ``position`` (element, variable) in place, on the unbounded scale of `scalar_priors`."""
+        raise NotImplementedError
+
+    def update(self, point: Point) -> Point:
+        values, priors = self._records(point)
+        position = to_walk(values, priors)
+        self.walk(self._child(point), position, priors, walk_of(self, "walk", *values.shape))
+        moved = zip(self.var_names, from_walk(position, priors)[0].T, strict=True)
+        return self.write(point, *(column.reshape(point[name].shape).copy() for name, column in moved))
+
+    def log_conditional(self, point: Point) -> float:
+        return float(total_log_density(*self._records(point)) + self._child.log_likelihood(point).sum())

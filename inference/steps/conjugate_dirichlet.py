@@ -7,10 +7,10 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from models.distributions.chains import ChainReader, is_chain, whole_of
 from models.graph.expression import Expression, Point
 from models.graph.forms import lookup, tally
 from models.graph.structure import Graph, Reader, arguments, family
+from models.processes.chains.reading import ChainReader, is_chain, whole_of
 
 Counts = Callable[[SimpleNamespace], np.ndarray]
 """From an evaluated child, how often each element of one argument was chosen."""

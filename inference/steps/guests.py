@@ -10,7 +10,7 @@ from pytensor.graph.basic import Variable
 from inference.steps.compiled import Records, has_record
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer, arguments, unwrap
-from models.kernels.scalar_priors import PRIOR
+from models.mcmc.scalar_priors import PRIOR
 
 
 class Host:

@@ -11,14 +11,14 @@ from inference.steps.armax.scales import ArmaxScales
 from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records, has_record, walk_of
 from inference.steps.pooled import Drawn, Place, PooledCoefficients
-from models.distributions.base import value_of
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader, Writer, arguments, family
-from models.kernels.armax import pooling
-from models.kernels.armax.evidence import Grams
-from models.kernels.latent_growth import LINEAR, GrowthPanel, draw_factor
-from models.kernels.scalar_priors import from_walk, to_walk, total_log_density
-from models.kernels.walks import propose, settle
+from models.mcmc.metropolis import accept, propose
+from models.mcmc.scalar_priors import from_walk, to_walk, total_log_density
+from models.processes.armax import pooling
+from models.processes.armax.evidence import Grams
+from models.processes.base import value_of
+from models.processes.growth.system import LINEAR, GrowthPanel, draw_factor
 
 _DRIFT_PROPOSALS = 5
 
@@ -83,7 +83,7 @@ class GrowthCoefficients(PooledCoefficients):
         density = density_at(position := to_walk(value, prior))
         for _ in range(_DRIFT_PROPOSALS):
             proposal = propose(walk, position, self.rng)
-            settle(walk, position, density, proposal, density_at(proposal), self.rng)
+            accept(walk, position, density, proposal, density_at(proposal), self.rng)
         return from_walk(position, prior)[0].reshape(())
 
     def log_conditional(self, point: Point) -> float:

@@ -8,12 +8,11 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records
-from inference.steps.likelihoods import BY_UNIT
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
-from models.kernels.armax import pooling
-from models.kernels.scalar_priors import total_log_density
+from models.mcmc.scalar_priors import total_log_density
+from models.processes.armax import pooling
 
 _POOLING = {"mean": NORMAL_PRIORS, "variance": ("invgamma",)}
 Drawn = dict[tuple[str, str], np.ndarray]
@@ -106,7 +105,7 @@ class PooledCoefficients(GibbsStep):
         )
 
     def log_conditional(self, point: Point) -> float:
-        total = BY_UNIT[self.process](self._series(point)).sum()
+        total = self._series.log_likelihood(point).sum()
         for read in self._own.values():
             mean, precision = normal_moments(own := read(point))
             total += 0.5 * np.sum(np.log(precision) - precision * (own.value - mean) ** 2)

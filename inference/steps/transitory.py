@@ -10,17 +10,16 @@ from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records, has_record, walk_of
 from inference.steps.guests import Guests, Host, sole_argument, with_records
 from inference.steps.latent_growth import CommonFactor
-from inference.steps.likelihoods import BY_UNIT
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
-from models.distributions.base import shape_of, value_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
-from models.kernels import level_gap
-from models.kernels.latent_growth import GrowthPanel
-from models.kernels.scalar_priors import from_walk, to_walk, total_log_density
-from models.kernels.transitory import system
-from models.kernels.transitory.scan import Factor, Shocks, Weights, scan
-from models.kernels.walks import propose, settle
+from models.mcmc.metropolis import accept, propose
+from models.mcmc.scalar_priors import from_walk, to_walk, total_log_density
+from models.processes.base import shape_of, value_of
+from models.processes.growth import shock_system as system
+from models.processes.growth.shock_scan import Factor, Shocks, Weights, scan
+from models.processes.growth.system import GrowthPanel
+from models.processes.transitory import level_gap
 
 # For each process, how to put it in state-space form, and the argument whose first true cell starts a unit.
 _PROCESSES = {"armax": (system.of_armax, "modelled"), "latent_growth": (system.of_latent_growth, "seen")}
@@ -138,13 +137,11 @@ class TransitoryShocks(GibbsStep, Host):
         density = from_walk(position, prior)[1] + now.log_likelihood
         [[tried]], proposed = from_walk(proposal, prior)
         other = marginal_at(tried)
-        settle(walk, position, density, proposal, proposed + other.log_likelihood, self.rng)
+        accept(walk, position, density, proposal, proposed + other.log_likelihood, self.rng)
         return (tried, other) if (position == proposal).all() else (decay, now)
 
     def log_conditional(self, point: Point) -> float:
-        total = BY_UNIT[self._series.family](self._series(point)).sum() + total_log_density(
-            *self._decay(point)
-        )
+        total = self._series.log_likelihood(point).sum() + total_log_density(*self._decay(point))
         if "common_shock" in self._free:
             mean, precision = normal_moments(own := self._read["common_shock"](point))
             total -= np.sum(precision * (own.value - mean) ** 2) / 2

@@ -9,7 +9,7 @@ from models.earnings.forecast import read_population
 from models.earnings.profile import Profile
 from models.entry import Fit, Request
 from models.forecasting.moments import Still, as_moments, judged_draws
-from models.kernels.components.kalman import expected_states
+from models.processes.components.kalman import expected_states
 
 _PEOPLE = 24
 

@@ -17,7 +17,7 @@ from models.graph.expression import Expression
 from models.graph.laws import Law, plain_parameters
 from models.graph.operations import is_copy
 from models.graph.structure import arguments, family, unwrap
-from models.kernels.components.kalman import Components
+from models.processes.components.kalman import Components
 
 Axes = tuple[str | None, ...]
 """``unit``, ``time`` or None for each axis of a tensor."""

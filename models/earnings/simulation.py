@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from models.earnings.population import Personal, Population
-from models.kernels import censoring
-from models.kernels.components.kalman import (
+from models.numerics import censoring
+from models.processes.components.kalman import (
     Components,
     draw_states,
     draw_variances,

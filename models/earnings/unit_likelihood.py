@@ -12,8 +12,8 @@ from models.earnings.simulation import from_priors
 from models.entry import Fit
 from models.forecasting.draws import Draws, the_process
 from models.forecasting.unit_likelihood import by_unit
-from models.kernels.components import particles
-from models.kernels.components.kalman import log_likelihoods
+from models.processes.components import particles
+from models.processes.components.kalman import log_likelihoods
 from models.summaries import thin
 
 _CELLS_IN_ALL = 5_000_000

@@ -13,16 +13,17 @@ from pymc.distributions.multivariate import ZeroSumNormalRV
 from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
 from pytensor.graph.basic import Variable
 
-from models.distributions import error_components, switching_trend
-from models.distributions.latent_growth import FILTERS
-from models.distributions.markov_chain import transitions_of
-from models.distributions.state_space import simulated
-from models.distributions.switching_regression import SwitchingRegressionRV
 from models.graph.laws import Law, plain_parameters
 from models.graph.structure import arguments, family
-from models.kernels.armax.panel import ArmaxPanel
-from models.kernels.components import kalman as components
-from models.kernels.trend import kalman as trend
+from models.processes.armax.panel import ArmaxPanel
+from models.processes.chains.distribution import transitions_of
+from models.processes.components import distribution as error_components
+from models.processes.components import kalman as components
+from models.processes.growth.distribution import FILTERS
+from models.processes.regression.distribution import SwitchingRegressionRV
+from models.processes.state_space.distribution import simulated
+from models.processes.trend import distribution as switching_trend
+from models.processes.trend import kalman as trend
 
 
 class CannotCarryError(Exception):

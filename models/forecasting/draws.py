@@ -15,7 +15,6 @@ from pytensor.tensor.special import Softmax
 from pytensor.tensor.subtensor import Subtensor
 
 from data_adapters import InputError
-from models.distributions.base import value_of
 from models.forecasting.batches import applied
 from models.forecasting.continuation import CannotCarryError, Continuation
 from models.graph.operations import (
@@ -28,6 +27,7 @@ from models.graph.operations import (
     value_inputs,
 )
 from models.graph.structure import arguments, family, is_excess
+from models.processes.base import value_of
 
 Extra = tuple[int, ...]
 """How many elements each axis gains."""

@@ -9,9 +9,9 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.basic import Variable
 
-from models.distributions.latent_growth import FILTERS
 from models.forecasting.draws import Draws
 from models.graph.structure import arguments, family
+from models.processes.growth.distribution import FILTERS
 
 
 def each_draw(draws: Draws, rv: Variable) -> Iterator[SimpleNamespace]:

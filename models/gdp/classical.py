@@ -16,9 +16,9 @@ from models.gdp.options import ArmaxLikelihoodOptions, CountryOptions, LagOption
 from models.gdp.outbreaks import gap_by_rule
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, autocorrelations
-from models.kernels.armax import ma_filter
-from models.kernels.armax.panel import lagged
-from models.kernels.level_gap import moving_sums, response
+from models.processes.armax import ma_filter
+from models.processes.armax.panel import lagged
+from models.processes.transitory.level_gap import moving_sums, response
 
 _DRAWS, _MOST_LAGS = 2000, 4
 Orders = tuple[int, ...]

@@ -11,8 +11,8 @@ from models.entry import Fit, Forecast
 from models.gdp.rates import Rates
 from models.gdp.tables import state_chances
 from models.gdp.world.outputs import world_figures
-from models.kernels.armax.ma_filter import from_partials
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, log_scale, panels
+from models.processes.armax.ma_filter import from_partials
 from models.summaries import summarise
 
 _COUNTRIES, _DRAWS = 24, ["chain", "draw"]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from models.distributions.base import value_of
 from models.entry import Fit, Forecast, Request
 from models.forecasting.cells import offset_on_grid
 from models.forecasting.draws import Draws, must_match, the_process
@@ -19,8 +18,9 @@ from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, autocorrelations, largest_variance
 from models.gdp.transitory import gap_ahead
 from models.graph.structure import arguments
-from models.kernels.armax.panel import ArmaxPanel
-from models.kernels.level_gap import added_growth
+from models.processes.armax.panel import ArmaxPanel
+from models.processes.base import value_of
+from models.processes.transitory.level_gap import added_growth
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 _DRAWS, _PATHS, _CELLS_A_CHUNK = 2000, 400, 200_000

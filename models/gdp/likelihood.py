@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from models.kernels.armax import ma_filter
-from models.kernels.armax.panel import Regressions
-from models.kernels.armax.switching_mle import expectation_maximisation
+from models.processes.armax import ma_filter
+from models.processes.armax.panel import Regressions
+from models.processes.armax.switching_mle import expectation_maximisation
 
 _LARGEST_PARTIAL = 4.0
 """Keeps MA roots just off the unit circle, to which year-on-year growth pushes them."""

@@ -7,11 +7,11 @@ import pymc as pm
 
 from data_adapters import periods
 from models.distributions import LogVolatility, VarianceNormal
-from models.distributions.moving_average import invertible_ma
 from models.gdp.options import BayesianOptions
 from models.gdp.series import Series
 from models.gdp.transitory import transitory_shocks
 from models.hints import start_near
+from models.processes.moving_average import invertible_ma
 
 FREEDOM = 4
 """The degrees of freedom of Student-t errors, own and common."""

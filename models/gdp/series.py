@@ -16,7 +16,7 @@ from models.entry import Request
 from models.gdp.options import CountryOptions, WorldOptions
 from models.gdp.outbreaks import without_outbreaks
 from models.gdp.rates import Rates, robust_sd
-from models.kernels.armax.panel import lagged
+from models.processes.armax.panel import lagged
 
 FUTURE, GIVEN, WEIGHTS = "data.future", "data.given", "data.weights"
 FEWEST_VALUES = 4

@@ -13,7 +13,7 @@ from models.gdp.outbreaks import outbreaks
 from models.gdp.rates import Rates
 from models.graph.structure import arguments, family, unwrap
 from models.hints import thinned
-from models.kernels import level_gap
+from models.processes.transitory import level_gap
 
 # The sizes are in robust standard deviations of growth on the period before.
 _OWN_SIZES, _OWN_CHANCES = np.array([0.01, 12]), np.array([0.999, 0.001])

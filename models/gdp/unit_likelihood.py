@@ -10,8 +10,8 @@ from models.forecasting.unit_likelihood import by_unit
 from models.gdp.forecast import side_by_side
 from models.graph.laws import Law, plain_parameters
 from models.graph.structure import arguments, family, unwrap
-from models.kernels.armax import particles
-from models.kernels.armax.panel import ArmaxPanel
+from models.processes.armax import particles
+from models.processes.armax.panel import ArmaxPanel
 
 _PARTICLES, _CELLS_IN_ALL = 128, 300_000
 

@@ -20,7 +20,7 @@ from models.graph.operations import (
     value_inputs,
 )
 from models.graph.structure import Graph
-from models.kernels.sparse import packed
+from models.numerics.sparse import packed
 
 _MOST_SLOPES = 5e7
 _SUMS = {"Add": 1.0, "Sub": -1.0, "Neg": -1.0}

@@ -186,7 +186,7 @@ class Reader:
     def __init__(self, model: pm.Model, rv: Variable, tensors: Mapping[str, Variable] | None = None) -> None:
         """``tensors`` are read in their place."""
         tensors = tensors or {"value": rv, **arguments(rv)}
-        self.family = family(rv)
+        self.family, self._op = family(rv), rv.owner and rv.owner.op
         self._names = list(tensors)
         self._evaluate = Expression.of(model, list(tensors.values()))
 
@@ -194,6 +194,10 @@ class Reader:
         found = SimpleNamespace()
         vars(found).update(zip(self._names, self._evaluate(point), strict=True))
         return found
+
+    def log_likelihood(self, point: Point) -> np.ndarray:
+        """The terms of the logp of one of our processes, by its own kernels."""
+        return self._op.log_likelihood(self(point))
 
 
 class SparingReader:

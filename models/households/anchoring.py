@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from models.households.table import Table
-from models.kernels.age import share_tree
+from models.processes.age import share_tree
 
 _ROUNDS, _CLOSE = 50, 1e-6
 

@@ -8,15 +8,21 @@ import numpy as np
 import xarray as xr
 
 from data_adapters import InputError
-from models.distributions.age_trend import PARAMETERS, cohort_surface, dynamics_of, index_changes, loadings_of
-from models.distributions.nested_binomial import SIGNS
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
 from models.graph.structure import arguments, family, unwrap
 from models.households.outlook import outlook
 from models.households.table import Table
-from models.kernels.age.dynamics import filter_drift, simulate_changes
+from models.processes.age.distribution import (
+    PARAMETERS,
+    cohort_surface,
+    dynamics_of,
+    index_changes,
+    loadings_of,
+)
+from models.processes.age.dynamics import filter_drift, simulate_changes
+from models.processes.age.nested_binomial import SIGNS
 
 _CHUNK = 200
 

@@ -6,11 +6,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from models.distributions.age_trend import AgeTrend
-from models.distributions.nested_binomial import SIGNS, NestedBinomial
 from models.hints import label_observations, start_at
 from models.households.options import SharesOptions
 from models.households.table import SEXES, Table
+from models.processes.age.distribution import AgeTrend
+from models.processes.age.nested_binomial import SIGNS, NestedBinomial
 
 SHOCK_FREEDOM = 4
 """The degrees of freedom of a period's shocks, which `turbulence` makes Student-t."""

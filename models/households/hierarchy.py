@@ -22,7 +22,7 @@ _TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|[(),]|[^(),]+)""")
 @dataclass(frozen=True)
 class Hierarchy:
     branches: np.ndarray
-    """(node, position), as in `models.kernels.age.share_tree`. The paper's trees keep its order of nodes."""
+    """(node, position), as in `models.processes.age.share_tree`. The paper's trees keep its order of nodes."""
     nodes: list[str]
     """A number and the positions on the first branch."""
     text: str

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from models.households.table import Table
-from models.kernels.age.dynamics import Loadings
+from models.processes.age.dynamics import Loadings
 
 _FROZEN_NODES, _PAPER_FREEZE = 5, 10
 

@@ -9,7 +9,7 @@ from scipy import stats
 from data_adapters import InputError
 from models.households.hierarchy import Hierarchy
 from models.households.options import HouseholdOptions
-from models.kernels.age import share_tree
+from models.processes.age import share_tree
 
 SEXES = ["male", "female"]
 """In the paper's order, so that a ratio is men over women."""

@@ -17,11 +17,11 @@ from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator, Paths
 from models.income.tallies import cluster_tallies
 from models.income.training import fitted_households
-from models.kernels import histogram
 from models.longitudinal.covariates import Changes, Futures
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Households
 from models.longitudinal.no_income import NoIncome
+from models.numerics import histogram
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 _DRAWS, _DRAWS_IF_LARGE, _LARGE = 2000, 1000, 20_000

@@ -10,10 +10,10 @@ from models.forecasting.moments import Still, as_moments, judged_draws, some_of
 from models.income import economy
 from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator
-from models.kernels.markov import Chain
-from models.kernels.trend.moments import last_moments
 from models.longitudinal.covariates import Futures
 from models.longitudinal.households import Cells
+from models.numerics.markov import Chain
+from models.processes.trend.moments import last_moments
 
 _HOUSEHOLDS, _SINGLE, _PATHS = 200, 12, 64
 

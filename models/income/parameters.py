@@ -10,14 +10,14 @@ import pandas as pd
 from pytensor.graph.basic import Variable
 
 from data_adapters import InputError
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.forecasting.cells import offset_on_grid
 from models.forecasting.draws import Draws, must_match, the_process
 from models.graph.structure import Graph, arguments, family, unwrap
 from models.income.training import Training
-from models.kernels.transitions import LINKS, Transitions
-from models.kernels.trend.kalman import PARAMETERS
+from models.numerics.transitions import LINKS, Transitions
+from models.processes.base import value_of
+from models.processes.trend.kalman import PARAMETERS
 
 
 @dataclass(frozen=True)

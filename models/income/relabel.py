@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.forecasting.draws import Draws
 from models.forecasting.symmetry import same_density
 from models.graph.structure import Graph, arguments, family, is_excess
 from models.income.parameters import IncomeGraph
-from models.kernels.transitions import LINKS
-from models.kernels.trend.kalman import PARAMETERS, VARIANCES
+from models.numerics.transitions import LINKS
+from models.processes.base import value_of
+from models.processes.trend.kalman import PARAMETERS, VARIANCES
 
 _ROUNDS = 6
 

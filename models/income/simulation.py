@@ -12,12 +12,12 @@ from models.forecasting.draws import Draws
 from models.income.options import ClusterOptions
 from models.income.parameters import IncomeGraph, Link, Matrix
 from models.income.training import fitted_households
-from models.kernels import censoring
-from models.kernels.transitions import Transitions
-from models.kernels.trend import enumeration, kalman, label_moves
 from models.longitudinal.covariates import Futures
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Cells, Households
+from models.numerics import censoring
+from models.numerics.transitions import Transitions
+from models.processes.trend import enumeration, kalman, label_moves
 
 # Where there are too many paths to sum, labels follow the parameters from draw to draw.
 # So they need long only to forget where they began.

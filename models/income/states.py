@@ -8,9 +8,9 @@ from models.income.graphs import hidden_markov, switching_trend
 from models.income.options import SwitchingTrendOptions
 from models.income.simulation import ClusterSimulator
 from models.income.training import fitted_households
-from models.kernels.trend import kalman
 from models.longitudinal.covariates import Futures
 from models.longitudinal.households import Cells
+from models.processes.trend import kalman
 from models.summaries import thin
 
 

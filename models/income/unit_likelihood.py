@@ -5,16 +5,16 @@ from types import SimpleNamespace
 import numpy as np
 import xarray as xr
 
-from models.distributions.markov_chain import transitions_of
 from models.entry import Fit
 from models.forecasting.draws import Draws
 from models.forecasting.unit_likelihood import by_unit
 from models.graph.structure import arguments
 from models.income.parameters import IncomeGraph
 from models.income.training import fitted_households
-from models.kernels import markov
-from models.kernels.trend import kalman, paths
 from models.longitudinal.households import Cells
+from models.numerics import markov
+from models.processes.chains.distribution import transitions_of
+from models.processes.trend import kalman, paths
 
 _HYPOTHESES, _CELLS_IN_ALL = 32, 4_000_000
 

@@ -8,8 +8,8 @@ from scipy import ndimage, special
 
 from data_adapters import InputError
 from data_adapters.errors import listing
-from models.kernels.convex import convex_minorant
 from models.lorenz.interpolation import smooth_curves
+from models.numerics.convex import convex_minorant
 
 FLOOR = 1e-4
 """No curve is let below this times the diagonal, where zeros would leave it without a logit."""

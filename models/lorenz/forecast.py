@@ -6,16 +6,22 @@ from types import SimpleNamespace
 import numpy as np
 import xarray as xr
 
-from models.distributions.regional_scores import NATIONAL, REGIONAL, WEIGHTS, national_path, regional_panel
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws, must_match, the_process
 from models.forecasting.moments import Still, as_moments, judged_draws
 from models.forecasting.unit_likelihood import by_unit
 from models.graph.structure import arguments
-from models.kernels.components.kalman import draw_states, expected_states, log_likelihoods
 from models.lorenz.assembly import assemble
 from models.lorenz.basis import Basis
 from models.lorenz.curves import as_lorenz
+from models.processes.components.kalman import draw_states, expected_states, log_likelihoods
+from models.processes.components.regional_scores import (
+    NATIONAL,
+    REGIONAL,
+    WEIGHTS,
+    national_path,
+    regional_panel,
+)
 
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:

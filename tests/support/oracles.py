@@ -47,7 +47,7 @@ def initial_point(model):
 
 def run_step(step, point, draws, read, tune=200, seed=0):
     """``read(point)`` after each of many calls of one step."""
-    step.rng = np.random.default_rng(seed)
+    step.rng, step.tuning_sweeps = np.random.default_rng(seed), tune
     kept = []
     for sweep in range(tune + draws):
         if sweep == tune:

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from models.distributions.age_trend import PARAMETERS
-from models.kernels.age import field, surfaces
-from models.kernels.age.binomial_sites import Line
-from models.kernels.age.dynamics import age_terms
+from models.processes.age import field, surfaces
+from models.processes.age.binomial_sites import Line
+from models.processes.age.distribution import PARAMETERS
+from models.processes.age.dynamics import age_terms
 
 COLUMNS = (*PARAMETERS, "sd")
 """The last is that of the cohorts' effects."""

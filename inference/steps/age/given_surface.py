@@ -5,7 +5,7 @@ import numpy as np
 from inference.steps.age.current import COLUMNS, Current
 from inference.steps.base import GibbsStep
 from inference.steps.compiled import walk_of
-from models.kernels.age import parameters
+from models.processes.age import parameters
 
 
 def move_trend(

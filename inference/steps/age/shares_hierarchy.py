@@ -11,16 +11,16 @@ from pytensor.graph.basic import Variable
 from inference.steps.age import given_surface, walkers
 from inference.steps.age.current import COLUMNS, Current
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import _ELEMENTWISE
 from inference.steps.compiled import Records, has_record
 from inference.steps.guests import Guests, Host, with_records
-from models.distributions.age_trend import PARAMETERS
+from inference.steps.metropolis import ELEMENTWISE
 from models.graph.expression import DataWatch, Expression, Point
 from models.graph.structure import Graph, Reader, arguments, family, unwrap
 from models.graph.terms import logp_of
-from models.kernels import fitted_metropolis
-from models.kernels.age import binomial_sites, field, share_tree, surfaces
-from models.kernels.scalar_priors import PRIOR
+from models.mcmc import fitted_metropolis
+from models.mcmc.scalar_priors import PRIOR
+from models.processes.age import binomial_sites, field, share_tree, surfaces
+from models.processes.age.distribution import PARAMETERS
 
 _NO_PRIORS = np.empty((0, 0), PRIOR)
 _SEX_ROUNDS = 2
@@ -39,7 +39,7 @@ def _surface(graph: Graph, rv: Variable) -> Variable | None:
     if use.role == ("age_trend", "cohort"):
         return _surface(graph, use.child) if family(rv) == "normal" and graph.unconstrained(rv) else None
     elementwise = getattr(rv.owner.op, "ndim_supp", None) == 0 and rv.ndim == 2 and rv.dtype == "float64"
-    if not (elementwise and isinstance(graph.model.rvs_to_transforms[rv], _ELEMENTWISE)):
+    if not (elementwise and isinstance(graph.model.rvs_to_transforms[rv], ELEMENTWISE)):
         return None
     if use.child not in graph.model.free_RVs or any(rv.type.broadcastable[1:]):
         return None

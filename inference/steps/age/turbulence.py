@@ -4,10 +4,10 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from models.distributions.age_trend import dynamics_of, index_changes
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
-from models.kernels.age.dynamics import draw_drift, filter_drift
+from models.processes.age.distribution import dynamics_of, index_changes
+from models.processes.age.dynamics import draw_drift, filter_drift
 
 
 class Turbulence(GibbsStep):

@@ -9,7 +9,7 @@ from pytensor.graph.basic import Variable
 from inference.steps.guests import Guests
 from models.graph.expression import Expression, Point
 from models.graph.terms import logp_terms
-from models.kernels.scalar_priors import from_walk, to_walk
+from models.mcmc.scalar_priors import from_walk, to_walk
 
 Start = tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]
 """One part's position (node, parameter), and the function from it to natural values and each node's log prior."""

@@ -1,7 +1,5 @@
 """The breaks of an ARMAX panel's intercept, their size and their rate. The new intercepts are integrated out."""
 
-from collections.abc import Callable
-
 import numpy as np
 from pytensor.graph.basic import Variable
 from scipy import special
@@ -9,12 +7,11 @@ from scipy import special
 from inference.steps.armax.base import armax_argument
 from inference.steps.armax.two_stories import TwoStories
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import ArgumentMetropolis
 from inference.steps.guests import Guests, Host, sole_argument
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, Writer, arguments, family
-from models.kernels.armax.ma_breaks import draw_breaks
-from models.kernels.armax.panel import ArmaxPanel
+from models.processes.armax.ma_breaks import draw_breaks
+from models.processes.armax.panel import ArmaxPanel
 
 _SCANS = 3
 
@@ -66,21 +63,3 @@ class ArmaxBreaks(GibbsStep, Host):
         own = self._own(point)
         prior = np.log(np.where(own.value, own.p, 1 - own.p.astype(float))).sum()
         return float(prior + ArmaxPanel(self._series(point)).log_likelihood().sum())
-
-
-class ArmaxBreakSize(ArgumentMetropolis):
-    """For a prior that `ArmaxCoefficients` cannot read."""
-
-    name = "armax_break_size"
-    priority = 1
-    moves = 2
-
-    @classmethod
-    def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if cls.can_walk(graph, rv) and armax_argument(graph, rv) == "break_variance":
-            return "Metropolis with the intercepts integrated out"
-        return None
-
-    def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        panel = ArmaxPanel(self._child(point))
-        return lambda variance: panel.log_likelihood(break_variance=np.array(variance))

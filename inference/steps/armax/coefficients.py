@@ -9,10 +9,10 @@ from inference.steps.guests import Guests, Host, with_records
 from inference.steps.pooled import Place, PooledCoefficients
 from models.graph.expression import Point
 from models.graph.structure import Graph, arguments
-from models.kernels.armax import evidence, pooling
-from models.kernels.armax.ma_filter import from_partials
-from models.kernels.armax.panel import LINEAR, ArmaxPanel
-from models.kernels.scalar_priors import total_log_density
+from models.mcmc.scalar_priors import total_log_density
+from models.processes.armax import evidence, pooling
+from models.processes.armax.ma_filter import from_partials
+from models.processes.armax.panel import LINEAR, ArmaxPanel
 
 _PROPOSALS = {"own": 2, "scales": 2, "shift": 2, "stretch": 1, "spreads": 4}
 """For each coordinate of a move."""

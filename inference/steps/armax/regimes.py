@@ -7,14 +7,14 @@ from inference.steps.armax.base import armax_argument
 from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records, walk_of
 from inference.steps.guests import Guests, Host, sole_argument, with_records
-from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
-from models.kernels import lanes
-from models.kernels.armax import switching
-from models.kernels.armax.panel import LINEAR, ArmaxPanel
-from models.kernels.scalar_priors import from_walk, to_walk
-from models.kernels.transitions import Transitions
+from models.mcmc.scalar_priors import from_walk, to_walk
+from models.numerics import lanes
+from models.numerics.transitions import Transitions
+from models.processes.armax import switching
+from models.processes.armax.panel import LINEAR, ArmaxPanel
+from models.processes.chains.distribution import transitions_of
 
 _CELLS_A_SWEEP = 30_000
 

@@ -1,6 +1,6 @@
 """The factors of an ARMAX panel's error variance, given one draw of its errors."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,16 +8,14 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.armax.base import armax_argument
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import ArgumentMetropolis
 from inference.steps.compiled import Records, has_record, walk_of
 from inference.steps.conjugate_gamma import gamma_in
-from inference.steps.likelihoods import TERMS
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
-from models.kernels.armax import volatility
-from models.kernels.armax.factors import Factor, Volatility, move_factors
-from models.kernels.armax.panel import SCALES, ArmaxPanel
-from models.kernels.scalar_priors import total_log_density
+from models.mcmc.scalar_priors import total_log_density
+from models.processes.armax.factors import Factor, Volatility, move_factors
+from models.processes.armax.panel import SCALES, ArmaxPanel
+from models.processes.volatility import moves as volatility
 
 _LAW, _NO_FACTOR = ("persistence", "variance"), Factor(*np.empty((3, 0)))
 
@@ -130,7 +128,7 @@ class ArmaxScales(GibbsStep):
         return counts, squares / panel.variance
 
     def log_conditional(self, point: Point) -> float:
-        total = TERMS[self.process](self._series(point)).sum() + total_log_density(*self._law(point))
+        total = self._series.log_likelihood(point).sum() + total_log_density(*self._law(point))
         for name, read in self._priors.items():
             own = read(point)
             if name == "log_volatility":
@@ -138,19 +136,3 @@ class ArmaxScales(GibbsStep):
             else:
                 total -= np.sum((own.shape + 1.0) * np.log(own.value) + own.scale / own.value)
         return float(total)
-
-
-class VolatilityPersistence(ArgumentMetropolis):
-    name = "volatility_persistence"
-    moves = 2
-
-    @classmethod
-    def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        use = graph.only_use(rv)
-        if cls.can_walk(graph, rv) and use and use.role == ("log_volatility", "persistence"):
-            return "Metropolis given the path of the volatility"
-        return None
-
-    def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        path = self._child(point)
-        return lambda kept: np.array(_log_density(path.value, kept, path.variance))

@@ -11,12 +11,12 @@ from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records
 from inference.steps.guests import Guests, with_records
 from inference.steps.linear.factors import NORMAL_PRIORS
-from models.distributions.base import shape_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, arguments, family
-from models.kernels.armax import break_cycles
-from models.kernels.armax.ma_filter import System
-from models.kernels.armax.panel import LINEAR, ArmaxPanel
+from models.processes.armax import break_cycles
+from models.processes.armax.ma_filter import System
+from models.processes.armax.panel import LINEAR, ArmaxPanel
+from models.processes.base import shape_of
 
 _SCALES = ("break_variance", "variance")
 _PROBED, _PROBE_CYCLES, _LASTING = range(90, 100), 20, 0.4

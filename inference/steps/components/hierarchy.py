@@ -8,11 +8,13 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.compiled import Records, has_record, walk_of
-from models.distributions.error_components import panel_of
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader, arguments, family
-from models.kernels.components import layers, outliers
-from models.kernels.components.hierarchy import (
+from models.mcmc.modes import Modes
+from models.mcmc.scalar_priors import total_log_density
+from models.processes.components import layers, outliers
+from models.processes.components.distribution import panel_of
+from models.processes.components.hierarchy import (
     Hierarchy,
     move_layers,
     move_people,
@@ -20,7 +22,7 @@ from models.kernels.components.hierarchy import (
     scalars_modes,
     scalars_of,
 )
-from models.kernels.components.kalman import (
+from models.processes.components.kalman import (
     EFFECT,
     SHOCK,
     SHOCK_WEIGHT,
@@ -30,8 +32,6 @@ from models.kernels.components.kalman import (
     filtered,
     pack,
 )
-from models.kernels.modes import Modes
-from models.kernels.scalar_priors import total_log_density
 
 _KINDS = {"inverse_chi_squared": layers.INVERSE_CHI_SQUARED, "truncated_normal": layers.TRUNCATED_NORMAL}
 _SEARCHES = (40, 160)
@@ -129,7 +129,7 @@ class ComponentHierarchy(GibbsStep):
         panel, hierarchy, rng = pack(given, values, first), self._hierarchy(point), self.rng
         scalars, personal = len(self._scalar_places), self._personal
         together = walk_of(self, "scalars", 1, scalars)
-        people = walk_of(self, "people", panel.units, personal, jump=1.5)
+        people = walk_of(self, "people", panel.units, personal, scale=1.5)
         by_layer = walk_of(self, "layers", _FIELDS, 2)
         modes = self._modes(panel, hierarchy)
         for _ in range(int(np.clip(_CELLS_A_SWEEP // (values.size * (1 + self._weights) + 4000), 1, 4))):

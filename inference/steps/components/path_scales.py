@@ -12,8 +12,8 @@ from inference.steps.guests import FlatGuests
 from models.graph.expression import Expression, Point
 from models.graph.forms import lookup, normal_parts
 from models.graph.structure import Graph, family
-from models.kernels.components import path_scales
-from models.kernels.scalar_priors import from_walk, to_walk
+from models.mcmc.scalar_priors import from_walk, to_walk
+from models.processes.components import path_scales
 
 _POSITIVE, _MOVES = ("invgamma", "gamma", "lognormal", "exponential"), 6
 

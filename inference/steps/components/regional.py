@@ -1,6 +1,6 @@
 """The national path and the regional parameters of `RegionalScores`, with the regions' states integrated out."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cache
 from types import SimpleNamespace
 
@@ -8,23 +8,23 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import ArgumentMetropolis, CompiledMetropolis
+from inference.steps.compiled import CompiledMetropolis, has_record
 from inference.steps.components.path_scales import Path, PathScales
 from inference.steps.guests import Host
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
-from models.distributions.regional_scores import (
+from models.graph.expression import Point
+from models.graph.structure import Graph, Reader, family
+from models.mcmc.metropolis import Walk
+from models.numerics import gaussian
+from models.processes.components import kalman, path_scales
+from models.processes.components.kalman import pooled_information
+from models.processes.components.regional_scores import (
     NATIONAL,
     REGIONAL,
     path_design,
     regional_panel,
 )
-from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, family
-from models.kernels import gaussian
-from models.kernels.components import kalman, path_scales
-from models.kernels.components.kalman import log_likelihoods, pooled_information
-from models.kernels.components.regions import move_shared
-from models.kernels.walks import Walk
+from models.processes.components.regions import move_shared
 
 _FIELDS = dict(zip(REGIONAL, (kalman.EFFECT, kalman.SLOPE, kalman.SHOCK, kalman.NOISE), strict=True))
 
@@ -99,29 +99,18 @@ class NationalPath(GibbsStep, Host):
         return sum(gaussian.log_kernel(*each) for each in parts)
 
 
-class RegionalParameters(ArgumentMetropolis, CompiledMetropolis):
+class RegionalParameters(CompiledMetropolis):
     name = "regional_parameters"
     priority = 2
-    moves = 8
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if regional_argument(graph, rv) in REGIONAL and cls.can_walk(graph, rv):
+        if regional_argument(graph, rv) in REGIONAL and rv.ndim <= 1 and has_record(graph, rv):
             return "Metropolis with the regions' states integrated out"
         return None
 
-    def likelihood(self, point: Point) -> Callable[..., np.ndarray]:
-        given = self._child(point)
-
-        def by_component(*moved: np.ndarray) -> np.ndarray:
-            now = SimpleNamespace(**vars(given) | self.by_argument(moved))
-            return log_likelihoods(*regional_panel(now)).reshape(-1, len(given.seen)).sum(axis=1)
-
-        return by_component
-
-    def compiled_walk(self, point: Point, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
-        panel, fields = (
-            kalman.pack(*regional_panel(self._child(point))),
-            [_FIELDS[name] for name in self._arguments],
+    def walk(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+        fields = np.array([_FIELDS[name] for name in self._arguments])
+        move_shared(
+            kalman.pack(*regional_panel(given)), fields, position, priors, walk, 8 * fields.size, self.rng
         )
-        move_shared(panel, np.array(fields), position, priors, walk, 8 * len(fields), self.rng)

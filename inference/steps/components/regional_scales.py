@@ -6,11 +6,11 @@ import numpy as np
 
 from inference.steps.armax.scales import ArmaxScales
 from inference.steps.guests import FlatGuests, Host, with_records
-from models.distributions.regional_scores import regional_panel
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer
-from models.kernels.components.regions import draw_squares
-from models.kernels.scalar_priors import total_log_density
+from models.mcmc.scalar_priors import total_log_density
+from models.processes.components.regional_scores import regional_panel
+from models.processes.components.regions import draw_squares
 
 
 class RegionalScales(ArmaxScales, Host):

@@ -7,13 +7,14 @@ from pytensor.graph.basic import Variable
 from scipy import special
 
 from inference.steps.base import GibbsStep
-from inference.steps.collapsed import CollapsedMetropolis
-from models.distributions.error_components import panel_of
+from inference.steps.compiled import walk_of
+from inference.steps.metropolis import has_independent_elements
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader, Writer, family
 from models.graph.terms import logp_of
-from models.kernels.components.kalman import draw_variances, log_likelihoods, standardised_squares
-from models.kernels.metropolis import random_walk
+from models.mcmc.metropolis import metropolis
+from models.processes.components.distribution import panel_of
+from models.processes.components.kalman import draw_variances, log_likelihoods, standardised_squares
 
 
 def _weight_of(graph: Graph, rv: Variable) -> Variable | None:
@@ -22,7 +23,7 @@ def _weight_of(graph: Graph, rv: Variable) -> Variable | None:
     if use and use.role == ("inverse_chi_squared", "freedom") and use.child in graph.model.free_RVs:
         return (
             use.child
-            if not rv.ndim and CollapsedMetropolis.can_walk(graph, rv) and _is_weight(graph, use.child)
+            if not rv.ndim and has_independent_elements(graph, rv) and _is_weight(graph, use.child)
             else None
         )
     return rv if _is_weight(graph, rv) else None
@@ -85,7 +86,8 @@ class ComponentWeights(GibbsStep):
                 prior + squares.size * constant - (freedom + 1) / 2 * np.log1p(squares / freedom).sum()
             )
 
-        moved = random_walk(target, point[name].reshape(1, 1), 3, self.adaptation, self.tune, self.rng)
+        moved = point[name].reshape(1, 1).copy()
+        metropolis(target, (), moved, walk_of(self, "freedom", 1, 1), 3, self.rng)
         return {**point, name: moved.reshape(())}
 
     def log_conditional(self, point: Point) -> float:

@@ -7,11 +7,11 @@ from inference.steps.guests import Host
 from inference.steps.labels import marginal
 from inference.steps.labels.sites import LabelSites
 from inference.steps.labels.terms import LabelTerms
-from models.distributions.chains import is_chain
-from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader
-from models.kernels import markov
+from models.numerics import markov
+from models.processes.chains.distribution import transitions_of
+from models.processes.chains.reading import is_chain
 
 _MOST_WINDOWS, _LARGEST_TABLE = 256, 5e7
 _CERTAIN, _SUMMED_IF_CERTAIN = 0.002, 0.1

@@ -15,11 +15,14 @@ from inference.steps.guests import FlatGuests, with_records
 from models.graph.affine import Affine, Jacobian
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, arguments, family
-from models.kernels import cluster_modes, hamiltonian, link, markov, regressions
-from models.kernels.mode_search import Clusters
-from models.kernels.peaks import NO_PAIRS
-from models.kernels.scalar_priors import from_walk, to_walk
-from models.kernels.transitions import LINKS
+from models.mcmc import cluster_modes, hamiltonian
+from models.mcmc.mode_search import Clusters
+from models.mcmc.peaks import NO_PAIRS
+from models.mcmc.scalar_priors import from_walk, to_walk
+from models.numerics import markov
+from models.numerics.transitions import LINKS
+from models.processes.chains import link
+from models.processes.regression import regressions
 
 _MOST_PARAMETERS, _LARGEST_TABLE = 400, 4_000_000
 _STORIES = ("level_spread", "level_variance", "noise_variance")

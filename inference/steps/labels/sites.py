@@ -8,13 +8,13 @@ from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
 from inference.steps.labels.terms import LabelTerms
-from models.distributions.chains import is_chain
-from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.reach import Span
 from models.graph.structure import Graph
-from models.kernels.markov import Chain
-from models.kernels.transitions import Transitions
+from models.numerics.markov import Chain
+from models.numerics.transitions import Transitions
+from models.processes.chains.distribution import transitions_of
+from models.processes.chains.reading import is_chain
 
 _WIDE_MOVES = 4
 

@@ -9,14 +9,14 @@ from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.math import Sum
 
-from inference.steps.likelihoods import BY_UNIT
-from models.distributions.chains import ChainReader
 from models.graph.expression import DataWatch, Expression, Point
 from models.graph.operations import is_copy, scalar_name
 from models.graph.reach import Reach, Span
 from models.graph.structure import FIXED_TRANSFORMS, Graph, Reader, arguments, family
 from models.graph.terms import logp_terms
-from models.kernels.trend import kalman
+from models.processes.base import has_likelihood
+from models.processes.chains.reading import ChainReader
+from models.processes.trend import kalman
 
 
 def affected(graph: Graph, rv: Variable) -> list[Variable]:
@@ -46,7 +46,8 @@ class LabelTerms:
         model, children = graph.model, [child for child in affected(graph, rv) if child not in without]
         labels = model.rvs_to_values[rv]
         self.chain, self._name = ChainReader(model, rv), labels.name
-        processes = [child for child in children if family(child) in BY_UNIT and child in model.observed_RVs]
+        panels = [child for child in children if has_likelihood(child) and "in_model" in arguments(child)]
+        processes = [child for child in panels if child in model.observed_RVs]
         regressions = [child for child in children if _is_plain_regression(graph, rv, child)]
         others = [child for child in children if child not in processes + regressions]
         terms = [each for term in logp_terms(model, others) for each in _summands(term)]
@@ -100,7 +101,7 @@ class LabelTerms:
 
     def at(self, point: Point) -> list[np.ndarray]:
         """All but the terms of `single_cells`, flattened. Where parameters are invalid they may be anything."""
-        found = [*self._terms(point), *(BY_UNIT[read.family](read(point)) for read in self._processes)]
+        found = [*self._terms(point), *(read.log_likelihood(point) for read in self._processes)]
         # A term that was not traced may change its shape with the labels.
         return [
             np.fmax(each.sum(keepdims=True) if at in self._whole else each, -np.inf).ravel()

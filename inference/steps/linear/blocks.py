@@ -13,7 +13,7 @@ from inference.steps.linear.partition import factor_of, is_block, members, parti
 from models.graph.affine import Affine, Jacobian, Slopes
 from models.graph.expression import Point
 from models.graph.structure import Graph
-from models.kernels.sparse import Information, busy_columns
+from models.numerics.sparse import Information, busy_columns
 
 
 def _block(graph: Graph, rv: Variable) -> tuple[Variable, ...]:

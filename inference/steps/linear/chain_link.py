@@ -9,11 +9,13 @@ from pytensor.graph.basic import Variable
 from inference.steps.base import GibbsStep
 from inference.steps.guests import FlatGuests
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
-from models.distributions.markov_chain import transitions_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
-from models.kernels import hamiltonian, link, logit
-from models.kernels.transitions import LINKS
+from models.mcmc import hamiltonian
+from models.numerics import logit
+from models.numerics.transitions import LINKS
+from models.processes.chains import link
+from models.processes.chains.distribution import transitions_of
 
 _MEASURED, _MOST_COEFFICIENTS = (10, 30, 70, 150, 300), 800
 _DURATION = 2.5

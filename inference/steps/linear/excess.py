@@ -9,7 +9,7 @@ from inference.steps.linear.partition import factor_of, is_quadratic, members
 from models.graph.affine import Affine, Jacobian
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, is_excess
-from models.kernels import censoring
+from models.numerics import censoring
 
 _SWEEPS, _LEAST = 3, 1e-12
 

@@ -8,13 +8,13 @@ from pytensor.graph.basic import Variable
 from scipy import special
 
 from inference.steps.linear.factors import Factor, Rows
-from models.distributions.base import value_of
 from models.graph.affine import Slopes
 from models.graph.expression import Point
 from models.graph.forms import logit_of, scores_of
 from models.graph.structure import arguments, family
-from models.kernels import polya_gamma
-from models.kernels.transitions import LINKS
+from models.numerics import polya_gamma
+from models.numerics.transitions import LINKS
+from models.processes.base import value_of
 
 
 def _augmented(

@@ -8,16 +8,16 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from inference.steps.linear.factors import Factor, Rows
-from models.distributions import error_components
-from models.distributions.regional_scores import regional_panel
-from models.distributions.state_space import filter_of
 from models.graph.affine import Slopes
 from models.graph.expression import Point
 from models.graph.structure import Reader, arguments
-from models.kernels import sparse
-from models.kernels.armax import ma_filter
-from models.kernels.armax.panel import LINEAR, ArmaxPanel
-from models.kernels.components import kalman as components
+from models.numerics import sparse
+from models.processes.armax import ma_filter
+from models.processes.armax.panel import LINEAR, ArmaxPanel
+from models.processes.components import distribution as error_components
+from models.processes.components import kalman as components
+from models.processes.components.regional_scores import regional_panel
+from models.processes.state_space.distribution import filter_of
 
 
 class ProcessFactor(Factor):

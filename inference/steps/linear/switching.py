@@ -8,13 +8,13 @@ import numpy as np
 from inference.steps.linear.factors import Rows
 from inference.steps.linear.processes import ProcessFactor, unit_columns, whitened_rows
 from inference.steps.trend.likelihood import mean_information
-from models.distributions import switching_trend
-from models.distributions.switching_regression import mean_of
 from models.graph.affine import Slopes
 from models.graph.expression import Point
-from models.kernels import sparse
-from models.kernels.transitions import BLOCK_UNITS
-from models.kernels.trend import kalman
+from models.numerics import sparse
+from models.numerics.transitions import BLOCK_UNITS
+from models.processes.regression.distribution import mean_of
+from models.processes.trend import distribution as switching_trend
+from models.processes.trend import kalman
 
 
 def _at(slopes: Slopes, *index: np.ndarray) -> Slopes:

@@ -12,13 +12,13 @@ from inference.steps.labels import marginal
 from inference.steps.labels.terms import LabelTerms, only_children
 from inference.steps.trend import large_panels
 from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
-from models.distributions.chains import CHAINS
-from models.distributions.markov_chain import transitions_of
-from models.distributions.switching_trend import laws_of, panel_of
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
-from models.kernels.transitions import Transitions
-from models.kernels.trend import enumeration, kalman, label_moves, pools
+from models.numerics.transitions import Transitions
+from models.processes.chains.distribution import transitions_of
+from models.processes.chains.reading import CHAINS
+from models.processes.trend import enumeration, kalman, label_moves, pools
+from models.processes.trend.distribution import laws_of, panel_of
 
 _UNITS_A_SWEEP = 10_000
 """Beyond so many, the costly moves are made for a share. What is slow to mix there is the cheap choice among clusters."""

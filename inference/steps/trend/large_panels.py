@@ -14,13 +14,13 @@ import numpy as np
 from inference.steps.base import GibbsStep
 from inference.steps.labels.marginal import ClusterGuests, Marginal
 from inference.steps.trend.marginal import AnchorFilters, PooledPaths
-from models.distributions.markov_chain import transitions_of
-from models.distributions.switching_trend import laws_of
 from models.graph.expression import Point
-from models.kernels import hamiltonian, mode_search
-from models.kernels.scalar_priors import to_walk
-from models.kernels.trend import label_moves
-from models.kernels.trend.kalman import Panel
+from models.mcmc import hamiltonian, mode_search
+from models.mcmc.scalar_priors import to_walk
+from models.processes.chains.distribution import transitions_of
+from models.processes.trend import label_moves
+from models.processes.trend.distribution import laws_of
+from models.processes.trend.kalman import Panel
 
 MOST_PARAMETERS, MOST_SPELLS = 1000, 256
 """The second is of the longest history times the clusters, and is the bytes that each cell's filter takes."""

@@ -1,12 +1,11 @@
 """The likelihood of a `SwitchingTrend`'s clusters given its labels, from sufficient statistics."""
 
-from collections.abc import Callable
 from types import SimpleNamespace
 
 import numpy as np
 
-from models.distributions.switching_trend import laws_of, packed_of, panel_of
-from models.kernels.trend import kalman, sufficient
+from models.processes.trend import sufficient
+from models.processes.trend.distribution import laws_of, packed_of, panel_of
 
 
 class _Statistics:
@@ -30,23 +29,8 @@ class _Statistics:
 _STATISTICS = _Statistics()
 
 
-def cluster_likelihood(child: SimpleNamespace, names: list[str]) -> Callable[..., np.ndarray]:
-    """Each cluster's log likelihood as a function of the named parameters."""
-    groups, clusters, periods = _STATISTICS(child)
-    packed = packed_of(child, clusters)
-    columns = [kalman.PARAMETERS.index(name) for name in names]
-
-    def likelihood(*values: np.ndarray) -> np.ndarray:
-        for column, value in zip(columns, values, strict=True):
-            packed[:, column] = value
-        terms = sufficient.logp(groups, kalman.laws_along(packed, child.path, periods))
-        return np.where(packed[:, kalman.VARIANCES].min(axis=1) < 0, -np.inf, terms)
-
-    return likelihood
-
-
 def walk_inputs(child: SimpleNamespace) -> tuple[sufficient.Groups, np.ndarray, np.ndarray]:
-    """The first arguments of `models.kernels.trend.parameters.move_parameters`."""
+    """The first arguments of `models.processes.trend.parameters.move_parameters`."""
     groups, clusters, periods = _STATISTICS(child)
     return groups, packed_of(child, clusters), np.zeros((periods, 1)) + child.path[:periods]
 

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from models.distributions.switching_trend import packed_of
-from models.kernels.markov import Chain
-from models.kernels.trend import enumeration, kalman, pool_sums, pools
-from models.kernels.trend.enumeration import Patterns
-from models.kernels.trend.kalman import PARAMETERS, VARIANCES, Panel
+from models.numerics.markov import Chain
+from models.processes.trend import enumeration, kalman, pool_sums, pools
+from models.processes.trend.distribution import packed_of
+from models.processes.trend.enumeration import Patterns
+from models.processes.trend.kalman import PARAMETERS, VARIANCES, Panel
 
 
 class _Paths:

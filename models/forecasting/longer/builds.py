@@ -8,11 +8,11 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from data_adapters import InputError
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.forecasting.longer.data import LongerData
 from models.forecasting.longer.parts import ancestry
 from models.graph.expression import light_mode
+from models.processes.base import value_of
 
 Key = int | str
 """A constant's place among the leaves of the graph, or the name of the variable that observes the array."""

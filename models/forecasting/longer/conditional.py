@@ -14,13 +14,13 @@ from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.subtensor import Subtensor
 
-from models.distributions.base import NamedRV
 from models.forecasting.batches import applied
 from models.forecasting.continuation import CannotCarryError, Continuation
 from models.forecasting.longer.parts import inside, is_custom, is_plain, parts, random_parts
 from models.forecasting.longer.values import Loop, Values
 from models.graph.operations import is_copy, is_random, scalar_name
 from models.graph.structure import arguments, family
+from models.processes.base import NamedRV
 
 _INVERSES: dict[tuple[str, int], Callable[..., np.ndarray]] = {
     # By the operation and the position of its random input. Each takes the result and then the other inputs.

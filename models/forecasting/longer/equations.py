@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from data_adapters import InputError
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.forecasting.longer.builds import Build, CannotBuildError, Key, leaves_of, observed
 from models.forecasting.longer.data import GRID, OUTCOME, LongerData
 from models.forecasting.longer.parts import ancestry
+from models.processes.base import value_of
 
 NO_OUTCOME = (
     "a forecast from the graph alone needs an observed variable that holds data['value'] once for each unit and "

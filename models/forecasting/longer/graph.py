@@ -8,7 +8,6 @@ import xarray as xr
 from pytensor.graph.basic import Variable
 
 from data_adapters import InputError
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.forecasting.draws import Draws
 from models.forecasting.longer.builds import Arrays, Build, Key, observed, twins
@@ -18,6 +17,7 @@ from models.forecasting.longer.parts import ancestry
 from models.forecasting.longer.rescaling import Scales
 from models.forecasting.longer.values import Sketch, Values
 from models.graph.structure import is_excess
+from models.processes.base import value_of
 
 
 def fitted_values(model: pm.Model, posterior: xr.Dataset) -> Values:

@@ -5,11 +5,11 @@ from functools import reduce
 
 import numpy as np
 
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.forecasting.longer.builds import Build, observed, twins
 from models.forecasting.longer.data import OUTCOME, LongerData
 from models.graph.structure import arguments
+from models.processes.base import value_of
 
 Shape = tuple[int, ...]
 

@@ -6,10 +6,10 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor.basic import ARange
 
 from data_adapters import InputError
-from models.distributions.chains import whole_of
 from models.forecasting.longer.parts import halves, is_layout, parts, random_parts
 from models.forecasting.longer.values import Values
 from models.graph.operations import scalar_name
+from models.processes.chains.reading import whole_of
 
 Visit = tuple[Variable, Variable | None, bool]
 """A tensor, its twin in the fitted graph if it has one, and whether it serves as a length or an index."""

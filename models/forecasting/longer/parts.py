@@ -12,8 +12,6 @@ from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.subtensor import Subtensor
 
-from models.distributions.base import NamedRV
-from models.distributions.chains import whole_of
 from models.graph.laws import plain_parameters
 from models.graph.operations import (
     SCATTERS,
@@ -27,6 +25,8 @@ from models.graph.operations import (
     value_inputs,
 )
 from models.graph.structure import arguments, family
+from models.processes.base import NamedRV
+from models.processes.chains.reading import whole_of
 
 _COMPOSED = (CustomSymbolicDistRV, RandomWalkRV, AutoRegressiveRV, GARCH11RV, EulerMaruyamaRV)
 _EACH_CELL = "each cell's own row"

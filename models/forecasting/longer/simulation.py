@@ -8,7 +8,6 @@ import xarray as xr
 from pytensor.graph.basic import Variable
 
 from data_adapters import InputError
-from models.distributions.chains import whole_of
 from models.forecasting.continuation import CannotCarryError
 from models.forecasting.longer.builds import Key
 from models.forecasting.longer.conditional import draw_unknown
@@ -18,6 +17,7 @@ from models.forecasting.longer.lags import LINKS, Terms
 from models.forecasting.longer.parts import halves, is_plain, parts, random_parts
 from models.forecasting.longer.potentials import Ties
 from models.forecasting.longer.values import Values
+from models.processes.chains.reading import whole_of
 
 Schedule = Sequence[tuple[int, Variable]]
 """The steps and variables, in the order in which they are drawn."""

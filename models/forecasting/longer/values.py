@@ -12,12 +12,12 @@ from pytensor.scan.op import Scan
 from pytensor.tensor.basic import AllocEmpty
 from pytensor.tensor.shape import Shape, Shape_i
 
-from models.distributions.base import value_of
 from models.forecasting.batches import applied
 from models.forecasting.continuation import CannotCarryError
 from models.forecasting.longer.parts import inside, is_array, is_draw, is_plain, parts, random_parts, step_of
 from models.graph.laws import Sampler, plain_parameters
 from models.graph.operations import is_random, scalar_name, toposorted
+from models.processes.base import value_of
 
 
 class Values:

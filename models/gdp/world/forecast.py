@@ -23,8 +23,8 @@ from models.gdp.world.indicators import Indicators
 from models.gdp.world.measurement import Measurement
 from models.gdp.world.paths import DRIFT, ERROR, NOISE, Onward, Paths, resampled
 from models.graph.structure import arguments, family, unwrap
-from models.kernels.latent_growth import GrowthPanel
-from models.kernels.level_gap import moving_sums
+from models.processes.growth.system import GrowthPanel
+from models.processes.transitory.level_gap import moving_sums
 from models.summaries import SUMMARIES, summarise_samples, thin
 
 _DRAWS, _CANDIDATES, _FEWEST_EFFECTIVE = 2000, 10, 200

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import data_adapters
-from models.kernels.armax.panel import lagged
+from models.processes.armax.panel import lagged
 
 _LAGS, _MOST_PERSISTENT = 4, 0.98
 

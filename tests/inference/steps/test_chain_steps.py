@@ -12,8 +12,8 @@ import inference
 from inference import checks
 from models.distributions import LogitMarkovChain, MarkovChain, SwitchingRegression, VarianceNormal
 from models.graph.expression import Expression, light_mode
-from models.kernels import markov
-from models.kernels.transitions import Transitions
+from models.numerics import markov
+from models.numerics.transitions import Transitions
 from tests.support.oracles import assert_frequencies, assert_means, assert_moments, initial_point, run_step
 
 INITIAL, TRANSITION = np.array([0.3, 0.7]), np.array([[0.9, 0.1], [0.4, 0.6]])

@@ -14,15 +14,11 @@ from inference.steps.linear import chain_link
 from inference.steps.trend import large_panels
 from inference.steps.trend.labels import TrendLabels
 from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
-from models.distributions import (
-    LogitMarkovChain,
-    SwitchingRegression,
-    SwitchingTrend,
-)
+from models.distributions import LogitMarkovChain, SwitchingRegression, SwitchingTrend
 from models.graph.expression import Expression
-from models.kernels import cluster_modes
-from models.kernels.scalar_priors import to_walk
-from models.kernels.trend import enumeration, label_moves, pools
+from models.mcmc import cluster_modes
+from models.mcmc.scalar_priors import to_walk
+from models.processes.trend import enumeration, label_moves, pools
 from tests.support.importance import assert_exact, importance, step_of
 from tests.support.monte_carlo import importance_mean
 from tests.support.oracles import assert_means, initial_point, run_step

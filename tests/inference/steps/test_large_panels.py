@@ -9,7 +9,7 @@ import inference
 from inference.sampling.starts import first_point
 from inference.steps.trend import large_panels
 from models import income
-from models.kernels.trend import pools
+from models.processes.trend import pools
 
 
 @pytest.mark.thorough

@@ -9,7 +9,7 @@ import inference
 from inference import checks
 from models.distributions import MarkovChain, SwitchingTrend
 from models.graph.expression import Expression
-from models.kernels.trend.kalman import PARAMETERS
+from models.processes.trend.kalman import PARAMETERS
 from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
 from tests.support.trend import THETA, dense_logp
 

@@ -12,7 +12,7 @@ from inference.checks import agreement, geweke
 from models import earnings
 from models.distributions import ErrorComponents, InverseChiSquared
 from models.graph.expression import Expression
-from models.kernels.components.kalman import Components, draw_states, log_likelihoods, pooled_information
+from models.processes.components.kalman import Components, draw_states, log_likelihoods, pooled_information
 from tests.support.monte_carlo import (
     assert_mean,
     assert_same_posterior,

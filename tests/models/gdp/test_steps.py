@@ -19,7 +19,7 @@ from models import gdp
 from models.distributions import Armax, LogVolatility, RegimePaths
 from models.gdp.likelihood import fit_armax, fit_switching
 from models.graph.expression import Expression
-from models.kernels.armax.switching_mle import smooth
+from models.processes.armax.switching_mle import smooth
 from tests.support.monte_carlo import assert_mean, assert_same_posterior, draws_of, quadrature
 
 Y = np.array([[0.3, 1.1, 0.2, np.nan, 2.5, 2.9]])

@@ -11,7 +11,7 @@ from models.households.counting import Counting
 from models.households.hierarchy import Hierarchy
 from models.households.lee_carter import LeeCarter
 from models.households.table import Table
-from models.kernels.age import share_tree
+from models.processes.age import share_tree
 from tests.models.households import simulated_register
 from tests.models.households.tiny import register
 

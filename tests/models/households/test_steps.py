@@ -12,9 +12,9 @@ from inference.steps.age.turbulence import Turbulence
 from models.distributions import AgeTrend, NestedBinomial
 from models.graph.expression import Expression
 from models.graph.structure import Reader
-from models.kernels import lanes
-from models.kernels.age import binomial_sites, field, share_tree, surfaces
-from models.kernels.age.dynamics import Dynamics, Loadings, age_terms, draw_drift, filter_drift
+from models.numerics import lanes
+from models.processes.age import binomial_sites, field, share_tree, surfaces
+from models.processes.age.dynamics import Dynamics, Loadings, age_terms, draw_drift, filter_drift
 from tests.models.households.tiny import BRANCHES, tiny_shares
 from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
 

@@ -10,9 +10,9 @@ import inference
 from data_adapters import InputError
 from inference import checks
 from models import ZOO, Fit, Request, income
-from models.distributions.base import value_of
 from models.graph.structure import arguments
 from models.income.options import SwitchingTrendOptions
+from models.processes.base import value_of
 from tests.support.commands import succeeds
 from tests.support.oracles import assert_means
 from tests.support.panels import QUICK, clustered_frame, read, tiny_panel

@@ -14,8 +14,8 @@ from models import ZOO, income
 from models.entry import Fit, Request
 from models.income import measures
 from models.income.options import SwitchingTrendOptions
-from models.kernels.trend import enumeration
-from models.kernels.trend.kalman import PARAMETERS
+from models.processes.trend import enumeration
+from models.processes.trend.kalman import PARAMETERS
 from tests.support.panels import QUICK, clustered_frame, read
 from tests.support.trend import THETA, dense_logp, outcome_moments
 

@@ -8,12 +8,12 @@ import xarray as xr
 import inference
 from inference import checks
 from models import ZOO, income
-from models.distributions.base import value_of
 from models.entry import Fit
 from models.graph.expression import Expression
 from models.graph.structure import Writer, arguments
 from models.income.options import SwitchingTrendOptions
 from models.income.relabel import permuted
+from models.processes.base import value_of
 from tests.support.panels import QUICK, clustered_frame, read, tiny_panel
 
 VARIANTS = {

@@ -17,7 +17,7 @@ from models.distributions import (
     SwitchingTrend,
 )
 from models.graph.expression import Expression, light_mode
-from models.kernels.sparse import Information
+from models.numerics.sparse import Information
 from tests.support.oracles import assert_moments, initial_point, run_step
 
 RNG = np.random.default_rng(0)

@@ -9,7 +9,7 @@ import inference
 from inference import checks
 from models.distributions import ErrorComponents, SwitchingRegression, SwitchingTrend, excess_over_cap
 from models.graph.expression import Expression
-from models.kernels import censoring
+from models.numerics import censoring
 from tests.support.monte_carlo import assert_mean, draws_of, quadrature
 from tests.support.oracles import assert_means, initial_point, run_step
 

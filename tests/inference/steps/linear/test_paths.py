@@ -9,7 +9,7 @@ import inference
 from inference import checks
 from models.distributions import SwitchingRegression, SwitchingTrend
 from models.graph.expression import Expression
-from models.kernels.trend.kalman import PARAMETERS
+from models.processes.trend.kalman import PARAMETERS
 from tests.support.oracles import assert_moments, initial_point, run_step
 from tests.support.trend import THETA, outcome_moments
 

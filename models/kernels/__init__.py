@@ -1,1 +1,0 @@
-"""Compiled numerical routines: arrays and a Generator in, arrays out."""

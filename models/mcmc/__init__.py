@@ -1,0 +1,1 @@
+"""General samplers. Each takes a log density and knows no model."""

@@ -1,0 +1,1 @@
+"""The latent processes, a folder each: its PyMC distribution, and the kernels of its likelihood and simulation."""

@@ -1,0 +1,43 @@
+"""Each move of an age trend, alone, against importance sampling from the graph's own logp."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+from tests.models.households.test_steps import one_node
+from tests.support.importance import assert_exact, importance, step_of
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("moves", [("trend",), ("trend", "trade")])
+def test_a_trend_of_shares_given_its_surface(moves):
+    with pm.Model() as model:
+        one_node(
+            [[1, 1]],
+            [[0, 0, 0]],
+            2,
+            3,
+            step=2,
+            shock_sd=pm.LogNormal("shock_sd", -1, 0.4, shape=(1, 2)),
+            damping=pm.Beta("damping", 4, 2, shape=(1, 2)),
+            correlation=pm.Beta("correlation", 3, 3, shape=(1, 2)),
+            tilt=pm.Normal("tilt", 0, 0.3, shape=(1, 2)),
+            turbulence=pm.InverseGamma("turbulence", 3, 2, shape=(1, 2)),
+        )
+    held, step = (
+        {"log_odds": np.random.default_rng(0).normal(0, 0.6, (1, 2, 2, 3))},
+        step_of(model, "log_odds"),
+    )
+    step.moves, step.update = moves, lambda point, update=step.update: update(point | held)
+    assert_exact(model, step, importance(model, held))
+
+
+def test_the_sd_of_cohorts_given_their_effects():
+    with pm.Model() as model:
+        sd = pm.LogNormal("sd", -1, 0.5, shape=(1, 2))
+        cohort = pm.Normal("cohort", 0.1, sd[..., None], shape=(1, 2, 3))
+        one_node([[1, 1]], [[0, 0, 0]], 1, 2, cohort=cohort, basis=np.zeros((1, 2, 3)))
+    held = {"cohort": np.linspace(-0.2, 1, 6).reshape(1, 2, 3), "log_odds": np.zeros((1, 2, 1, 2))}
+    step = step_of(model, "log_odds")
+    step.moves, step.update = ("cohort sd",), lambda point, update=step.update: update(point | held)
+    assert_exact(model, step, importance(model, held, count=2000))
