@@ -8,7 +8,7 @@ import xarray as xr
 
 from data_adapters import periods
 from models.entry import Forecast
-from models.gdp.rates import Rates, to_per_cent
+from models.gdp.rates import Rates, after_last, to_per_cent
 
 MEASURES = ("annual", "quarterly", "year_on_year")
 _IMPLIED = (
@@ -23,7 +23,7 @@ class Calendar:
     def __init__(self, rates: Rates, horizon: int) -> None:
         data, known = rates.data, rates.data["value"].notnull().values
         self._rates, self._horizon, self._year = rates, horizon, _periods_a_year(rates)
-        self._unpublished = np.logical_and.accumulate(~known[:, ::-1], axis=1)[:, ::-1]
+        self._unpublished = after_last(known)
         self.late = int(self._unpublished.sum(axis=1).max())
         """The number of periods by which the first unit to end falls short."""
         # A year that ends with the data is still to be forecast for the units that end early.

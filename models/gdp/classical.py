@@ -13,7 +13,7 @@ from models.entry import Fit, Forecast, Request
 from models.gdp.calendar import Calendar
 from models.gdp.likelihood import Estimate, OptimiserError, fit_armax, fit_switching, system_of
 from models.gdp.options import ArmaxLikelihoodOptions, CountryOptions, LagOptions, LikelihoodOptions
-from models.gdp.outbreaks import gap_by_rule
+from models.gdp.outbreaks import aftershocks_by_rule, gap_by_rule
 from models.gdp.series import FUTURE, Series
 from models.gdp.simulation import Paths, autocorrelations
 from models.processes.armax import ma_filter
@@ -146,6 +146,9 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
         draws[:, unit, -ahead:] = paths.completed()[:, 0, p:] + country.aside[-ahead:]
         rows.append((p, q, r, estimate.log_likelihood, estimate.aic, np.sqrt(estimate.variance)))
         coefficients.append(_named(estimate, p, [each.name for each in series.covariates], r))
+    if fit.options.outliers:
+        gap = aftershocks_by_rule(series.rates, request.horizon, count, rng)
+        draws[..., -request.horizon :] += moving_sums(gap, response(np.ones(series.rates.lag)))
     terms = pd.DataFrame(coefficients)
     details = xr.Dataset(
         {

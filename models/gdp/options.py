@@ -16,10 +16,13 @@ def _split(given: Any) -> Any:
 ByCountry = dict[str, Annotated[tuple[int, int, int], BeforeValidator(_split)]]
 
 
-class RateOptions(ModelOptions):
+class GrowthOptions(ModelOptions):
     outliers: bool = Field(
         True, description="Keep transitory shocks to the level out of the dynamics; false is the thesis' way"
     )
+
+
+class RateOptions(GrowthOptions):
     observed: Literal["auto", "yoy", "period"] = Field(
         "auto", description="Values are growth on a year before, or on the period before"
     )
@@ -58,7 +61,7 @@ class SwitchingOptions(BayesianOptions):
     regimes: int = Field(2, ge=2, le=10, description="Number of regimes")
 
 
-class WorldOptions(ModelOptions):
+class WorldOptions(GrowthOptions):
     p: int | None = Field(
         None, ge=0, le=24, description="Lags of latent growth; by default 3, or 1 for years"
     )
@@ -68,7 +71,6 @@ class WorldOptions(ModelOptions):
         le=24,
         description="Terms of each indicator, its level and last changes; by default 3, or 1 for years",
     )
-    outliers: bool = Field(True, description="Keep transitory shocks to the level out of the dynamics")
     observed: Literal["auto", "yoy", "period", "years"] = Field(
         "auto",
         description="Values are growth on a year before, on the period before, or years of latent quarters",

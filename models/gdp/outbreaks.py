@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import xarray as xr
+from scipy import signal
 
 from models.gdp.rates import Rates
 
@@ -12,6 +13,10 @@ _USUAL_MOVE, _WIDE_GAP = 4, 3
 _DEEP_RECESSION = 5
 """In per cent."""
 _LEAD_IN = 0.3
+AFTERSHOCK = 0.7
+"""The share of an outbreak's standard deviation that is left a quarter later."""
+_DISPERSION = 0.5
+"""How much the countries' shocks differ in an outbreak, over its size."""
 _DECAY = 0.7
 """For maximum likelihood, which does not estimate it."""
 
@@ -44,6 +49,19 @@ def outbreaks(rates: Rates) -> tuple[np.ndarray, np.ndarray]:
     return common, excess(own, np.maximum(_USUAL_MOVE * rates.spreads[:, None], 2 * np.abs(typical)))
 
 
+def outbreak_sd(rates: Rates) -> np.ndarray:
+    """(unit, period): the standard deviation that outbreaks add to each country's own shock."""
+    common, own = outbreaks(rates)
+    return np.hypot(_DISPERSION * common, own)
+
+
+def aftershock_sd(past_sd: np.ndarray, aftershock: np.ndarray | float, ahead: int) -> np.ndarray:
+    """What is left of `outbreak_sd` in later periods, if its share ``aftershock`` carries on to each next one."""
+    ages = np.arange(past_sd.shape[-1])[::-1]
+    last = np.sqrt(((past_sd * aftershock**ages) ** 2).sum(axis=-1, keepdims=True))
+    return last * aftershock ** np.arange(1, ahead + 1)
+
+
 def without_outbreaks(rates: Rates) -> xr.Dataset:
     """The data with the indicators missing during an outbreak, as their collapse passes with that of GDP."""
     names = [name for name, each in rates.data.items() if "column" in each.attrs and rates.outliers]
@@ -67,3 +85,9 @@ def gap_by_rule(rates: Rates, ahead: int) -> np.ndarray:
         limit = np.where(np.abs(last) > wide, wide, _deep_recession(rates.spreads))
         gap[:, t] = last = np.where(np.abs(moves[:, t]) > limit, last + moves[:, t], _DECAY * last)
     return gap
+
+
+def aftershocks_by_rule(rates: Rates, ahead: int, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """(draw, unit, period): what aftershocks add to `gap_by_rule` in later periods."""
+    sd = aftershock_sd(outbreak_sd(rates), AFTERSHOCK ** (4 / rates.per_year), ahead)
+    return signal.lfilter([1.0], [1.0, -_DECAY], rng.normal(0, sd, (draws, *sd.shape)))

@@ -26,6 +26,11 @@ def robust_sd(values: np.ndarray) -> float:
     return float(np.ptp(np.nanquantile(values, [0.25, 0.75])) / 1.349 or np.nanstd(values))
 
 
+def after_last(known: np.ndarray) -> np.ndarray:
+    """For a (unit, period) mask, whether each period comes after the unit's last known one."""
+    return np.logical_and.accumulate(~known[:, ::-1], axis=1)[:, ::-1]
+
+
 def kind_of(data: xr.Dataset, options: Any) -> str:
     """What the data's values are: as ``model.observed`` says, as the reader made them, or else as they look."""
     if (given := getattr(options, "observed", "auto")) != "auto":

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 import data_adapters
-from data_adapters import InputError, periods
+from data_adapters import InputError
 from data_adapters.datasets.doubts import like_levels
 from data_adapters.errors import listing
 from data_adapters.kind import suggestion
@@ -23,16 +23,18 @@ FEWEST_VALUES = 4
 """Beyond those that a series needs for its lags."""
 
 
-def orders(data: xr.Dataset, options: Any) -> tuple[int, int, int]:
+def orders(rates: Rates, options: Any) -> tuple[int, int, int]:
     """p, q and r. A model without the option has no such terms."""
-    p, q, r = np.max([_common_orders(data, options), *getattr(options, "lags", {}).values()], axis=0).tolist()
-    return p, q, r if data_adapters.covariates(data) else 0
+    p, q, r = np.max(
+        [_common_orders(rates, options), *getattr(options, "lags", {}).values()], axis=0
+    ).tolist()
+    return p, q, r if data_adapters.covariates(rates.data) else 0
 
 
-def _common_orders(data: xr.Dataset, options: Any) -> list[int]:
-    usual = 4 if periods.periods_per_year(data) > 1 or getattr(options, "aic", False) else 1
+def _common_orders(rates: Rates, options: Any) -> list[int]:
+    usual = 4 if rates.per_year > 1 or getattr(options, "aic", False) else 1
     # Lagged errors are there for the overlap of yearly rates. On the period before they only make a ridge with the lags.
-    defaults = {"p": usual, "q": 0 if Rates(data, options).from_levels else usual, "r": usual}
+    defaults = {"p": usual, "q": 0 if rates.from_levels else usual, "r": usual}
     return [defaults[name] if (given := getattr(options, name, 0)) is None else given for name in "pqr"]
 
 
@@ -43,12 +45,9 @@ def first_modelled(values: np.ndarray, p: int) -> np.ndarray:
     return np.where(full.any(axis=1), full.argmax(axis=1) + p, values.shape[1])
 
 
-def _unusable(data: xr.Dataset, options: Any) -> Iterator[tuple[int, str]]:
+def _unusable(rates: Rates, options: Any) -> Iterator[tuple[int, str]]:
     # The world model's lags are latent, and so take no values.
-    values, p = (
-        Rates(data, options).values,
-        0 if isinstance(options, WorldOptions) else orders(data, options)[0],
-    )
+    values, p = rates.values, 0 if isinstance(options, WorldOptions) else orders(rates, options)[0]
     for unit, (own, first) in enumerate(zip(values, first_modelled(values, p), strict=True)):
         if np.isfinite(own[first:]).sum() < FEWEST_VALUES:
             lags = f"{p} lag(s) need {p} values in a row and {FEWEST_VALUES} more; lower model.p"
@@ -58,7 +57,8 @@ def _unusable(data: xr.Dataset, options: Any) -> Iterator[tuple[int, str]]:
 
 
 def eligible(data: xr.Dataset, options: Any) -> np.ndarray:
-    return ~np.isin(np.arange(data.sizes["unit"]), [unit for unit, _ in _unusable(data, options)])
+    unusable = [unit for unit, _ in _unusable(Rates(data, options), options)]
+    return ~np.isin(np.arange(data.sizes["unit"]), unusable)
 
 
 def check(data: xr.Dataset, options: Any, request: Request | None = None) -> None:
@@ -69,9 +69,14 @@ def check(data: xr.Dataset, options: Any, request: Request | None = None) -> Non
     for name in getattr(options, "lags", {}) if request else ():
         if name not in data["unit"].values:
             raise InputError(f"model.lags.{name}: {suggestion(name, data['unit'].values.tolist())}")
+    usable_rates(data, options)
+
+
+def usable_rates(data: xr.Dataset, options: Any) -> Rates:
+    """The rates to model, if every series can be."""
     if min(map(min, getattr(options, "lags", {}).values()), default=0) < 0:
         raise InputError("model.lags has an order below zero; give p,q,r")
-    if found := list(_unusable(data, options)):
+    if found := list(_unusable(rates := Rates(data, options), options)):
         names = listing(data["unit"].values[unit] for unit, problem in found if problem == found[0][1])
         raise InputError(f"the series of {names} is {found[0][1]}, or choose other units with data.where")
     if (levels := like_levels(data["value"].values)).mean() > 0.5:
@@ -79,6 +84,7 @@ def check(data: xr.Dataset, options: Any, request: Request | None = None) -> Non
             f"the values of {listing(data['unit'].values[levels], 3)} look like levels, not growth rates; "
             "data.growth=yoy converts them"
         )
+    return rates
 
 
 def early_ends(data: xr.Dataset) -> list[str]:
@@ -89,10 +95,9 @@ def early_ends(data: xr.Dataset) -> list[str]:
 
 class Series:
     def __init__(self, data: xr.Dataset, options: Any) -> None:
-        check(data, options)
-        self.data, self.rates = data, Rates(data, options)
+        self.data, self.rates = data, usable_rates(data, options)
         self.values = self.rates.values
-        self.p, self.q, self.r = orders(data, options)
+        self.p, self.q, self.r = orders(self.rates, options)
         self.first = first_modelled(self.values, self.p)
         self.scale = robust_sd(self.values)
         self.covariates = data_adapters.covariates(without_outbreaks(self.rates))
@@ -112,7 +117,7 @@ class Series:
 
     def own_lags(self, options: CountryOptions) -> tuple[np.ndarray, ...]:
         """(unit, column): which terms of ``ar``, ``ma_partial`` and ``effect`` each country has."""
-        common = _common_orders(self.data, options)
+        common = _common_orders(self.rates, options)
         p, q, r = np.array([options.lags.get(str(unit), common) for unit in self.data["unit"].values]).T[
             ..., None
         ]

@@ -15,7 +15,7 @@ from models.forecasting.moments import Still, as_moments, judged_draws
 from models.forecasting.states import each_draw
 from models.gdp.calendar import Calendar
 from models.gdp.outbreaks import without_outbreaks
-from models.gdp.rates import to_logs, to_per_cent
+from models.gdp.rates import after_last, to_logs, to_per_cent
 from models.gdp.series import FUTURE, GIVEN, WEIGHTS, early_ends
 from models.gdp.simulation import autocorrelations, largest_variance, stationary
 from models.gdp.transitory import gap_ahead
@@ -53,7 +53,7 @@ class _Origin:
         summed = np.ones(growth.rates.span // growth.rates.lag)
         self._window = np.convolve(self._draws.value(arguments(countries)["window"])[0], summed)
         self._largest = largest_variance(growth.spreads)[:, None]
-        ended = np.logical_and.accumulate(~growth.seen[:, ::-1], axis=1)[:, ::-1]
+        ended = after_last(growth.seen)
         self.late = int(ended.sum(axis=1).max())
         """The number of latent periods by which the first country to end falls short."""
         self._states, self.nowcasts, self.means, self.autocorrelations = [], [], [], []

@@ -7,8 +7,8 @@ import xarray as xr
 
 from data_adapters import InputError, periods
 from models.gdp.options import WorldOptions
-from models.gdp.rates import Rates, kind_of, robust_sd
-from models.gdp.series import check
+from models.gdp.rates import kind_of, robust_sd
+from models.gdp.series import usable_rates
 
 
 def settle(data: xr.Dataset, options: WorldOptions) -> WorldOptions:
@@ -19,8 +19,7 @@ class Measurement:
     """Arrays are by unit and latent period."""
 
     def __init__(self, data: xr.Dataset, options: WorldOptions) -> None:
-        check(data, options)
-        self.data, self.rates = data, Rates(data, options)
+        self.data, self.rates = data, usable_rates(data, options)
         self.kind, per_year, logs = self.rates.kind, self.rates.per_year, self.rates.values
         if self.kind == "years" and per_year != 1:
             raise InputError("model.observed=years needs a value for every year, and no more; leave it out")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from data_adapters import periods
 from models.entry import Fit, Forecast
+from models.gdp.rates import after_last
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, literal, panels
 from models.summaries import summarise, summary_table
 
@@ -35,11 +36,9 @@ def joint_tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
         ).reset_index()
         found["aggregate"] = found["aggregate"].assign(**{name: each[-1] for name, each in chances.items()})
     if "nowcast" in details:
-        known = fit.data["value"].notnull().values[:, ::-1][:, : details.sizes["late"]]
-        after_the_last = np.logical_and.accumulate(~known, axis=1)[:, ::-1]
-        found["nowcast"] = summary_table(details["nowcast"].rename(late="time"))[
-            after_the_last.ravel()
-        ].reset_index(drop=True)
+        nowcast = summary_table(details["nowcast"].rename(late="time"))
+        unpublished = after_last(fit.data["value"].notnull().values)[:, -details.sizes["late"] :]
+        found["nowcast"] = nowcast[unpublished.ravel()].reset_index(drop=True)
     return found
 
 

@@ -101,6 +101,17 @@ def test_a_collapse_neither_goes_on_nor_comes_back(model, form):
         assert np.sqrt((errors.dropna() ** 2).mean(axis=None)) < limit
 
 
+def test_maximum_likelihood_allows_for_aftershocks_while_they_last():
+    def sd(collapse, origin):
+        data = read(economies(collapse)[:origin], growth="period")
+        draws = inference.fit("gdp_armax_mle[p=0;q=0]", data, horizon=1, **SHORT).forecast.draws
+        return float(draws.std("draw").median())
+
+    # Half of a fall of 12%, less a deep recession's 5%, of which 0.7 is left a quarter later.
+    assert sd(12, "2020Q2") == pytest.approx(0.7 * 0.5 * np.sqrt(12**2 - 5**2), rel=0.2)
+    assert sd(12, "2023Q2") == pytest.approx(sd(0, "2023Q2"), rel=0.2)
+
+
 @pytest.mark.parametrize("model", ["gdp_mub", "gdp_world"])
 def test_levels_with_a_seasonal_pattern_give_the_forecast_of_their_yearly_rates(model):
     levels = economies(countries=2).mul(np.resize([0.92, 1.0, 1.01, 1.07], len(QUARTERS)), axis=0)

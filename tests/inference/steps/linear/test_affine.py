@@ -261,13 +261,20 @@ def test_logits_match_quadrature(name):
         lambda b: pm.Bernoulli("y", 0.9 * pm.math.invlogit(b), observed=[0, 1]),
         lambda b: pm.NegativeBinomial("y", mu=pt.exp(b), alpha=pt.exp(b[0]), observed=[0, 1]),
         lambda b: pm.Categorical("y", logit_p=b[0] * X, observed=GROUP),
-        lambda b: armax(ar=b[:, None], offset=b[0]),
     ],
 )
 def test_what_is_not_proved_is_left_to_nuts(child):
     with pm.Model() as model:
         child(pm.Normal("b", 1, shape=2))
     assert steps_of(model) == {"b": "NUTS"}
+
+
+def test_a_product_of_lags_and_offset_is_left_to_metropolis():
+    with pm.Model() as model:
+        b = pm.Normal("b", 1, shape=2)
+        armax(ar=b[:, None], offset=b[0])
+    assert steps_of(model) == {"b": "ProcessMetropolis"}
+    assert checks.agreement(model, pairs=1)
 
 
 @pytest.mark.thorough
