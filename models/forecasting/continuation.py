@@ -25,6 +25,20 @@ from models.processes.state_space.distribution import simulated
 from models.processes.trend import distribution as switching_trend
 from models.processes.trend import kalman as trend
 
+Extender = Callable[[np.ndarray, np.ndarray, SimpleNamespace, np.random.Generator], None]
+"""``(values, known, given, rng)``: for one posterior draw, fills in the values that are not known."""
+_PANELS: dict[str, Extender] = {}
+
+
+def continues(*names: str) -> Callable[[Extender], Extender]:
+    """Declare how the processes of these names are carried forward."""
+
+    def register(extend: Extender) -> Extender:
+        _PANELS.update(dict.fromkeys(names, extend))
+        return extend
+
+    return register
+
 
 class CannotCarryError(Exception):
     """Says what cannot be carried forward, and why."""
@@ -150,17 +164,20 @@ class Continuation:
             yield SimpleNamespace(**{name: each[draw % len(each), ...] for name, each in given.items()})
 
 
+@continues("markov_chain", "varying_markov_chain", "logit_markov_chain")
 def _chain(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator) -> None:
     transitions = transitions_of(given)
     transitions.simulate(rng, values, np.add.reduceat(known.astype(np.int64), transitions.starts[:-1]))
 
 
+@continues("switching_regression")
 def _regression(
     values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator
 ) -> None:
     values[~known] = SwitchingRegressionRV.draw(rng, given)[~known]
 
 
+@continues("switching_trend")
 def _trend(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator) -> None:
     panel = switching_trend.panel_of(SimpleNamespace(**vars(given), value=values))
     wanted, labels = np.isin(np.arange(given.first.size), given.cell[~known]), given.labels.astype(np.int16)
@@ -168,6 +185,7 @@ def _trend(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: n
     values[~known] = (panel.outcome[given.cell] + given.offset)[~known]
 
 
+@continues("error_components")
 def _components(
     values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator
 ) -> None:
@@ -177,6 +195,7 @@ def _components(
     values[~known] = (drawn[given.seen] + given.offset)[~known]
 
 
+@continues("armax")
 def _armax(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator) -> None:
     panel = ArmaxPanel(SimpleNamespace(**vars(given), value=np.where(known, values, 0)))
     panel.gaps.flat[given.cell[~known]] = True
@@ -190,11 +209,5 @@ def _filtered(
     values[~known] = simulated(own, given, rng)[~known]
 
 
-_PANELS: dict[str, Callable[..., None]] = {
-    **{name: partial(_filtered, name) for name in FILTERS},
-    **dict.fromkeys(("markov_chain", "varying_markov_chain", "logit_markov_chain"), _chain),
-    "switching_regression": _regression,
-    "switching_trend": _trend,
-    "error_components": _components,
-    "armax": _armax,
-}
+for _name in FILTERS:
+    continues(_name)(partial(_filtered, _name))
