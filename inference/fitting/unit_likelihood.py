@@ -92,6 +92,6 @@ def _summed_out(
 
     def evidence(point: Point) -> np.ndarray:
         transitions = transitions_of(own := terms.chain(point))
-        return markov.unit_evidence(transitions.whole(), terms.table(point, own, transitions.states))
+        return markov.forward_filter(transitions.whole(), terms.table(point, own, transitions.states))[1]
 
     return evidence

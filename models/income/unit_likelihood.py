@@ -41,7 +41,7 @@ def by_household(fit: Fit) -> xr.Dataset:
             chain = transitions.chain(units, block)
             part = own.block(chain.starts, block)
             if graph.memoryless:
-                found.append(markov.unit_evidence(chain, kalman.marginal_logps(part, laws)))
+                found.append(markov.forward_filter(chain, kalman.marginal_logps(part, laws))[1])
             else:
                 found.append(paths.unit_evidence(chain, part, laws, _HYPOTHESES, draws.rng))
         return np.concatenate(found)

@@ -142,14 +142,18 @@ class Transitions:
         )
 
     def ffbs(self, log_likelihood: np.ndarray, rng: np.random.Generator, threads: int = 1) -> np.ndarray:
-        """Draw paths given the log likelihood of each cell and label."""
+        """Forward filtering, backward sampling, from a log likelihood as `markov.forward_filter` takes it."""
         labels = np.empty(self.starts[-1], np.int16)
 
         def work(chain: Chain, units: slice, cells: slice, rng: np.random.Generator) -> None:
             filtered, evidence = markov.forward_filter(chain, log_likelihood[cells])
-            if not np.isfinite(evidence):
+            if not np.isfinite(evidence).all():
                 raise FloatingPointError("no path of labels has a positive probability at this point")
             markov.backward_sample(chain, filtered, labels[cells], rng)
 
-        self.each_block(work, rng, threads)
+        if log_likelihood.shape[1] == self.states:
+            self.each_block(work, rng, threads)
+        else:
+            # Windows of several labels run on across units, so the panel cannot be cut.
+            work(self.whole(), slice(None), slice(None), rng)
         return labels

@@ -9,7 +9,6 @@ from inference.steps.labels.sites import LabelSites
 from inference.steps.labels.terms import LabelTerms
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader
-from models.numerics import markov
 from models.processes.chains.distribution import transitions_of
 from models.processes.chains.reading import is_chain
 
@@ -66,12 +65,7 @@ class FFBS(LabelSites, Host):
             # New data have widened what the children see.
             return super().update(point)
         table = self._terms.table(point, chain, transitions.states)
-        if width == 1:
-            labels = transitions.ffbs(table, self.rng, self.threads)
-        elif not markov.window_ffbs(
-            transitions.whole(), table, labels := np.empty(len(table), np.int16), self.rng
-        ):
-            raise FloatingPointError("no path of labels has a positive probability at this point")
+        labels = transitions.ffbs(table, self.rng, self.threads)
         if self.guests and self.tune:
             changed = np.mean(labels != chain.value)
             self.adaptation["changing"] = 0.9 * self.adaptation.get("changing", np.ones(())) + 0.1 * changed

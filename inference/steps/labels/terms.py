@@ -124,7 +124,7 @@ class LabelTerms:
         return table
 
     def table(self, point: Point, chain: SimpleNamespace, states: int) -> np.ndarray:
-        """The log likelihood of each cell and window of labels that ends there, as `markov.window_ffbs` takes it."""
+        """The log likelihood of each cell and window of labels that ends there, as `markov.forward_filter` takes it."""
         cells, table = chain.value.size, self.single_cells(point, chain, states)
         if self.trivial:
             return table

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.numerics.jit import kernel
-from models.numerics.markov import Chain, forward_filter
+from models.numerics.markov import Chain, forward_filter, smooth
 
 
 @kernel
@@ -14,34 +14,6 @@ def log_likelihoods(errors: np.ndarray, variance: np.ndarray, cell: np.ndarray, 
         for k in range(variance.size):
             found[cell[at], k] = -(errors[at, k] ** 2 / variance[k] + logs[k]) / 2
     return found
-
-
-@kernel
-def _smooth(chain: Chain, chances: np.ndarray) -> np.ndarray:
-    """Turn filtered ``chances`` into smoothed ones. Returns the expected number of each move in the table."""
-    starts, row, table = chain
-    entry, states, counts = table.shape[1] - 1, table.shape[2], np.zeros(table.shape)
-    ratios = np.empty(states)
-    for unit in range(starts.size - 1):
-        for cell in range(starts[unit + 1] - 1, starts[unit] - 1, -1):
-            own = row[cell]
-            if cell == starts[unit] or entry == 0:
-                for k in range(states):
-                    counts[own, entry, k] += chances[cell, k]
-                continue
-            for k in range(states):
-                expected = 1e-300
-                for j in range(states):
-                    expected += chances[cell - 1, j] * table[own, j, k]
-                ratios[k] = chances[cell, k] / expected
-            for j in range(states):
-                total = 0.0
-                for k in range(states):
-                    moved = chances[cell - 1, j] * table[own, j, k] * ratios[k]
-                    counts[own, j, k] += moved
-                    total += moved
-                chances[cell - 1, j] = total
-    return counts
 
 
 @kernel
@@ -63,7 +35,7 @@ def marginal(
             for term in range(design.shape[1]):
                 errors[at, k] -= design[at, term] * coefficients[k, term]
     chances, evidence = forward_filter(chain, log_likelihoods(errors, variance, cell, chain.row.size))
-    counts, slopes, spreads = _smooth(chain, chances), np.zeros(coefficients.shape), np.zeros(variance.size)
+    counts, slopes, spreads = smooth(chain, chances), np.zeros(coefficients.shape), np.zeros(variance.size)
     for at in range(cell.size):
         for k in range(variance.size):
             weight = chances[cell[at], k] / variance[k]
@@ -71,4 +43,4 @@ def marginal(
             pulls[period[at], k] += weight * errors[at, k]
             for term in range(design.shape[1]):
                 slopes[k, term] += weight * errors[at, k] * design[at, term]
-    return evidence, counts, slopes, spreads, pulls
+    return evidence.sum(), counts, slopes, spreads, pulls
