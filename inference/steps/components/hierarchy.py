@@ -152,9 +152,7 @@ class ComponentHierarchy(GibbsStep):
     def _modes(self, panel: Packed, hierarchy: Hierarchy) -> Modes:
         size = len(hierarchy.places)
         with self.adapting("modes") as own:
-            modes = Modes(
-                own.get("centres", np.empty((0, size))), own.get("roots", np.empty((0, size, size)))
-            )
+            modes = Modes(*(own.get(name, each) for name, each in Modes.none(size)._asdict().items()))
             own["sweeps"] = own.get("sweeps", np.zeros(())) + self.tune
             if (
                 self.tune

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.mcmc.curvature import with_gradient
 from models.mcmc.metropolis import Walk, accept, propose
-from models.mcmc.modes import Modes, find_modes, leap
+from models.mcmc.modes import Modes, find_modes, jump
 from models.mcmc.scalar_priors import PRIOR, from_walk, to_walk
 from models.numerics import lanes
 from models.numerics.jit import inlined, kernel
@@ -86,7 +87,7 @@ def _carried(panel: Packed, hierarchy: Hierarchy, position: np.ndarray, standard
 
 @kernel
 def _scalars_density(
-    panel: Packed, hierarchy: Hierarchy, position: np.ndarray, standard: np.ndarray
+    panel: Packed, hierarchy: Hierarchy, standard: np.ndarray, position: np.ndarray
 ) -> np.ndarray:
     density = _carried(panel, hierarchy, position, standard)
     density[0] += filtered(panel).sum()
@@ -115,18 +116,14 @@ def move_scalars(
 ) -> None:
     """All together, and each member of a layer keeps its place in it."""
     position, standard = _standardised(panel, hierarchy)
-    density = _scalars_density(panel, hierarchy, position, standard)
     # The conditional of a layer's parameters shifts with its members, away from where the modes were found.
     common = hierarchy.places[:, 1] == VALUE
-    for _ in range(leaps if len(modes.centres) else 0):
-        landed, factor = leap(modes, position[0], common, rng)
-        proposal = landed.reshape((1, -1))
-        proposed = _scalars_density(panel, hierarchy, proposal, standard)
-        if proposed[0] - density[0] + factor > -rng.standard_exponential():
-            position, density = proposal, proposed
+    if len(modes.centres):
+        jump(_scalars_density, (panel, hierarchy, standard), position, modes, common, leaps, rng)
+    density = _scalars_density(panel, hierarchy, standard, position)
     for _ in range(moves):
         proposal = propose(walk, position, rng)
-        accept(walk, position, density, proposal, _scalars_density(panel, hierarchy, proposal, standard), rng)
+        accept(walk, position, density, proposal, _scalars_density(panel, hierarchy, standard, proposal), rng)
     _carried(panel, hierarchy, position, standard)
 
 
@@ -145,7 +142,8 @@ def scalars_modes(panel: Packed, hierarchy: Hierarchy, known: Modes) -> Modes:
             values[0, place] = value if place >= 0 else values[0, place]
         starts.append(_total_and_share(hierarchy, to_walk(values, hierarchy.priors), False)[0])
     return find_modes(
-        lambda x: _scalars_density(panel, hierarchy, x.reshape(1, -1), standard)[0], starts, known
+        with_gradient(lambda x: _scalars_density(panel, hierarchy, standard, x.reshape(1, -1))[0]),
+        [*starts, *known.centres],
     )
 
 
