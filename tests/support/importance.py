@@ -5,28 +5,34 @@ import numpy as np
 import inference
 from inference.checks.simulator import simulating
 from models.graph.expression import Expression
-from tests.support.monte_carlo import importance_mean
-from tests.support.oracles import assert_means, initial_point, run_step
+from tests.support.moments import LEAST_ESS, importance_moments, importance_size
+from tests.support.oracles import assert_marginals, initial_point, run_step
 
 
 def importance(model, held=None, count=5000):
-    """What is compared of a point, its exact mean, and that mean's error. Variables that are ``held`` count as data."""
+    """What is compared of a point, and then its exact moments. Variables that are ``held`` count as data.
+
+    It draws ``count`` points from the prior, and up to four times more if their ESS is too small.
+    """
     held = held or {}
     names = [value.name for value in model.value_vars if value.name not in held]
     likelihood = Expression([model.logp([*model.observed_RVs, *(model[name] for name in held)])])
 
     def read(point):
-        values = np.concatenate([np.arcsinh(point[name].astype(float)).ravel()[:6] for name in names])
-        return np.append(values, values**2)
+        return np.concatenate([np.arcsinh(point[name].astype(float)).ravel()[:6] for name in names])
 
     with simulating(model, np.random.default_rng(1)) as simulator:
-        points = [simulator.prior_point() | held for _ in range(count)]
-    return read, *importance_mean(np.array([*map(read, points)]), [likelihood(each)[0] for each in points])
+        values, logs = [], []
+        while not logs or (importance_size(logs) < LEAST_ESS and len(logs) < 5 * count):
+            points = [simulator.prior_point() | held for _ in range(count)]
+            values += map(read, points)
+            logs += [likelihood(each)[0] for each in points]
+    return read, *importance_moments(np.array(values), logs)
 
 
 def assert_exact(model, step, exact, draws=3000):
-    read, mean, error = exact
-    assert_means(run_step(step, initial_point(model), draws, read), mean, error)
+    read, *expected = exact
+    assert_marginals(run_step(step, initial_point(model), draws, read), *expected)
 
 
 def step_of(model, name):

@@ -12,7 +12,8 @@ import data_adapters
 import inference
 from models import Fit, Request
 from models.own import entry_of
-from tests.support.oracles import assert_means
+from tests.support.moments import LEAST_ESS
+from tests.support.oracles import assert_unbiased
 
 GRID = ("unit", "time")
 
@@ -98,7 +99,10 @@ def assert_same_law(got, wanted):
         spread = (paths, np.diff(paths, axis=2), paths.sum(axis=1))
         return np.hstack([each.reshape(len(paths), -1) for each in (paths, *map(np.abs, spread))])
 
-    assert_means(statistics(got) - statistics(wanted), 0, least_error=1e-6)
+    # The differences are independent, whatever posterior draws the two share. The floor covers rounding errors.
+    ours, exact = statistics(got), statistics(wanted)
+    largest_error = np.sqrt(2 * exact.var(axis=0) / LEAST_ESS) + 1e-6
+    assert_unbiased(ours - exact, 0, 1e-6, largest_error=largest_error)
 
 
 def assert_right(body, law, data, values, horizon=3, count=1000, future=None):

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import stats
 
 import inference
 import models
@@ -12,7 +13,8 @@ from inference.steps.conjugate_gamma import ConjugateGamma
 from inference.steps.linear.blocks import ConjugateNormal
 from models.distributions import MarkovChain, SwitchingTrend, VarianceNormal
 from models.graph.expression import light_mode
-from tests.support.oracles import assert_means, assert_moments
+from tests.support.moments import of_distribution
+from tests.support.oracles import assert_marginals, assert_moments
 
 Y = np.array([0.3, 1.2, -0.4, 2.0, 0.9])
 STICKY = [[0.8, 0.2], [0.3, 0.7]]
@@ -63,7 +65,7 @@ def test_conjugate_rate_is_the_known_gamma():
     with pm.Model() as model:
         pm.Poisson("y", pm.Gamma("rate", 2, 4, shape=2)[:, None], observed=[[1, 2, 0], [4, 4, 5]])
     posterior = inference.sample(model, 2000, tune=0, chains=1, seed=0, progressbar=False).posterior
-    assert_means(posterior["rate"][0], np.array([5, 15]) / 7)
+    assert_marginals(posterior["rate"][0], *of_distribution(stats.gamma([5, 15], scale=1 / 7)))
 
 
 def test_a_conjugate_step_follows_new_data_in_its_prior_and_its_lookup():

@@ -14,7 +14,14 @@ from models.distributions import LogitMarkovChain, MarkovChain, SwitchingRegress
 from models.graph.expression import Expression, light_mode
 from models.numerics import markov
 from models.numerics.transitions import Transitions
-from tests.support.oracles import assert_frequencies, assert_means, assert_moments, initial_point, run_step
+from tests.support.moments import of_dirichlet
+from tests.support.oracles import (
+    assert_frequencies,
+    assert_marginals,
+    assert_moments,
+    initial_point,
+    run_step,
+)
 
 INITIAL, TRANSITION = np.array([0.3, 0.7]), np.array([[0.9, 0.1], [0.4, 0.6]])
 LENGTHS = [1, 3, 4]
@@ -101,8 +108,8 @@ def test_dirichlet_step_counts_moves_within_units_only():
         initial, transition = pm.Dirichlet("initial", [1, 2]), pm.Dirichlet("transition", np.ones((2, 2)))
         MarkovChain("z", initial, transition, LENGTHS, observed=[1, 0, 0, 1, 1, 1, 1, 0])
     posterior = inference.sample(model, 2000, tune=0, chains=1, seed=0, progressbar=False).posterior
-    assert_means(posterior["initial"][0], np.array([2, 4]) / 6)
-    assert_means(posterior["transition"][0], [[2 / 4, 2 / 4], [2 / 5, 3 / 5]])
+    assert_marginals(posterior["initial"][0], *of_dirichlet([2, 4]))
+    assert_marginals(posterior["transition"][0], *of_dirichlet([[2, 2], [2, 3]]))
 
 
 def regime_model(chain):
@@ -151,5 +158,4 @@ def test_a_users_hmm_matches_the_reference_posterior(real_data):
     posterior = inference.sample(model, 3000, tune=300, chains=1, seed=0, progressbar=False).posterior
     drawn = np.hstack([posterior["theta"].values.reshape(-1, 4), posterior["mu"].values[0]])
     mean, sd = np.array([[each["mean"], each["sd"]] for each in reference["posterior"].values()]).T
-    assert_means(drawn, mean, sd / 100)
-    assert_means((drawn - mean) ** 2, sd**2, sd**2 * np.sqrt(2) / 100)
+    assert_marginals(drawn, mean, sd**2, sd / 100, sd**2 * np.sqrt(2) / 100)

@@ -20,8 +20,8 @@ from models.mcmc import cluster_modes
 from models.mcmc.scalar_priors import to_walk
 from models.processes.trend import enumeration, label_moves, pools
 from tests.support.importance import assert_exact, importance, step_of
-from tests.support.monte_carlo import importance_mean
-from tests.support.oracles import assert_means, initial_point, run_step
+from tests.support.moments import importance_moments
+from tests.support.oracles import assert_marginals, initial_point, run_step
 
 
 def clusters(kind, link="logit", states=2):
@@ -91,7 +91,7 @@ def test_clusters_move_with_their_labels_summed_over_a_small_pool(kind, link, mo
     run_step(step, start, 1, read)
     # Tuning ends with an anchor that is far from most of so wide a posterior, and pools of three would then stick.
     step.adaptation["clusters anchor"] = to_walk(*step.guests.read(start))[:, 0]
-    assert_means(run_step(step, start, 3000, read, tune=0), *exact)
+    assert_marginals(run_step(step, start, 3000, read, tune=0), *exact)
 
 
 @pytest.mark.thorough
@@ -118,7 +118,7 @@ def test_clusters_hop_between_modes_within_a_pool(monkeypatch):
         "clusters peak slope": np.zeros((2, centre.size)),
         "clusters peak curvature": np.array([curvature, 1.3 * curvature]),
     }
-    assert_means(run_step(step, start, 3000, read, tune=0), *exact)
+    assert_marginals(run_step(step, start, 3000, read, tune=0), *exact)
     assert sum(hops) > 200
 
 
@@ -208,9 +208,8 @@ def test_the_hamiltonian_move_of_a_chains_coefficients(link, monkeypatch):
     points = [point | {name: rng.normal(size=point[name].shape) for name in names} for _ in range(5000)]
 
     def read(point):
-        values = np.concatenate([point[name].ravel() for name in names])
-        return np.append(values, values**2)
+        return np.concatenate([point[name].ravel() for name in names])
 
-    exact = importance_mean(np.array([*map(read, points)]), [logp(each)[0] for each in points])
-    assert_means(run_step(step, point, 2000, read), *exact)
+    exact = importance_moments(np.array([*map(read, points)]), [logp(each)[0] for each in points])
+    assert_marginals(run_step(step, point, 2000, read), *exact)
     assert "hamiltonian curvature" in step.adaptation

@@ -4,12 +4,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from scipy import stats
 
 import inference
 from inference import checks
 from models.distributions import MarkovChain
 from models.graph.expression import Expression
-from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
+from tests.support.moments import of_dirichlet, of_distribution
+from tests.support.oracles import assert_marginals, assert_moments, assert_unbiased, initial_point, run_step
 
 GROUP, Y, COUNTS = np.array([0, 1, 1, 0, 1]), np.array([0.3, 1.2, 0.4, 2.0, 0.9]), np.array([0, 2, 1, 0, 2])
 FACTOR = np.array([1, 2, 0.5, 3, 1])
@@ -54,10 +56,10 @@ def test_the_known_gamma(prior, child, shape, rate):
 def test_the_known_dirichlet_and_beta():
     with pm.Model() as rows:
         pm.Categorical("y", pm.Dirichlet("p", np.ones((2, 3)))[GROUP], observed=COUNTS)
-    assert_means(drawn(rows), [[3 / 5, 1 / 5, 1 / 5], [1 / 6, 2 / 6, 3 / 6]])
+    assert_marginals(drawn(rows), *of_dirichlet([[3, 1, 1], [1, 2, 3]]))
     with pm.Model() as rates:
         pm.Binomial("y", 3, pm.Beta("p", 1, 2, shape=2)[GROUP], observed=COUNTS)
-    assert_means(drawn(rates), [1 / 9, 6 / 12])
+    assert_marginals(drawn(rates), *of_distribution(stats.beta([1, 6], [8, 6])))
 
 
 def test_rows_of_a_sparse_dirichlet_lie_at_a_corner():
@@ -65,10 +67,9 @@ def test_rows_of_a_sparse_dirichlet_lie_at_a_corner():
         MarkovChain("s", [1, 0, 0], pm.Dirichlet("p", [[0.001, 0.002, 0.001]] * 3), 1, observed=[0])
     [step], read = inference.gibbs_steps(model), Expression.of(model, model.free_RVs)
     rows = run_step(step, initial_point(model), 1200, lambda point: read(point)[0], tune=0)
-    assert_means(rows, [0.25, 0.5, 0.25])
-    assert_means(
-        (rows**2).sum(axis=-1), (2 * 0.001 * 1.001 + 0.002 * 1.002) / (0.004 * 1.004), least_error=0.001
-    )
+    assert_marginals(rows, *of_dirichlet([0.001, 0.002, 0.001]))
+    squares = (2 * 0.001 * 1.001 + 0.002 * 1.002) / (0.004 * 1.004)
+    assert_unbiased((rows**2).sum(axis=-1).ravel(), squares, largest_error=0.001)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from inference import checks
 from models.distributions import MarkovChain, SwitchingTrend
 from models.graph.expression import Expression
 from models.processes.trend.kalman import PARAMETERS
-from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
+from tests.support.moments import of_reference
+from tests.support.oracles import assert_marginals, assert_moments, initial_point, run_step
 from tests.support.trend import THETA, dense_logp
 
 LENGTHS = [1, 3, 12]
@@ -165,5 +166,4 @@ def test_gibbs_and_nuts_give_one_posterior():
         np.hstack([fitted.posterior[rv.name].values.reshape(4000, -1) for rv in model.free_RVs])
         for fitted in (inference.sample(draws=4000, **options), pm.sample(4000, **options))
     )
-    assert_means(gibbs - nuts, 0.0)
-    assert_means(gibbs**2 - nuts**2, 0.0)
+    assert_marginals(np.arcsinh(gibbs), *of_reference(np.arcsinh(nuts)))

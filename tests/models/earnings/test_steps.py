@@ -13,13 +13,8 @@ from models import earnings
 from models.distributions import ErrorComponents, InverseChiSquared
 from models.graph.expression import Expression
 from models.processes.components.kalman import Components, draw_states, log_likelihoods, pooled_information
-from tests.support.monte_carlo import (
-    assert_mean,
-    assert_same_posterior,
-    draws_of,
-    importance_mean,
-    quadrature,
-)
+from tests.support.moments import importance_moments, quadrature
+from tests.support.oracles import assert_marginals, assert_same_posterior, draws_of
 
 Y = np.array([[np.nan, 0.4, np.nan, 1.3, 0.2], [np.nan, np.nan, np.nan, -0.8, np.nan]])
 SEEN, FIRST = np.isfinite(Y), np.array([1, 2])
@@ -106,8 +101,8 @@ def test_ffbs_draws_the_dense_gaussian():
 def test_a_common_parameter_matches_quadrature():
     with pm.Model() as model:
         panel(slope=pm.Laplace("slope", 0.5, 0.3))
-    assert_mean(
-        draws_of(model)["slope"], quadrature(lambda x: dense_logp(slope=x) - abs(x - 0.5) / 0.3, -3, 4)
+    assert_marginals(
+        draws_of(model)["slope"], *quadrature(lambda x: dense_logp(slope=x) - abs(x - 0.5) / 0.3, -3, 4)
     )
 
 
@@ -122,8 +117,8 @@ def test_variances_and_their_degrees_of_freedom_match_importance_sampling(name):
         own = InverseChiSquared("own", pm.Uniform("freedom", 1, 6), 0.1, shape=shape)
         panel(**{name: own})
     posterior = draws_of(model)
-    assert_mean(posterior["freedom"], *importance_mean(freedom, logps))
-    assert_mean(np.log(posterior["own"]), *importance_mean(np.log(variances), logps))
+    assert_marginals(posterior["freedom"], *importance_moments(freedom, logps))
+    assert_marginals(np.log(posterior["own"]), *importance_moments(np.log(variances), logps))
 
 
 def test_bounded_slopes_and_their_mean_match_importance_sampling():
@@ -138,8 +133,8 @@ def test_bounded_slopes_and_their_mean_match_importance_sampling():
             slope=pm.TruncatedNormal("slopes", pm.Normal("mean", 0.7, 0.5), 0.4, lower=-1, upper=1, shape=2)
         )
     posterior = draws_of(model)
-    assert_mean(posterior["mean"], *importance_mean(means, logps))
-    assert_mean(posterior["slopes"], *importance_mean(slopes, logps))
+    assert_marginals(posterior["mean"], *importance_moments(means, logps))
+    assert_marginals(posterior["slopes"], *importance_moments(slopes, logps))
 
 
 def tiny_data():

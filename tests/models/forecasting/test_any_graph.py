@@ -24,7 +24,8 @@ from models.distributions import (
 )
 from models.own import entry_of
 from tests.support.commands import SHORT, command, succeeds
-from tests.support.oracles import assert_means, assert_moments
+from tests.support.moments import of_indicators
+from tests.support.oracles import assert_marginals, assert_moments
 
 P, MU = np.array([[0.8, 0.2], [0.3, 0.7]]), pt.constant(np.array([-1.0, 1.0]))
 VALUES, X = np.array([[1.0, 2, 3, 2], [4, 1, 2, 5]]), np.array([[0.5, 1, 4, 2], [3, 1, 0, 6]])
@@ -91,9 +92,9 @@ def test_regimes_go_on_from_their_last():
         )
         normal(MU[s].reshape(y.shape), y)
 
-    assert_means(paths(grid, s=LAST_REGIMES), REGIME_MEANS)
-    assert_means(paths(flat, s=LAST_REGIMES.ravel()), REGIME_MEANS)
-    assert_means(paths(logit, s=LAST_REGIMES.ravel()), REGIME_MEANS)
+    assert_marginals(paths(grid, s=LAST_REGIMES), REGIME_MEANS, 1 - REGIME_MEANS**2 + 0.5**2)
+    assert_marginals(paths(flat, s=LAST_REGIMES.ravel()), REGIME_MEANS, 1 - REGIME_MEANS**2 + 0.5**2)
+    assert_marginals(paths(logit, s=LAST_REGIMES.ravel()), REGIME_MEANS, 1 - REGIME_MEANS**2 + 0.5**2)
 
 
 @pytest.mark.parametrize(
@@ -155,8 +156,8 @@ def test_an_outcome_built_from_other_distributions():
         ),
         rate=[2.0, 6],
     )
-    assert_means(drawn, [[1], [3]])
-    assert_means(drawn == 0, 0.5 + 0.5 * np.exp([[-2], [-6]]))
+    assert_marginals(drawn, [[1], [3]], [[1 + 1], [3 + 9]])
+    assert_marginals(drawn == 0, *of_indicators(0.5 + 0.5 * np.exp([[-2], [-6]])))
 
 
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
@@ -168,7 +169,7 @@ def test_gaps_in_the_outcome():
         a=[0.0, 10],
         value_unobserved=[0.0, 0],
     )
-    assert_means(drawn, [[2], [16]])
+    assert_marginals(drawn, [[2], [16]], 0.5**2)
 
 
 PROCESSES = {

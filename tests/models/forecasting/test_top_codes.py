@@ -11,7 +11,7 @@ import inference
 from models import ZOO, Fit, Request
 from models.earnings.options import ProfileOptions
 from models.earnings.profile import Profile
-from tests.support.oracles import assert_means
+from tests.support.oracles import assert_marginals
 from tests.support.panels import QUICK, clustered_frame, read
 
 DRAWS = 4000
@@ -22,9 +22,10 @@ def constant(**values):
     return xr.Dataset(arrays).expand_dims(chain=[0], draw=np.arange(DRAWS))
 
 
-def next_mean(cap):
-    """Of a walk from N(0, 1) with noise of variance 1, whose first outcome lay above the cap."""
-    return stats.truncnorm(cap / 2**0.5, np.inf, 0, 2**0.5).mean() / 2
+def next_moments(cap):
+    """Of a walk from N(0, 1) with shocks of variance 0.1 and noise of 1, whose first outcome lay above the cap."""
+    first = stats.truncnorm(cap / 2**0.5, np.inf, 0, 2**0.5)
+    return first.mean() / 2, first.var() / 4 + 0.5 + 0.1 + 1
 
 
 def test_a_capped_income_is_forecast_from_all_that_it_may_have_been():
@@ -35,7 +36,8 @@ def test_a_capped_income_is_forecast_from_all_that_it_may_have_been():
     )
     fit = Fit(data, entry.options(clusters=1), posterior)
     drawn = entry.forecast(fit, Request(1, draws=DRAWS), np.random.default_rng(0)).draws
-    assert_means(drawn.values[0, :, :, 0], [next_mean(1), 0.1])
+    assert_marginals(drawn.values[0, :, 0, 0], *next_moments(1))
+    assert_marginals(drawn.values[0, :, 1, 0], 0.1, 0.5 + 0.1 + 1)
 
 
 def test_so_are_capped_earnings():
@@ -50,7 +52,7 @@ def test_so_are_capped_earnings():
     )
     drawn = entry.forecast(fit, Request(1, history, draws=DRAWS), np.random.default_rng(0)).draws
     expected = Profile(data, fit.options).people(history, 1).expected[0]
-    assert_means(np.log(drawn.values[0, :, 0, 0]), expected[1] + next_mean(np.log(4e4) - expected[0]))
+    assert_marginals(np.log(drawn.values[0, :, 0, 0]) - expected[1], *next_moments(np.log(4e4) - expected[0]))
 
 
 def test_the_first_stage_is_the_censored_regression():

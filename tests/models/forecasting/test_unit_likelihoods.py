@@ -15,7 +15,7 @@ from inference.sampling.starts import first_point
 from models import ZOO, Fit
 from models.graph.expression import Expression
 from tests.support.commands import growth_frame
-from tests.support.oracles import assert_means
+from tests.support.oracles import assert_unbiased
 from tests.support.panels import clustered_frame, read
 from tests.support.zoo import options_of, repeated, scattered, tiny_data
 
@@ -59,7 +59,7 @@ def test_sampled_paths_of_labels_are_unbiased(monkeypatch):
     monkeypatch.setattr(unit_likelihood, "_HYPOTHESES", 4)
     found = likelihoods(*arguments, draws=200)[0]
     assert found.attrs["error"] > 0
-    assert_means(np.exp(found["log_income"].values[0] - exact), 1)
+    assert_unbiased(np.exp(found["log_income"].values[0] - exact), 1, largest_error=0.05)
 
 
 @pytest.mark.parametrize("freedom", [0.8, 4, 300])
@@ -96,7 +96,8 @@ def test_a_persons_weights_are_integrated_out():
             "noise_weight_log__": np.log(3 / rng.chisquare(3, (4, 3))),
         }
 
-    assert_means(np.exp(found["residual"].values[0]), *by_importance(children, draw, 600))
+    expected, error = by_importance(children, draw, 600)
+    assert_unbiased(np.exp(found["residual"].values[0]) / expected, 1, error / expected, largest_error=0.1)
 
 
 def test_an_outlier_far_beyond_the_priors_leaves_little_noise():
@@ -129,7 +130,7 @@ def test_a_countrys_weights_breaks_and_regimes_are_integrated_out(name):
         }
 
     expected, error = by_importance(children, draw)
-    assert_means(np.exp(found["growth"].values[0]) / expected, 1, error / expected)
+    assert_unbiased(np.exp(found["growth"].values[0]) / expected, 1, error / expected, largest_error=0.1)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ from data_adapters import InputError
 from inference.fitting import posterior as fitting
 from models import ZOO, Fit
 from models.graph.structure import family
-from tests.support.oracles import assert_means
+from tests.support.moments import of_indicators
+from tests.support.oracles import assert_marginals, assert_unbiased
 from tests.support.zoo import BAYESIAN, forecast_of, options_of, repeated, scattered, tiny_data
 
 OVER_TIME = {"time", "period", "born"}
@@ -82,7 +83,9 @@ def test_future_weights_of_growth_come_from_their_prior():
         graph_of("gdp_armax", **options.model_dump()), weight="InverseGamma(1.5,1.5)", intercept=0, variance=1
     )
     draws = forecast_of("gdp_armax", model, repeated(scattered(model), 4000), options=options).draws[0]
-    assert_means(draws.values[..., None] < stats.t.ppf([0.02, 0.3, 0.9], 3), [0.02, 0.3, 0.9])
+    assert_marginals(
+        draws.values[..., None] < stats.t.ppf([0.02, 0.3, 0.9], 3), *of_indicators([0.02, 0.3, 0.9])
+    )
 
 
 @pytest.mark.parametrize("prior", ["InverseChiSquared(3)", "InverseGamma(1.5,1.5)"])
@@ -150,7 +153,7 @@ def test_a_year_effect_is_carried_forward_by_its_prior(name):
     with_years, without = (
         scale(forecast_of(name, each, posterior).draws) for each in (model, graph_of(name))
     )
-    assert_means((with_years - without).mean("unit").values[0], 3)
+    assert_unbiased((with_years - without).mean("unit").values[0], 3, largest_error=0.2)
     assert with_years.mean("unit").var("draw").min() > 0.8 * 0.25
 
 

@@ -20,7 +20,8 @@ from models.distributions import Armax, LogVolatility, RegimePaths
 from models.gdp.likelihood import fit_armax, fit_switching
 from models.graph.expression import Expression
 from models.processes.armax.switching_mle import smooth
-from tests.support.monte_carlo import assert_mean, assert_same_posterior, draws_of, quadrature
+from tests.support.moments import importance_moments, quadrature, weighted
+from tests.support.oracles import assert_marginals, assert_same_posterior, draws_of
 
 Y = np.array([[0.3, 1.1, 0.2, np.nan, 2.5, 2.9]])
 MA, AR, VARIANCE = 0.6, 0.4, 0.5
@@ -60,10 +61,14 @@ def test_logp_with_a_gap_and_breaks_is_the_dense_gaussian():
 def test_ma_terms_and_intercept_match_quadrature():
     with pm.Model() as model:
         series(ma_partial=pm.Normal("partial", 0, 1, shape=(1, 1)))
-    assert_mean(draws_of(model)["partial"], quadrature(lambda x: dense_logp(ma=np.tanh(x)) - x**2 / 2, -5, 5))
+    assert_marginals(
+        draws_of(model)["partial"], *quadrature(lambda x: dense_logp(ma=np.tanh(x)) - x**2 / 2, -5, 5)
+    )
     with pm.Model() as model:
         series(intercept=pm.Normal("intercept", 0, 1, shape=1))
-    assert_mean(draws_of(model)["intercept"], quadrature(lambda x: dense_logp(intercept=x) - x**2 / 2, -5, 5))
+    assert_marginals(
+        draws_of(model)["intercept"], *quadrature(lambda x: dense_logp(intercept=x) - x**2 / 2, -5, 5)
+    )
 
 
 @pytest.mark.parametrize("lags", [2, 4])
@@ -71,21 +76,26 @@ def test_ma_terms_beside_those_held_at_zero_match_quadrature(lags):
     with pm.Model() as model:
         series(ma_partial=pm.Normal("partial", 0, [[1] + [1e-5] * (lags - 1)]))
     draws = draws_of(model)["partial"][:, :, 0]
-    assert_mean(draws[..., 0], quadrature(lambda each: dense_logp(ma=np.tanh(each)) - each**2 / 2, -5, 5))
-    assert_mean((draws[..., 1:] / 1e-5) ** 2, 1)
+    assert_marginals(
+        draws[..., 0], *quadrature(lambda each: dense_logp(ma=np.tanh(each)) - each**2 / 2, -5, 5)
+    )
+    assert_marginals(draws[..., 1:] / 1e-5, 0, 1)
 
 
 def test_variances_match_quadrature():
     prior, breaks = stats.invgamma(5, scale=3), [0, 0, 0, 0, 1, 0]
     with pm.Model() as model:
         series(variance=pm.InverseGamma("v", 5, 3, shape=1))
-    assert_mean(
-        draws_of(model)["v"], quadrature(lambda x: dense_logp(variance=x) + prior.logpdf(x), 0.05, 12)
+    assert_marginals(
+        np.log(draws_of(model)["v"]),
+        *quadrature(lambda x: dense_logp(variance=x) + prior.logpdf(x), 0.05, 12, of=np.log),
     )
     with pm.Model() as model:
         series(breaks=np.array([breaks]), break_variance=pm.InverseGamma("v", 5, 3, shape=1))
-    exact = quadrature(lambda x: dense_logp(breaks=breaks, break_variance=x) + prior.logpdf(x), 0.05, 12)
-    assert_mean(draws_of(model)["v"], exact)
+    exact = quadrature(
+        lambda x: dense_logp(breaks=breaks, break_variance=x) + prior.logpdf(x), 0.05, 12, of=np.log
+    )
+    assert_marginals(np.log(draws_of(model)["v"]), *exact)
 
 
 def test_breaks_and_their_rate_match_all_patterns_enumerated():
@@ -96,8 +106,10 @@ def test_breaks_and_their_rate_match_all_patterns_enumerated():
     )
     with pm.Model() as model:
         series(breaks=pm.Bernoulli("breaks", pm.Beta("rate", 1, 2), shape=(1, 6)), break_variance=2)
-    assert_mean(draws_of(model)["breaks"], weights @ patterns)
-    assert_mean(draws_of(model)["rate"], weights @ (1 + ones) / 9)
+    assert_marginals(draws_of(model)["breaks"], *weighted(patterns, weights))
+    rate = stats.beta(1 + ones, 8 - ones)
+    mean, between, *_ = weighted(rate.mean(), weights)
+    assert_marginals(draws_of(model)["rate"], mean, between + weights @ rate.var())
 
 
 def test_regimes_match_all_paths_enumerated():
@@ -108,7 +120,7 @@ def test_regimes_match_all_paths_enumerated():
     )
     with pm.Model() as model:
         series(intercept=means[None], ma_partial=None, regimes=RegimePaths("regimes", moves[None], 6))
-    assert_mean(draws_of(model)["regimes"], weights @ paths)
+    assert_marginals(draws_of(model)["regimes"], *weighted(paths, weights))
 
 
 def test_volatility_and_its_persistence_match_importance_sampling():
@@ -118,11 +130,12 @@ def test_volatility_and_its_persistence_match_importance_sampling():
     paths[0] /= np.sqrt(1 - kept**2)
     for t in range(1, 6):
         paths[t] += kept * paths[t - 1]
-    weights = special.softmax([dense_logp(variance=VARIANCE * np.exp(path)) for path in paths.T.clip(-8, 8)])
+    logs = [dense_logp(variance=VARIANCE * np.exp(path)) for path in paths.T.clip(-8, 8)]
     with pm.Model() as model:
         series(log_volatility=LogVolatility("path", pm.Beta("kept", 4, 2), 0.5, 6))
-    assert_mean(draws_of(model, 1200)["path"], paths @ weights)
-    assert_mean(draws_of(model, 1200)["kept"], kept @ weights)
+    posterior = draws_of(model)
+    assert_marginals(posterior["path"], *importance_moments(paths.T, logs))
+    assert_marginals(posterior["kept"], *importance_moments(kept, logs))
 
 
 def tiny_data():

@@ -6,13 +6,12 @@ import pytest
 from scipy import linalg, stats
 
 import inference
-from benchmarks.measuring import least_ess
 from inference.checks import agreement, geweke
 from models.distributions import Armax, LatentGrowth, Transitory
 from models.graph.expression import Expression
 from tests.support.importance import step_of
-from tests.support.monte_carlo import assert_mean, draws_of, importance_mean
-from tests.support.oracles import assert_moments
+from tests.support.moments import importance_moments
+from tests.support.oracles import assert_marginals, assert_moments, draws_of
 
 Y = np.array([[0.3, 0.1, -4.2, np.nan, 2.5, 0.4], [np.nan, -0.4, -2.9, 3.3, 0.1, np.nan]])
 FIRST, PERIOD = np.array([1, 2]), np.arange(6)
@@ -122,8 +121,9 @@ def with_shocks(process):
 
 
 def exact(law, count=20_000):
-    """The posterior means of the decay, the log weights, the gap and its square, each with its error."""
-    rng, seen, logs, found = np.random.default_rng(0), SEEN.ravel(), [], []
+    """The posterior moments of the decay, the log weights and the active cells of the gap."""
+    rng, seen, active = np.random.default_rng(0), SEEN.ravel(), ACTIVE.ravel()
+    logs, means, variances = [], [], []
     changes = np.kron(np.eye(2), np.eye(6) - np.eye(6, k=-2))[seen]
     for _ in range(count):
         decay, weight, common, world = (
@@ -145,23 +145,20 @@ def exact(law, count=20_000):
             -(surprise @ np.linalg.solve(covariance, surprise) + np.linalg.slogdet(covariance)[1]) / 2
         )
         gap = centre + gain @ surprise
-        square = gap**2 + np.diag(spread - gain @ changes @ spread)
-        found.append(np.concatenate([[decay], np.log(weight).ravel(), np.log(common), gap, square]))
-    mean, error = importance_mean(np.array(found), logs)
-    return list(zip(np.split(mean, [1, 13, 19, 31]), np.split(error, [1, 13, 19, 31]), strict=True))
+        drawn = np.concatenate([[decay], np.log(weight).ravel(), np.log(common)])
+        means.append(np.append(drawn, gap[active]))
+        variances.append(np.append(0 * drawn, np.diag(spread - gain @ changes @ spread)[active]))
+    return importance_moments(np.array(means), logs, np.array(variances))
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(("process", "law"), [("armax", armax_law), ("latent_growth", latent_law)])
 def test_the_posterior_is_the_mixture_of_dense_gaussians(process, law):
     posterior = draws_of(with_shocks(process), 4000)
-    gap = (posterior["gap"] * ACTIVE).stack(cell=posterior["gap"].dims[2:])[..., ACTIVE.ravel()]
-    weight = np.log(posterior["weight"]).stack(cell=posterior["weight"].dims[2:])
-    drawn = [posterior["decay"], weight, np.log(posterior["common_weight"]), gap, gap**2]
-    for at, (draws, (mean, error)) in enumerate(zip(drawn, exact(law), strict=True)):
-        kept = ACTIVE.ravel() if at > 2 else slice(None)
-        assert least_ess(draws) > 300
-        assert_mean(draws, mean[kept], error[kept])
+    decay, weight, common, gap = (
+        posterior[name].values.reshape(4000, -1) for name in ("decay", "weight", "common_weight", "gap")
+    )
+    assert_marginals(np.hstack([decay, np.log(weight), np.log(common), gap[:, ACTIVE.ravel()]]), *exact(law))
 
 
 @pytest.mark.thorough

@@ -20,14 +20,8 @@ from models.gdp.world.indicators import Indicators
 from models.gdp.world.measurement import Measurement
 from models.graph.expression import Expression
 from tests.models.gdp.test_steps import tiny_data
-from tests.support.monte_carlo import (
-    assert_mean,
-    assert_same_posterior,
-    draws_of,
-    importance_mean,
-    quadrature,
-)
-from tests.support.oracles import assert_means, assert_moments
+from tests.support.moments import importance_moments, quadrature, weighted
+from tests.support.oracles import assert_marginals, assert_moments, assert_same_posterior, draws_of
 
 Y = np.array([[0.3, 1.1, 0.2, np.nan, 2.5, 2.9], [np.nan, -0.4, 0.9, 1.3, 0.1, np.nan]])
 SEEN, X, FACTOR = np.isfinite(Y), np.sin(np.arange(12.0)).reshape(2, 6, 1), np.cos(np.arange(6.0))
@@ -98,8 +92,9 @@ def test_pooled_coefficients_match_importance_sampling():
             loading=pm.Normal("loading", [1, 0], 0.5, shape=(2, 2)),
         )
     posterior = draws_of(model)
-    for name, draws in {"mean": mean, "spread": spread, "ar": ar[..., None], "loading": loading}.items():
-        assert_mean(posterior[name], *importance_mean(draws, logs))
+    for name, draws in {"mean": mean, "ar": ar[..., None], "loading": loading}.items():
+        assert_marginals(posterior[name], *importance_moments(draws, logs))
+    assert_marginals(np.log(posterior["spread"]), *importance_moments(np.log(spread), logs))
 
 
 def test_each_units_volatility_and_variance_match_importance_sampling():
@@ -124,16 +119,18 @@ def test_each_units_volatility_and_variance_match_importance_sampling():
             weight=pm.InverseGamma("weight", 3, 3, shape=(2, 6)),
         )
     posterior = draws_of(model, 1500)
-    for name, draws in {"kept": kept, "variance": variance, "paths": paths.T}.items():
-        assert_mean(posterior[name], *importance_mean(draws, logs))
+    for name, draws in {"kept": kept, "paths": paths.T}.items():
+        assert_marginals(posterior[name], *importance_moments(draws, logs))
+    assert_marginals(np.log(posterior["variance"]), *importance_moments(np.log(variance), logs))
 
 
 def test_the_drifts_variance_matches_quadrature():
     with pm.Model() as model:
         panel(drift_variance=pm.InverseGamma("v", 5, 3))
     prior = stats.invgamma(5, scale=3)
-    assert_mean(
-        draws_of(model)["v"], quadrature(lambda x: dense_logp(drift_variance=x) + prior.logpdf(x), 0.05, 12)
+    assert_marginals(
+        np.log(draws_of(model)["v"]),
+        *quadrature(lambda x: dense_logp(drift_variance=x) + prior.logpdf(x), 0.05, 12, of=np.log),
     )
 
 
@@ -295,7 +292,8 @@ def test_a_deep_fall_is_put_down_to_a_large_shock_of_the_world():
     logs = stats.t.logpdf(shocks, 4, scale=0.4**0.5) + stats.norm.logpdf(
         -6, mean[2] + 2 * shocks, (OWN + unknown)[1] ** 0.5
     )
-    assert_means(rates[:, 0], mean[0] + special.softmax(logs) @ shocks)
+    shock = weighted(shocks, special.softmax(logs))
+    assert_marginals(rates[:, 0], mean[0] + shock.mean, shock.variance + (OWN + unknown)[0])
 
 
 def test_a_country_that_ends_early_is_nowcast_from_the_world():

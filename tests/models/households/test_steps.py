@@ -16,7 +16,8 @@ from models.numerics import lanes
 from models.processes.age import binomial_sites, field, share_tree, surfaces
 from models.processes.age.dynamics import Dynamics, Loadings, age_terms, draw_drift, filter_drift
 from tests.models.households.tiny import BRANCHES, tiny_shares
-from tests.support.oracles import assert_means, assert_moments, initial_point, run_step
+from tests.support.moments import of_reference, weighted
+from tests.support.oracles import assert_marginals, assert_moments, initial_point, run_step
 
 ONE = np.ones((1, 2))
 
@@ -178,7 +179,8 @@ def test_parameters_move_with_the_surface_as_quadrature_says(known):
         else stats.weibull_min.pdf(np.exp(grid), 2, scale=0.5) * np.exp(grid)
     )
     density = prior * stats.norm.pdf([1.0, 0.2], 0, np.hypot(0.3, np.exp(grid)))
-    assert_means(draws, (grid * density).sum(axis=0) / density.sum(axis=0))
+    for part in range(2):
+        assert_marginals(draws[:, part], *weighted(grid, density[:, part]))
 
 
 def test_turbulence_matches_quadrature():
@@ -192,7 +194,7 @@ def test_turbulence_matches_quadrature():
     grid = np.linspace(-5, 7, 4001)
     likelihood = stats.norm.pdf([[1.5], [-0.4]], 0, np.sqrt(0.09 + 0.16 * np.exp(grid))).prod(axis=0)
     density = stats.invgamma.pdf(np.exp(grid), 3, scale=2) * np.exp(grid) * likelihood
-    assert_means(draws, np.average(grid, weights=density))
+    assert_marginals(draws, *weighted(grid, density))
 
 
 @pytest.mark.parametrize("cohorts", [True, False])
@@ -239,6 +241,4 @@ def test_posterior_agrees_with_nuts():
         1200, tune=600, chains=1, model=model, random_seed=0, progressbar=False, target_accept=0.9
     ).posterior
     for name in ("log_odds", "cohort", "shock_sd", "damping", "correlation", "tilt"):
-        reference = nuts[name].values[0]
-        error = reference.reshape(20, -1, *reference.shape[1:]).mean(axis=1).std(axis=0, ddof=1) / np.sqrt(20)
-        assert_means(ours[name].values[0], reference.mean(axis=0), error)
+        assert_marginals(ours[name], *of_reference(nuts[name]))

@@ -14,7 +14,7 @@ from models.graph.structure import arguments
 from models.income.options import SwitchingTrendOptions
 from models.processes.base import value_of
 from tests.support.commands import succeeds
-from tests.support.oracles import assert_means
+from tests.support.oracles import assert_moments
 from tests.support.panels import QUICK, clustered_frame, read, tiny_panel
 
 PAST = np.array([0, 4, -3, 5, -1, 3, -4, 2.0])
@@ -82,8 +82,7 @@ def test_future_shocks_have_the_variances_of_the_graph():
         3 * variances["national"] + (1 + 1.85**2 + (1.85 + 0.85**2) ** 2) * variances["drift"],
         3 * variances["cluster"],
     )
-    assert_means(errors, 0)
-    assert_means(errors * errors[:, :1], [shared + own, shared + own, shared])
+    assert_moments(errors, 0, shared + own * np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]]))
 
 
 def test_the_priors_scale_with_the_length_of_a_period():

@@ -7,11 +7,10 @@ import xarray as xr
 from scipy import signal
 
 import inference
-from benchmarks.measuring import least_ess
 from models import ZOO, Fit, Request, income
 from models.income import measures
-from tests.support.monte_carlo import DRAWS, assert_mean
-from tests.support.oracles import assert_means
+from tests.support.moments import of_reference
+from tests.support.oracles import assert_marginals, assert_unbiased
 from tests.support.panels import clustered_frame, read
 
 pytestmark = pytest.mark.slow
@@ -59,7 +58,7 @@ def covered(households, seed):
 def test_the_intervals_cover_as_they_say_at_any_size(households):
     shares = np.array([covered(households, seed) for seed in range(PANELS)])
     print(households, shares.mean(axis=0).round(3), (shares.std(axis=0, ddof=1) / PANELS**0.5).round(3))
-    assert_means(shares, [0.5, 0.8, 0.9])
+    assert_unbiased(shares, [0.5, 0.8, 0.9], largest_error=0.03)
 
 
 def test_the_beam_has_the_posterior_of_a_generous_truncation():
@@ -74,6 +73,6 @@ def test_the_beam_has_the_posterior_of_a_generous_truncation():
         levels = np.take_along_axis(posterior["level"].values[0], labels[:, :1], axis=1)[:, 0]
         used = (np.diff(np.sort(labels, axis=1)) > 0).sum(axis=1) + 1
         summaries = [used, levels, (labels == 0).mean(axis=1), labels[:, 0] == labels[:, 3]]
-        found.append(xr.DataArray(np.transpose(summaries)[None], dims=(*DRAWS, "summary")))
+        found.append(np.transpose(summaries))
     beam, truncated = found
-    assert_mean(beam, truncated.mean(DRAWS).values, truncated.std(DRAWS).values / least_ess(truncated) ** 0.5)
+    assert_marginals(beam, *of_reference(truncated))

@@ -14,6 +14,8 @@ from models.longitudinal.covariates import Futures
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Households
 from models.longitudinal.no_income import NoIncome, no_income_chain
+from tests.support.moments import weighted
+from tests.support.oracles import assert_marginals
 from tests.support.panels import (
     QUICK,
     frame_of,
@@ -60,9 +62,7 @@ def test_the_chains_posterior_is_that_of_quadrature():
     for own, weights in zip(
         logits.T, [special.softmax(start - other**2 / 12.5), joint.sum(1), joint.sum(0)], strict=True
     ):
-        sd = np.sqrt(weights @ grid**2 - (weights @ grid) ** 2)
-        assert own.mean() == pytest.approx(weights @ grid, abs=0.15 * sd)
-        assert own.std() == pytest.approx(sd, rel=0.15)
+        assert_marginals(own, *weighted(grid, weights))
 
 
 def test_a_forecast_is_a_power_of_the_transition_matrix():

@@ -12,14 +12,8 @@ from models import ZOO, lorenz
 from models.distributions import RegionalScores
 from models.graph.expression import Expression
 from tests.support.commands import survey_frame
-from tests.support.monte_carlo import (
-    assert_mean,
-    assert_same_posterior,
-    draws_of,
-    importance_mean,
-    quadrature,
-)
-from tests.support.oracles import initial_point
+from tests.support.moments import importance_moments, quadrature
+from tests.support.oracles import assert_marginals, assert_same_posterior, draws_of, initial_point
 
 SEEN = np.array([[1, 1, 0, 1], [0, 1, 0, 1]], bool)
 WEIGHT, SCORES = np.array([[1, 2, 1, 0.5], [1, 3, 1, 1]]), np.array([0.3, 0.9, 2.0, -0.4, 1.1])
@@ -59,9 +53,8 @@ def test_the_national_path_is_the_dense_gaussian():
     spread = np.linalg.inv(np.eye(4) + design.T @ np.linalg.solve(covariance(), design))
     centre = spread @ design.T @ np.linalg.solve(covariance(), SCORES - offset)
     posterior = draws_of(model)
-    assert_mean(posterior["grand"], centre[0])
-    assert_mean(posterior["shocks"], centre[1:])
-    assert_mean((posterior["shocks"] - centre[1:]) ** 2, spread.diagonal()[1:])
+    assert_marginals(posterior["grand"], centre[0], spread[0, 0])
+    assert_marginals(posterior["shocks"], centre[1:], spread.diagonal()[1:])
 
 
 def test_a_regional_variance_matches_quadrature():
@@ -70,7 +63,7 @@ def test_a_regional_variance_matches_quadrature():
     exact = quadrature(
         lambda x: stats.multivariate_normal.logpdf(SCORES, mean(), covariance(x)) - 3 * x, 0, 4
     )
-    assert_mean(draws_of(model)["shock"], exact)
+    assert_marginals(draws_of(model)["shock"], *exact)
 
 
 def scaled_covariance(factor, shock=0.2, noise=0.1):
@@ -109,7 +102,7 @@ def test_regions_scales_and_their_trade_with_the_variances_match_importance_samp
     assert "also moves in RegionalScales" in repr(inference.gibbs_steps(model))
     posterior = draws_of(model, 1500)
     for name, draws in {"scale": scale, "weight": weight, "shock": own[0], "noise": own[1]}.items():
-        assert_mean(posterior[name], *importance_mean(draws, logs))
+        assert_marginals(np.log(posterior[name]), *importance_moments(np.log(draws), logs))
 
 
 def test_an_offset_is_the_dense_gaussian():
@@ -118,8 +111,7 @@ def test_an_offset_is_the_dense_gaussian():
     column = np.array([1, -1])[REGION]
     pull = np.linalg.solve(covariance(), column)
     centre, draws = pull @ (SCORES - mean()) / (1 + pull @ column), draws_of(model, 1000)["contrast"]
-    assert_mean(draws, centre)
-    assert_mean((draws - centre) ** 2, 1 / (1 + pull @ column))
+    assert_marginals(draws, centre, 1 / (1 + pull @ column))
 
 
 def tiny_model():

@@ -9,7 +9,8 @@ from scipy import special, stats
 from models.mcmc import cluster_modes, hamiltonian, mode_search
 from models.mcmc.hamiltonian import LocalTarget, Target
 from models.mcmc.scalar_priors import PRIOR
-from tests.support.oracles import assert_means
+from tests.support.moments import of_indicators, weighted
+from tests.support.oracles import assert_marginals
 
 CENTRES = np.array([[[-2.0, 2], [0, 0], [2, 0]], [[-2, 2], [1, -1], [1, 1]]])
 SCALES, SHAPE = np.array([0.3, 0.5]), 9.0
@@ -62,11 +63,11 @@ def test_each_mode_is_visited_as_its_mass_has_it(start, surveyed):
     masses = np.array([0.7, 0.3])
     draws, adaptation = chain(masses, start, 3000, surveyed)
     mean = CENTRES + SCALES[:, None, None] * (special.digamma(SHAPE) - np.log(SHAPE))
-    square = mean**2 + SCALES[:, None, None] ** 2 * special.polygamma(1, SHAPE)
+    within = 3 * masses @ SCALES**2 * special.polygamma(1, SHAPE)
     assert len(adaptation["peak position"]) == 2
-    assert_means(in_second_mode(draws), masses[1])
-    assert_means(draws.sum(axis=1), masses @ mean.sum(axis=1))
-    assert_means((draws**2).sum(axis=1), masses @ square.sum(axis=1))
+    assert_marginals(in_second_mode(draws), *of_indicators(masses[1]))
+    total = weighted(mean.sum(axis=1), masses)
+    assert_marginals(draws.sum(axis=1), total.mean, total.variance + within)
 
 
 @pytest.mark.parametrize("start", [0, 1])

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from models.mcmc import modes
-from tests.support.oracles import assert_means
+from tests.support.oracles import assert_marginals
 
 
 def test_leaps_visit_far_modes_by_their_mass():
@@ -24,5 +24,5 @@ def test_leaps_visit_far_modes_by_their_mass():
     for _ in range(6000):
         proposal, factor = modes.leap(found, x, np.ones(2, bool), rng)
         x = proposal if density(proposal) - density(x) + factor > -rng.standard_exponential() else x
-        drawn.append([x[0] > 0, x[1], x[1] ** 2])
-    assert_means(drawn, [0.2, 1, 0.8 + 0.2 * (25 + 1.5 / 9)])
+        drawn.append([x[0] > 0, x[1]])
+    assert_marginals(drawn, [0.2, 1], [0.2 * 0.8, 0.8 + 0.2 * (25 + 1.5 / 9) - 1])

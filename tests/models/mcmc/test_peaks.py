@@ -7,7 +7,8 @@ from scipy import special
 from models.mcmc import cluster_modes, hamiltonian, peaks
 from models.mcmc.peaks import Mode, Peak
 from models.mcmc.scalar_priors import PRIOR
-from tests.support.oracles import assert_means
+from tests.support.moments import of_indicators, weighted
+from tests.support.oracles import assert_marginals
 
 PAIRS, MASSES = np.array([[0], [1]]), np.array([0.7, 0.3])
 PLACES, SHAPES = np.array([-4.0, 4.0]), np.array([0.7, 3.0])
@@ -77,10 +78,10 @@ def test_trajectories_and_hops_along_ridges_keep_the_posterior():
         positions.append(cluster_modes.move(target, positions[-1], None, adaptation, False, rng, PAIRS))
     first, second, last = np.transpose(positions)
     ratio, means = first - second, special.digamma(SHAPES) - np.log(SHAPES)
-    assert_means(
-        np.column_stack([last > 0, ratio, ratio**2, np.logaddexp(first, second) ** 2]),
-        [MASSES[1], MASSES @ means, MASSES @ (means**2 + special.polygamma(1, SHAPES)), 0.01],
-    )
+    between = weighted(means, MASSES)
+    assert_marginals(last > 0, *of_indicators(MASSES[1]))
+    assert_marginals(ratio, between.mean, between.variance + MASSES @ special.polygamma(1, SHAPES))
+    assert_marginals(np.logaddexp(first, second), 0, 0.01)
 
 
 def test_rotating_steps_are_never_refused_on_a_normal_posterior():

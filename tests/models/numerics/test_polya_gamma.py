@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.numerics import polya_gamma
-from tests.support.oracles import assert_means
+from tests.support.oracles import assert_unbiased
 
 
 def weights(z):
@@ -20,7 +20,7 @@ def test_mean_variance_and_laplace_transform(h):
         log_cosh = np.logaddexp(*np.outer([1, -1], np.sqrt(z**2 / 4 + np.array([0, 0.5 / mean]))))
         laplace = np.exp(h * (log_cosh[0] - log_cosh[1]))
         scores += [drawn / mean, (drawn - mean) ** 2 / variance, np.exp(-drawn / mean) / laplace]
-    assert_means(np.transpose(scores), 1.0)
+    assert_unbiased(np.transpose(scores), 1.0, largest_error=0.05)
 
 
 def test_the_stated_error_of_the_gamma_series():

@@ -8,7 +8,7 @@ from scipy import special
 
 from models.numerics.markov import Chain
 from models.processes.trend import kalman, pool_sums, pools
-from tests.support.oracles import assert_frequencies, assert_means
+from tests.support.oracles import assert_frequencies, assert_unbiased
 from tests.support.trend import THETA, dense_logp
 
 PERIOD, OUTCOME, COPIES = np.array([0, 1, 3, 4]), np.array([0.3, np.nan, -0.6, 0.9]), 40_000
@@ -65,7 +65,7 @@ def test_a_pool_with_nothing_forced_estimates_the_likelihood_without_bias():
         begins = pool.spells // 3 == start
         paths[owner[begins], start:] = pool.spells[begins, None] % 3
     terms = joints[paths @ 3 ** np.arange(4)[::-1]] / np.exp(pool.log_chances)
-    assert_means(np.add.reduceat(terms, pool.path_starts[:-1]), joints.sum())
+    assert_unbiased(np.add.reduceat(terms, pool.path_starts[:-1]) / joints.sum(), 1, largest_error=0.02)
 
 
 def test_the_gradient_with_slopes_of_households_own():

@@ -14,8 +14,8 @@ from inference.checks import agreement, geweke
 from models.distributions import StateSpace
 from models.graph.expression import Expression
 from models.processes.state_space.kalman import AXES, Filter, System
-from tests.support.monte_carlo import assert_mean, draws_of, quadrature
-from tests.support.oracles import assert_means, assert_moments
+from tests.support.moments import quadrature
+from tests.support.oracles import assert_marginals, assert_moments, draws_of
 
 
 def random_system(rng, units, periods, series, varying):
@@ -137,15 +137,15 @@ def level_logp(kept=0.8, offset=0.0):
 def test_parameters_and_offsets_match_quadrature():
     with pm.Model() as model:
         level(transition=pm.Beta("kept", 2, 2))
-    assert_mean(
-        draws_of(model)["kept"], quadrature(lambda x: level_logp(x) + np.log(x * (1 - x)), 1e-6, 1 - 1e-6)
+    assert_marginals(
+        draws_of(model)["kept"], *quadrature(lambda x: level_logp(x) + np.log(x * (1 - x)), 1e-6, 1 - 1e-6)
     )
     with pm.Model() as model:
         level(offset=pm.Normal("slope") * np.arange(6))
     assert inference.gibbs_steps(model).rows[0].step == "ConjugateNormal"
-    assert_mean(
+    assert_marginals(
         draws_of(model, 1000)["slope"],
-        quadrature(lambda x: level_logp(offset=x * np.arange(6)) - x**2 / 2, -3, 3),
+        *quadrature(lambda x: level_logp(offset=x * np.arange(6)) - x**2 / 2, -3, 3),
     )
 
 
@@ -182,7 +182,7 @@ def test_a_users_graph_is_forecast_and_gives_its_states():
     posterior = xr.Dataset({"mean": (("chain", "draw"), np.ones((1, 800)))})
     states = models.smoothed_states(walk(data), posterior, "y", seed=0).values[0, :, 0, :, 0]
     assert states[:, 4] == pytest.approx(1.5, abs=1e-4)
-    assert_means(np.c_[states[:, 3], (states[:, 3] - 0.35) ** 2], [0.35, 0.25])
+    assert_marginals(states[:, 3], 0.35, 0.25)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,8 @@ from models.distributions import (
     SwitchingTrend,
 )
 from models.graph.expression import light_mode
-from tests.support.oracles import assert_enumerated, assert_means, initial_point, run_step
+from tests.support.moments import of_distribution, weighted
+from tests.support.oracles import assert_enumerated, assert_marginals, initial_point, run_step
 
 P = np.array([[0.8, 0.2], [0.3, 0.7]])
 Y, X = np.array([-1.2, -0.3, 1.4, 0.9]), np.linspace(-1, 1, 4)
@@ -119,8 +120,8 @@ def test_a_constraint_that_no_single_label_can_cross():
     assert plan.rows[0].step == "LabelSites"
     paths = np.eye(10, dtype="int16")
     weight = np.array([0.4, 0.6])[paths[:, 0]] * P[paths[:, :-1], paths[:, 1:]].prod(axis=1)
-    assert_means(
-        run_step(plan[0], {"s": paths[0]}, 800, lambda point: point["s"], tune=20), weight / weight.sum()
+    assert_marginals(
+        run_step(plan[0], {"s": paths[0]}, 800, lambda point: point["s"], tune=20), *weighted(paths, weight)
     )
 
 
@@ -137,7 +138,7 @@ def test_a_latent_child_whose_bounds_follow_the_label():
     weight = P[paths[:, :-1], paths[:, 1:]].prod(axis=1) * likelihood.prod(axis=1)
     with light_mode():
         drawn = inference.sample(model, 800, tune=100, chains=1, seed=0, progressbar=False).posterior["s"][0]
-    assert_means(drawn, weight @ paths / weight.sum())
+    assert_marginals(drawn, *weighted(paths, weight))
 
 
 def test_a_latent_categorical_child_and_a_second_chain_as_indices():
@@ -251,7 +252,7 @@ def test_an_observed_chain_with_gaps():
         800,
         lambda point: softmax([point["moves_simplex__"], -point["moves_simplex__"]], axis=0)[0, :, 0],
     )
-    assert_means(drawn, [2 / 4, 1 / 5])
+    assert_marginals(drawn, *of_distribution(stats.beta([2, 1], [2, 4])))
 
 
 def test_a_chain_follows_its_data():

@@ -13,7 +13,8 @@ from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoreg
 import inference
 import models
 from models.distributions import MarkovChain
-from tests.support.oracles import assert_means, initial_point, run_step
+from tests.support.moments import of_indicators
+from tests.support.oracles import assert_marginals, assert_unbiased, initial_point, run_step
 
 # The series ships in a test module, which uses pytest markers that we do not declare.
 SHIPPED = files("statsmodels.tsa.regime_switching") / "tests/test_markov_autoregression.py"
@@ -45,8 +46,7 @@ def test_smoothed_probabilities_at_the_estimates(theirs):
     assert "5 consecutive periods" in plan.rows[0].reason
     smoothed = theirs.smoothed_marginal_probabilities[:, 1]
     drawn = run_step(step, initial_point(model), 800, lambda point: point["s"][4:], tune=0)
-    # A tenth of a draw a batch is too few for the normal approximation.
-    assert_means(drawn, smoothed, least_error=np.sqrt(np.maximum(smoothed * (1 - smoothed), 0.01) / 800))
+    assert_marginals(drawn, *of_indicators(smoothed))
 
 
 @pytest.mark.thorough
@@ -69,5 +69,8 @@ def test_the_posterior_holds_the_estimates(theirs):
             for each in drawn[::3]
         ]
     )
+    surprises = posterior["s"].values[0, ::3, 12:] - smoothed
+    # Given the draw, the paths are independent. A regime that is too rare to show has no error of its own.
     least = np.sqrt(np.maximum((smoothed * (1 - smoothed)).mean(axis=0), 0.01) / len(smoothed))
-    assert_means(posterior["s"].values[0, ::3, 12:] - smoothed, 0, least_error=least)
+    missing = np.sqrt(np.maximum(least**2 - surprises.var(axis=0, ddof=1) / len(smoothed), 0))
+    assert_unbiased(surprises, 0, missing, largest_error=0.03)

@@ -10,8 +10,8 @@ from inference import checks
 from models.distributions import ErrorComponents, SwitchingRegression, SwitchingTrend, excess_over_cap
 from models.graph.expression import Expression
 from models.numerics import censoring
-from tests.support.monte_carlo import assert_mean, draws_of, quadrature
-from tests.support.oracles import assert_means, initial_point, run_step
+from tests.support.moments import of_reference, quadrature
+from tests.support.oracles import assert_marginals, assert_unbiased, draws_of, initial_point, run_step
 
 Y, CAPPED = np.array([0.5, 0.2, 0.5, 0.5]), np.array([True, False, True, True])
 LAGS = np.minimum.outer(np.arange(4), np.arange(4))
@@ -63,8 +63,8 @@ def test_the_true_values_are_those_that_rejection_keeps(name):
     kept = tried[(tried > 0).all(axis=1)]
     [step], read = inference.gibbs_steps(model), Expression.of(model, model.free_RVs)
     drawn = run_step(step, initial_point(model), 1200, lambda point: read(point)[0], tune=5)
-    found, exact = (np.hstack([each, each**2, each * np.roll(each, 1, axis=1)]) for each in (drawn, kept))
-    assert_means(found, exact.mean(axis=0), exact.std(axis=0) / len(exact) ** 0.5)
+    found, exact = (np.hstack([each, each - np.roll(each, 1, axis=1)]) for each in (drawn, kept))
+    assert_marginals(found, *of_reference(exact[:50_000]))
     assert checks.agreement(model, pairs=2)
 
 
@@ -75,7 +75,7 @@ def test_the_posterior_of_a_mean_is_tobits():
     def density(mean):
         return stats.norm.logpdf(mean, 0, 2) + stats.norm.logpdf(Y[1], mean) + 3 * stats.norm.logsf(0.5, mean)
 
-    assert_mean(draws_of(model)["mean"], quadrature(density, -4, 7))
+    assert_marginals(draws_of(model)["mean"], quadrature(density, -4, 7))
 
 
 def test_sweeps_keep_the_joint_distribution_of_parameters_and_true_values():
@@ -100,4 +100,4 @@ def test_sweeps_keep_the_joint_distribution_of_parameters_and_true_values():
             [[each["mean"], np.exp(each["excess_log__"]).mean()] for each in (points[0], points[-1])]
         )
         changes.append(np.diff(np.column_stack([ends, ends**2, ends.prod(axis=1)]), axis=0)[0])
-    assert_means(changes, 0)
+    assert_unbiased(changes, 0, largest_error=0.25)
