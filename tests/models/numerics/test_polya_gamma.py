@@ -12,7 +12,7 @@ def weights(z):
 
 @pytest.mark.parametrize("h", [0.3, 1, 2.7, 4, 5, 20, 45, 60, 1e3, 1e6])
 def test_mean_variance_and_laplace_transform(h):
-    rng, size = np.random.default_rng(0), 12_000
+    rng, size = np.random.default_rng(0), round(12_000 / min(h, 1))
     scores = []
     for z in (0.0, 0.01, 1.0, -3.0, 4.0, 10.0, 30.0, 35.0, 46.0, 180.0, 1500.0, -2000.0):
         drawn = polya_gamma.draw(np.full(size, float(h)), np.full(size, z), rng)

@@ -75,13 +75,13 @@ def test_the_posterior_of_a_mean_is_tobits():
     def density(mean):
         return stats.norm.logpdf(mean, 0, 2) + stats.norm.logpdf(Y[1], mean) + 3 * stats.norm.logsf(0.5, mean)
 
-    assert_marginals(draws_of(model)["mean"], quadrature(density, -4, 7))
+    assert_marginals(draws_of(model)["mean"], *quadrature(density, -4, 7))
 
 
 def test_sweeps_keep_the_joint_distribution_of_parameters_and_true_values():
     """Geweke's test, by hand, as each replicate has its own capped cells and so its own graph."""
     rng, changes = np.random.default_rng(0), []
-    while len(changes) < 80:
+    while len(changes) < 160:
         true = rng.multivariate_normal(np.full(4, mean := rng.normal()), WALK)
         if not (capped := true > 0).any():
             continue
