@@ -54,6 +54,7 @@ def keep(folder: Path | None, outcome: Outcome) -> None:
 def kept(folder: Path | None, model: str, origin: str) -> Outcome | None:
     if folder is None or (content := read_archive(_path(folder, model, origin))) is None:
         return None
+    del content["format"]
     tables = {name: _unpacked(content[name]) for name in _TABLES}
     further = {stem: _unpacked(each) for stem, each in content.get("further", {}).items()}
     draws = {segment: xr.DataArray(**own) for segment, own in content.get("draws", {}).items()}

@@ -22,6 +22,7 @@ from inference.backtesting.stacking import stacked_outcomes
 from inference.backtesting.windows import Outcome, Window, held_out, run_window, usable_past
 from inference.config.catalogue import Choice
 from inference.config.settings import STACKED, Settings
+from inference.earlier_formats import notes_on_windows
 from inference.results.backtest import FURTHER_TABLES, Backtest
 from inference.sampling.executors import Task, pool_for
 
@@ -221,11 +222,6 @@ def _collected(
     seconds = {label: round(sum(o.seconds for o in scored if o.model == label), 2) for label in labels}
     latest = {outcome.model: outcome.notes for outcome in scored}
     too_young = [f"{unit} is left out where its past is too short." for unit in left_out]
-    earlier = ["Windows that an earlier release finished lack the scores of the distribution."]
-    partial_scores = any(
-        len({"distribution_backtest" in o.further for o in scored if o.model == label}) > 1
-        for label in seconds
-    )
     record = {
         "seconds": seconds,
         "failures": failures,
@@ -234,7 +230,7 @@ def _collected(
                 [
                     *sum(latest.values(), ()),
                     *too_young,
-                    *earlier * partial_scores,
+                    *notes_on_windows(scored),
                     *_real_time(settings, data),
                 ]
             )

@@ -11,6 +11,7 @@ from data_adapters.errors import InputError
 from data_adapters.kind import suggestion
 from inference.config.model_files import entry_in
 from inference.config.model_names import Models, Named, parse_models
+from inference.earlier_formats import Implied
 from models.entry import Entry, Fit, ModelOptions
 from models.prior_text import parse_prior
 from models.zoo import ZOO
@@ -21,13 +22,6 @@ if TYPE_CHECKING:
 
 UNWRITTEN = "(given in Python)"
 """What a run folder says of a prior that text cannot hold."""
-
-
-@dataclass(frozen=True)
-class Implied:
-    """An option's value for the models that have the option. It is no mistake if none does."""
-
-    value: Any
 
 
 @dataclass(frozen=True)

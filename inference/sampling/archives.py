@@ -43,7 +43,7 @@ def write_archive(path: Path, content: dict[str, Any]) -> None:
 
 
 def read_archive(path: Path) -> dict[str, Any] | None:
-    """None if it is missing, cut short or fails its checksums."""
+    """What was written, and its ``format``. None if it is missing, cut short or fails its checksums."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
 
@@ -55,5 +55,5 @@ def read_archive(path: Path) -> dict[str, Any] | None:
             content = json.loads(arrays["index"].tobytes(), object_hook=resolve)
     except (OSError, EOFError, ValueError, KeyError, NotImplementedError, zipfile.BadZipFile, zlib.error):
         return None
-    check_format(content.pop("format"), path)
+    check_format(content["format"], path)
     return content

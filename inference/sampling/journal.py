@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from inference.earlier_formats import upgraded_piece
 from inference.sampling.archives import read_archive, write_archive
 
 Piece = dict[str, Any]
@@ -30,7 +31,8 @@ class Journal:
             if (piece := read_archive(path)) is None:
                 LOG.warning("%s is damaged, so its draws are made again.", path)
                 break
-            found.append(piece)
+            version = piece.pop("format")
+            found.append(upgraded_piece(piece, version))
         return found
 
     def add(self, chain: int, piece: Piece) -> None:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ SECONDS = 30
 _TIMING, _DENSITY = "sweep_seconds", "log_density"
 _DENSITIES = 500
 """About so many draws of a chain have their log density recorded."""
-_PRACTICE = 200
 
 
 def _blank(kind: Any) -> Any:
@@ -53,17 +51,16 @@ class Resumable(CompoundStep):
         self._density, self._thin = density, max(getattr(step, "thin", 1) for step in methods)
 
     def set_rng(self, rng: np.random.Generator) -> None:
-        super().set_rng(rng)
-        self._begin(rng)
+        super().set_rng(self._begin(rng))
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
-        super().setup_chain(rng, self._tune, max(self._stop - self._tune, 0))
-        self._begin(rng)
+        super().setup_chain(self._begin(rng), self._tune, max(self._stop - self._tune, 0))
 
     def stop_tuning(self) -> None:
         """Left to `step`, which knows the sweep's number in the whole chain."""
 
-    def _begin(self, rng: Any) -> None:
+    def _begin(self, rng: Any) -> np.random.Generator:
+        """Find where the chain stands. Returns the generator for its steps."""
         end_with_parent()
         # PyMC does not tell a step its chain, but spawns the chains' generators in order.
         self._chain = rng.bit_generator.seed_seq.spawn_key[-1]
@@ -73,6 +70,10 @@ class Resumable(CompoundStep):
         self._values: list[list[np.ndarray]] = []
         self._stats: list[list[dict[str, Any]]] = []
         self._written = time.monotonic()
+        if self._last and not self._can_restore(self._last):
+            # The chain's own generator would repeat the random numbers of the draws on record.
+            return np.random.default_rng([*rng.bit_generator.seed_seq.generate_state(4), self._sweep])
+        return rng
 
     def _replayed(self, pieces: list[Piece]) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
         for piece in pieces:
@@ -83,10 +84,10 @@ class Resumable(CompoundStep):
                     for name, values in piece["kept"].items()
                     if sweep >= first_kept
                 }
-                yield piece["point"] | kept, self._for_this_plan(stats, list(piece["states"]))
+                yield piece["point"] | kept, self._aligned(stats, list(piece["states"]))
 
-    def _for_this_plan(self, stats: list[dict[str, Any]], steps: list[str]) -> list[dict[str, Any]]:
-        """An earlier release may have given the variables other steps. Statistics that it lacks are blank."""
+    def _aligned(self, stats: list[dict[str, Any]], steps: list[str]) -> list[dict[str, Any]]:
+        """Recorded statistics as those of today's steps. They are blank where another plan or PyMC had none."""
         named = self._named_steps()
         if list(named) == steps and all(
             kinds.keys() <= own.keys() for kinds, own in zip(self.stats_dtypes, stats, strict=False)
@@ -104,7 +105,8 @@ class Resumable(CompoundStep):
         if replayed := next(self._replay, None):
             return replayed
         if self._last:
-            point, self._last = self._restore(self._last), None
+            go_on = self._restore if self._can_restore(self._last) else self._tune_anew
+            point, self._last = go_on(self._last), None
         if self._sweep == self._tune:
             super().stop_tuning()
         start = time.perf_counter()
@@ -124,34 +126,25 @@ class Resumable(CompoundStep):
     def _named_steps(self) -> dict[str, Any]:
         return {",".join(var.name for var in step.vars): step for step in flatten_steps(self)}
 
+    def _can_restore(self, piece: Piece) -> bool:
+        """Whether the piece holds a state for each of these steps."""
+        return all(piece["states"].get(name) is not None for name in self._named_steps())
+
     def _restore(self, piece: Piece) -> Point:
         for name, step in self._named_steps().items():
-            if name in piece["states"]:
-                step.sampling_state = restored(step.sampling_state, piece["states"][name])
-        if piece["stop"] > self._tune:
-            for step in flatten_steps(self):
+            step.sampling_state = restored(step.sampling_state, piece["states"][name])
+            if piece["stop"] > self._tune:
                 step.tune = False
-        self._practise(piece["point"], min(piece["stop"], self._tune, _PRACTICE))
         return piece["point"]
 
-    def _practise(self, point: Point, sweeps: int) -> None:
-        """Moves that the release which wrote a piece did not have tune on sweeps that are thrown away."""
-        steps, untuned = [step for step in flatten_steps(self) if isinstance(step, GibbsStep)], []
-        states = [deepcopy(step.sampling_state) for step in steps]
-        for step, state in zip(steps, states, strict=True):
-            step.tune = False
-            step.update(point)
-            if step.adaptation.keys() - state.adaptation.keys():
-                untuned.append(step)
-                step.reset_tuning()
-        for _ in range(sweeps if untuned else 0):
-            for step in steps:
-                point = step.update(point)
-        for step, state in zip(steps, states, strict=True):
-            if step in untuned:
-                step.tune = state.tune
-            else:
-                step.sampling_state = state
+    def _tune_anew(self, piece: Piece) -> Point:
+        """Repeat, from the piece's last point, as much of tuning as the chain had done. These sweeps are not kept."""
+        point = piece["point"]
+        for _ in range(min(piece["stop"], self._tune)):
+            point, _stats = super().step(point)
+        if piece["stop"] > self._tune:
+            super().stop_tuning()
+        return point
 
     def _record(self, journal: Journal, point: Point, stats: list[dict[str, Any]]) -> None:
         # NUTS' warnings are Python objects; its count of divergences is kept.

@@ -11,10 +11,10 @@ import xarray as xr
 from data_adapters import InputError
 from inference.config.settings import JOINED_FILES, Settings
 from inference.config.stored import models_to_run, stored_models
+from inference.earlier_formats import as_stored
 from inference.storage import folders
 from inference.storage.reading import read_data, read_inputs, with_inputs
 from inference.storage.store import data_hash
-from inference.storage.upgrades import as_stored
 
 _MAY_CHANGE = ("executor", "sampler.cores", "sampler.threads", "sampler.checkpoint")
 _MAY_CHANGE_IN_A_FIT = ("sampler.draws", "forecast.")

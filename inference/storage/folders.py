@@ -14,8 +14,8 @@ from typing import Any
 import filelock
 
 from data_adapters.errors import InputError
-from inference.config.earlier_formats import as_of_format
 from inference.config.stored import without_callers_keys
+from inference.earlier_formats import upgraded_config
 from inference.format_version import FORMAT, check_format
 
 RECORD = "run.json"
@@ -166,7 +166,7 @@ def read_record(folder: Path, name: str = RECORD) -> dict[str, Any]:
     config = record.get("config")
     if not isinstance(config, dict) or not all(isinstance(config.get(key), str) for key in ("model", "task")):
         raise InputError(f"{folder / name} is damaged: it does not say which model and task were run")
-    return record | {"config": as_of_format(without_callers_keys(config), version)}
+    return record | {"config": upgraded_config(without_callers_keys(config), version)}
 
 
 def _refuse_links(folder: Path, names: list[str]) -> None:

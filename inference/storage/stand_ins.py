@@ -12,10 +12,11 @@ from pydantic import ConfigDict
 
 from data_adapters import InputError
 from data_adapters.kind import DataKind, Options
-from inference.config.catalogue import Choice, Implied
+from inference.config.catalogue import Choice
 from inference.config.options import GROUPS, RunOptions
 from inference.config.settings import Settings
 from inference.config.stored import stored_models
+from inference.earlier_formats import Implied
 from inference.results.doubts import notes_of
 from inference.results.tables import read_csv
 from models.entry import Entry, Family, Fit, Forecast, ModelOptions, Scoring

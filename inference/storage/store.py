@@ -17,6 +17,7 @@ from data_adapters import InputError
 from inference.config.model_names import Models
 from inference.config.settings import JOINED_FILES, Settings
 from inference.config.stored import models_to_run, stored_models
+from inference.earlier_formats import upgraded_state
 from inference.results.backtest import FURTHER_TABLES, Backtest
 from inference.results.comparison import Comparison
 from inference.results.doubts import doubts
@@ -26,7 +27,6 @@ from inference.results.tables import write_csv
 from inference.storage import folders
 from inference.storage.netcdf import read_groups, write_groups
 from inference.storage.stand_ins import settings_without_model
-from inference.storage.upgrades import upgraded
 from models.entry import Forecast, Request
 
 _PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "xarray", "pandas", "polars")
@@ -111,7 +111,7 @@ def load(folder: str | Path, *, model: Models | None = None) -> Any:
         raise InputError(f"{folder} holds only a checked table; fit a model with data={folder / 'data.csv'}")
     if config["task"] == "compare":
         raise InputError(f"{folder} holds only a comparison's tables and report; give one of the runs in it")
-    state = upgraded(record, read_groups(folder / "state.nc"))
+    state = upgraded_state(read_groups(folder / "state.nc"), record["format"])
     settings = _settings(folder, record, state, model)
     inputs = side_inputs(state)
     warnings = {"warnings": record.get("warnings") or doubts(settings.family.data, state["data"], inputs)}

@@ -11,13 +11,13 @@ import xarray as xr
 
 from data_adapters import InputError
 from inference.config.settings import Settings
+from inference.earlier_formats import upgraded_state
 from inference.format_version import FORMAT
 from inference.sampling.archives import write_atomically
 from inference.storage import folders
 from inference.storage.folders import CHAINS, CHECKPOINTS, PLAN
 from inference.storage.netcdf import read_groups, write_groups
 from inference.storage.store import needs_privacy
-from inference.storage.upgrades import upgraded
 
 
 @contextmanager
@@ -84,4 +84,4 @@ def described(folder: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset], bool
         raise InputError(
             f"resume={folder} holds only a comparison or a checked table; give the folder of a run"
         )
-    return record["config"], upgraded(record, read_groups(place / "state.nc")), finished
+    return record["config"], upgraded_state(read_groups(place / "state.nc"), record["format"]), finished

@@ -11,8 +11,9 @@ import pytest
 import data_adapters
 import inference
 from inference import compat
+from inference.earlier_formats import as_stored
 from inference.sampling import plan
-from inference.storage.upgrades import as_stored
+from inference.steps import GibbsStep
 from models.graph.structure import family
 from tests.support.commands import growth_frame, succeeds, survey_frame
 
@@ -96,6 +97,24 @@ def test_checkpoints_resume(stored):
     succeeds(f"resume={unfinished}", "sampler.cores=1")
     after = inference.load(unfinished).groups["posterior"]["slope"]
     assert after.shape == before.shape and after.values[:, :4] == pytest.approx(before.values[:, :4])
+
+
+@pytest.mark.parametrize("name", ["unfinished", "earnings"])
+def test_an_earlier_chain_repeats_its_tuning_from_nothing_and_only_once(stored, name, monkeypatch):
+    folder, sweeps = stored(name), []
+
+    def watched(step, point, sweep=GibbsStep.step):
+        if "slope" in step.var_names:
+            sweeps.append((step.tune, set(step.adaptation)))
+        return sweep(step, point)
+
+    monkeypatch.setattr(GibbsStep, "step", watched)
+    sampler = inference.resume(folder, draws=10, cores=1, progress=False).settings.resolved()
+    tuning = [learnt for tunes, learnt in sweeps if tunes]
+    assert len(tuning) == sampler["sampler.tune"] * sampler["sampler.chains"] > 0 and not tuning[0]
+    sweeps.clear()
+    inference.resume(folder, draws=12, cores=1, progress=False)
+    assert sweeps and not any(tunes for tunes, _ in sweeps)
 
 
 def test_a_changed_prior_and_a_bare_function_are_stored(tmp_path):
