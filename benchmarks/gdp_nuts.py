@@ -18,7 +18,8 @@ def forecast_rate(data: xr.Dataset, sampling) -> float:
     seconds, fitted = cpu_seconds(sampling)
     posterior = compat.as_dataset(fitted.posterior)
     rng = np.random.default_rng(0)
-    fit, count = Fit(data, ArmaxOptions(**THESIS), posterior), posterior.sizes["draw"]
+    fit = Fit(data, ArmaxOptions(**THESIS), posterior, lambda data: gdp.multi_country(data, **THESIS))
+    count = posterior.sizes["draw"]
     paths = ZOO["gdp_mub"].forecast(fit, Request(1, draws=400 * count), rng).draws
     return least_ess(paths.coarsen(draw=400).mean()) / seconds
 

@@ -148,7 +148,10 @@ def _judged(result: Any) -> Any:
 
 
 def _warn(doubts: Sequence[str]) -> None:
-    """As warnings of the caller's own line."""
+    """Warn at the line of the caller's own code.
+
+    The frames between are counted here, since ``warnings.warn`` can skip a package only from Python 3.12 on.
+    """
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("inference."):
         level, frame = level + 1, frame.f_back

@@ -1,6 +1,5 @@
 """How a user's own step evaluates a graph. It lives in `models.graph`, where forecasts can use it too."""
 
 from models.graph.expression import Expression, Point
-from models.graph.operations import python_mode
 
-__all__ = ["Expression", "Point", "python_mode"]
+__all__ = ["Expression", "Point"]

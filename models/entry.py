@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from data_adapters.kind import DataKind, Deferred, Options
 
@@ -23,10 +23,6 @@ class ModelOptions(Options):
     forecast_only: ClassVar[frozenset[str]] = frozenset()
     """The options that do not touch the fit, and so may change with ``task=forecast``."""
 
-    def _for_variables(self, names: Container[str]) -> Self:
-        """The options of the graph that a posterior with these variables is from, when a `Fit` names no graph."""
-        return self
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -37,25 +33,20 @@ class Fit:
     posterior: xr.Dataset | None = None
     """None for a classical method, which estimates inside its forecast."""
     build: Callable[[xr.Dataset], pm.Model] | None = None
-    """From data to the graph, with the fit's options and priors. If it is not given, the entry's own is used."""
+    """From data to the graph, with the fit's options and priors. None if there is no graph."""
     built: pm.Model | None = field(default=None, repr=False)
     """The graph of these data, if it is at hand."""
 
     @cached_property
     def model(self) -> pm.Model:
         if self.built is None and self.build is None:
-            raise ValueError("this Fit has no graph; call its entry's function, or give it build=")
+            raise ValueError("this Fit has no graph; give it build=")
         return self.built if self.built is not None else self.build(self.data)  # type: ignore[misc]
 
 
 def with_graph(fit: Fit, build: Callable[..., pm.Model]) -> Fit:
     """For a fit that names none."""
-    options = fit.options
-    if isinstance(options, ModelOptions) and fit.posterior is not None:
-        options = options._for_variables(set(map(str, fit.posterior)))
-    return replace(
-        fit, options=options, build=partial(build, **({} if options is None else options.model_dump()))
-    )
+    return replace(fit, build=partial(build, **fit.options.model_dump()))
 
 
 @dataclass(frozen=True)
@@ -179,18 +170,15 @@ class Family:
 
 @dataclass(frozen=True)
 class FromGraph:
-    """An entry's function of a `Fit` that reads the graph. A fit that names none gets its entry's."""
+    """A forecast that reads the graph of its `Fit`."""
 
     function: Callable[..., Any]
     rehearsal: Callable[..., Any] | None = None
-    """For a forecast, the part that reads the graph. It is tried before sampling, and takes the same arguments."""
-    build: Callable[..., pm.Model] | None = None
+    """The part that reads the graph. It is tried before sampling, and takes the same arguments."""
     moments: Callable[[Fit, Request], xr.Dataset] | None = None
-    """For a forecast, what gives `Forecast.moments`. A backtest's windows do without them."""
+    """What gives `Forecast.moments`. A backtest's windows do without them."""
 
     def __call__(self, fit: Fit, *arguments: Any) -> Any:
-        if fit.build is None and self.build is not None:
-            fit = with_graph(fit, self.build)
         return self.function(fit, *arguments)
 
 
@@ -242,10 +230,6 @@ class Entry:
     def __post_init__(self) -> None:
         if self.forecast is OF_ANY_GRAPH and self.build is None:
             raise TypeError(f"the entry {self.name} needs a forecast or a build")
-        # So that a copy with another graph forecasts from that one.
-        for name in ("forecast", "relabel", "log_likelihood"):
-            if isinstance(own := getattr(self, name), FromGraph) and self.build is not None:
-                object.__setattr__(self, name, replace(own, build=self.build))
 
     @property
     def needs_no_forecast_code(self) -> bool:

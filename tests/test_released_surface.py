@@ -1,4 +1,4 @@
-"""Programs written against a release keep working. `released_surface.json` may gain lines, and never loses one."""
+"""Programs that follow a release's manual keep working. `released_surface.json` pins what that manual shows."""
 
 import json
 import pkgutil

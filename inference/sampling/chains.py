@@ -1,16 +1,14 @@
 """``pm.sample`` with the Gibbs plan and the model's own hints."""
 
-import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pytensor.graph.traversal import ancestors
@@ -132,7 +130,7 @@ def run_chains(
     with (
         # PyMC sets no limit in forked chains, whose idle BLAS threads would spin on each other's cores.
         nullcontext() if "blas_cores" in options else threadpool_limits(1),
-        _nothing_to_compile(model) if gibbs_only else nullcontext(),
+        light_mode() if gibbs_only else nullcontext(),
     ):
         outputs = model.replace_rvs_by_values([each for each in model.unobserved_RVs if each.name in names])
         needed = set(ancestors(outputs))
@@ -148,22 +146,6 @@ def run_chains(
             model=model,
             **{"compute_convergence_checks": False, **options},
         )
-
-
-@contextmanager
-def _nothing_to_compile(model: pm.Model) -> Iterator[None]:
-    """PyMC builds the logp to choose steps even if none is left to choose, which takes as long as a short chain."""
-
-    def logp(*arguments: Any, **options: Any) -> Any:
-        choosing = sys._getframe(1).f_code is assign_step_methods.__code__
-        return pt.zeros(()) if choosing else type(model).logp(model, *arguments, **options)
-
-    model.logp = logp
-    try:
-        with light_mode():
-            yield
-    finally:
-        del model.logp
 
 
 def _with_pymcs_steps(

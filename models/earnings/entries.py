@@ -79,7 +79,7 @@ def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int) -> 
         options,
         sampler,
         monitored,
-        log_likelihood=FromGraph(_own("unit_likelihood:by_person")),
+        log_likelihood=_own("unit_likelihood:by_person"),
         priors=_priors(name),
     )
 

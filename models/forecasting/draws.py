@@ -110,13 +110,6 @@ class Draws:
     def argument(self, rv: Variable, name: str, extra: Extra = ()) -> np.ndarray:
         """With an element for each draw. An axis of length one that broadcasts stays so."""
         tensor = arguments(rv)[name]
-        if (
-            name in self._posterior.data_vars
-            and name not in self.model
-            and not (any(extra) or self.sources(tensor))
-        ):
-            # A posterior that was put together by hand may set what these options leave constant.
-            return self._stored(name).reshape(self.count, -1, *value_of(tensor).shape[1:])
         with refusing(rv, name):
             values = self.value(tensor, along(tensor, extra))
         return np.broadcast_to(values, (self.count, *values.shape[1:]))

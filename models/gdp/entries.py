@@ -128,7 +128,7 @@ def _bayesian(
         options,
         _SAMPLER | {"draws": draws},
         warm_start=_own("chains:warm_start"),
-        log_likelihood=FromGraph(_own("unit_likelihood:by_country")),
+        log_likelihood=_own("unit_likelihood:by_country"),
         priors=_priors(name),
         **more,
     )
@@ -157,7 +157,7 @@ ENTRIES = (
         "Each country's autoregression, with a Markov switching intercept",
         "markov_switching",
         SwitchingOptions,
-        relabel=FromGraph(_own("chains:order_regimes")),
+        relabel=_own("chains:order_regimes"),
     ),
     _bayesian(
         "gdp_armax", "Each country's ARMAX", "armax", CountryOptions, settle=_own("classical:select_lags")

@@ -4,9 +4,10 @@ Steps read dozens of tiny expressions a sweep. Compiling each would cost seconds
 Python linker about ten times NumPy's time a call, so the nodes are walked here once and replayed.
 """
 
-import sys
+import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ import pymc as pm
 import pytensor
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
+from pytensor.link.c.exceptions import CompileError, MissingGXX
 from pytensor.raise_op import CheckAndRaise
 
 from models.graph.operations import implementation, opened, python_mode, toposorted
 
 Point = Mapping[str, np.ndarray]
-_C_LOOP = "pytensor.link.c.cvm"
 
 
 class Expression:
@@ -41,19 +42,19 @@ class Expression:
         self._shared: list[tuple[int, SharedVariable]] = []
         self._calls: list[tuple[Callable[..., Any], list[int], int]] = []
         self._constant: set[int] = set()
-        given, stand_ins, slots = given or {}, dict[Variable, Variable](), dict[Variable, int]()
+        given, replacements, slots = given or {}, dict[Variable, Variable](), dict[Variable, int]()
 
         def inputs_of(tensor: Variable) -> list[Variable]:
             if tensor in given or tensor.owner is None:
                 return []
             unchecked = not checked and isinstance(tensor.owner.op, CheckAndRaise)
             if (same := tensor.owner.inputs[0] if unchecked else opened(tensor)) is not tensor:
-                return [stand_ins.setdefault(tensor, same)]
+                return [replacements.setdefault(tensor, same)]
             return tensor.owner.inputs
 
         for tensor in toposorted(outputs, inputs_of):
             slots[tensor] = (
-                slots[stand_ins[tensor]] if tensor in stand_ins else self._add(tensor, slots, given)
+                slots[replacements[tensor]] if tensor in replacements else self._add(tensor, slots, given)
             )
         self._outputs = [slots[output] for output in outputs]
 
@@ -132,10 +133,13 @@ def untraced() -> AbstractContextManager[None]:
 @contextmanager
 def light_mode() -> Iterator[None]:
     """Inside, PyTensor compiles nothing: right for functions that run once or only move arrays."""
-    try:
-        with pytensor.config.change_flags(mode=python_mode(), cxx=""), untraced():
-            yield
-    finally:
-        # First imported without a compiler, this module would leave every later function on PyTensor's slow loop.
-        if not hasattr(sys.modules.get(_C_LOOP), "CVM"):
-            sys.modules.pop(_C_LOOP, None)
+    _load_fast_loop()
+    with pytensor.config.change_flags(mode=python_mode(), cxx=""), untraced():
+        yield
+
+
+@cache
+def _load_fast_loop() -> None:
+    """If PyTensor first looked for its C loop while the compiler was off, later functions would never get that loop."""
+    with suppress(CompileError, MissingGXX):
+        importlib.import_module("pytensor.link.c.cvm")

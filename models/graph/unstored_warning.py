@@ -2,6 +2,7 @@
 
 ``pm.sample_posterior_predictive`` cannot tell such a variable from one that is meant to be redrawn, and has no hook for
 a check. It does compile a function, which runs every registered rewrite, so the check is made in one.
+A rewrite is not told what the trace holds, so it reads that from the frame of PyMC's function that compiles.
 """
 
 import inspect

@@ -63,8 +63,8 @@ _FORECAST = FromGraph(
     _own("forecast:cluster_forecast"), _own("forecast:rehearse"), moments=_own("moments:moments")
 )
 _READERS: dict[str, Any] = {
-    "relabel": FromGraph(_own("relabel:relabel")),
-    "log_likelihood": FromGraph(_own("unit_likelihood:by_household")),
+    "relabel": _own("relabel:relabel"),
+    "log_likelihood": _own("unit_likelihood:by_household"),
 }
 _NOISE_PRIOR = {"noise_variance": "InverseGamma(2, 0.4 c^2), where c is a typical change in log income"}
 _LINE_PRIORS = {

@@ -1,6 +1,5 @@
 """The ``model.*`` options of the income family."""
 
-from collections.abc import Container
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -49,12 +48,6 @@ class ClusterOptions(PopulationOptions):
     common_shocks: bool = Field(
         True, description="Shocks that move all incomes, their drift, and the clusters' levels"
     )
-
-    def _for_variables(self, names: Container[str]) -> Self:
-        """A posterior without any common shock is that of a model without them."""
-        if "common_shocks" in self.model_fields_set or "national_shock" in names:
-            return self
-        return self.model_copy(update={"common_shocks": False})
 
     @model_validator(mode="before")
     @classmethod

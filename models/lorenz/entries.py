@@ -58,7 +58,7 @@ ENTRIES = (
         _own("graphs:functional_anova"),
         AnovaOptions,
         {"draws": 1500, "tune": 500, "backtest_draws": 1000, "backtest_tune": 400, "backtest_chains": 1},
-        log_likelihood=FromGraph(_own("forecast:by_region")),
+        log_likelihood=_own("forecast:by_region"),
         settle=_own("options:settle"),
         priors=_PRIORS,
     ),

@@ -1,8 +1,5 @@
 """The ``model.*`` options of the lorenz family."""
 
-from collections.abc import Container
-from typing import Self
-
 from pydantic import Field
 
 from models.entry import ModelOptions
@@ -29,14 +26,6 @@ class AnovaOptions(GridOptions):
     )
 
     forecast_only = frozenset({"sampling_noise"})
-
-    def _for_variables(self, names: Container[str]) -> Self:
-        earlier = (
-            "robust" not in self.model_fields_set
-            and "shock_variance" in names
-            and "region_scale" not in names
-        )
-        return self.model_copy(update={"robust": False}) if earlier else self
 
 
 def settle(data: object, options: AnovaOptions) -> AnovaOptions:

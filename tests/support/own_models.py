@@ -66,7 +66,7 @@ def forecast(body, data, draws, horizon, future=None):
         {} if future is None else {"data.future": entry.family.inputs[0].read(pd.DataFrame(future), data)}
     )
     return entry.forecast(
-        Fit(data, None, posterior), Request(horizon, inputs=inputs), np.random.default_rng(0)
+        Fit(data, None, posterior, entry.build), Request(horizon, inputs=inputs), np.random.default_rng(0)
     )
 
 

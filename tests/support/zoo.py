@@ -1,11 +1,10 @@
 """Tiny data for every Bayesian model of the zoo, and posteriors that need no sampling."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 import data_adapters
+from inference.config.catalogue import Choice
 from inference.sampling.chains import stored_names
 from inference.sampling.starts import first_point, starting_values
 from models import ZOO, Fit, Request
@@ -68,10 +67,16 @@ def repeated(posterior, draws):
     return posterior.isel(draw=[0] * draws).assign_coords(draw=np.arange(draws))
 
 
+def fit_of(name, data, options, posterior):
+    """A fit of the zoo's graph that has this posterior."""
+    return Choice(name, name, ZOO[name], options).fit(data, posterior)
+
+
 def forecast_of(name, model, posterior, data=None, horizon=2, options=None, **request):
     """By the zoo's forecast, from another graph."""
-    entry = replace(ZOO[name], build=lambda data, **_: model)
-    fit = Fit(tiny_data(name) if data is None else data, options or options_of(name), posterior)
-    return entry.forecast(
+    fit = Fit(
+        tiny_data(name) if data is None else data, options or options_of(name), posterior, lambda _: model
+    )
+    return ZOO[name].forecast(
         fit, Request(horizon, **{"draws": posterior.sizes["draw"]} | request), np.random.default_rng(0)
     )

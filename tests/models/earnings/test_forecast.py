@@ -8,10 +8,11 @@ from scipy import stats
 
 import data_adapters
 import inference
-from models import ZOO, Fit, Request, earnings
+from models import ZOO, Request, earnings
 from models.earnings.options import EffectOptions
 from models.earnings.tables import volatility_quantiles
 from tests.support.commands import succeeds
+from tests.support.zoo import fit_of
 
 QUICK = {"draws": 300, "tune": 300, "chains": 2, "cores": 1, "horizon": 5, "progress": False}
 FREEDOM, MEDIAN_SD = 1.2, 0.11
@@ -61,7 +62,7 @@ def test_table_1_4():
     posterior = point_mass(
         slope=0.73, loading=-0.35, **{f"{name}_variance": sd**2 for name, sd in sds.items()}
     )
-    fit = Fit(data_adapters.read_panel(simulated(40)), EffectOptions(), posterior)
+    fit = fit_of("earnings_normal", data_adapters.read_panel(simulated(40)), EffectOptions(), posterior)
     summary = ZOO["earnings_normal"].forecast(fit, Request(20), np.random.default_rng(0)).summary
     spreads = (summary.sel(summary="q90") - summary.sel(summary="q10")).values[:, [0, 4, 9, 19]]
     assert spreads.mean(axis=0) == pytest.approx([0.75, 0.96, 1.00, 1.01], abs=0.02)

@@ -66,7 +66,7 @@ def paths(body, data=DATA, inputs=None, **known):
     request = Request(3, inputs=inputs or {})
     return (
         entry_of(in_a_model(body))
-        .forecast(Fit(data, None, posterior), request, np.random.default_rng(0))
+        .forecast(Fit(data, None, posterior, in_a_model(body)), request, np.random.default_rng(0))
         .draws.values[0]
     )
 

@@ -8,11 +8,12 @@ from scipy import stats
 
 import data_adapters
 import inference
-from models import ZOO, Fit, Request
+from models import ZOO, Request
 from models.earnings.options import ProfileOptions
 from models.earnings.profile import Profile
 from tests.support.oracles import assert_marginals
 from tests.support.panels import QUICK, clustered_frame, read
+from tests.support.zoo import fit_of
 
 DRAWS = 4000
 
@@ -34,7 +35,7 @@ def test_a_capped_income_is_forecast_from_all_that_it_may_have_been():
     posterior = constant(
         level=[0], slope=[0], level_spread=[1], level_variance=[0.1], noise_variance=[1], reversion=[1]
     )
-    fit = Fit(data, entry.options(clusters=1), posterior)
+    fit = fit_of(entry.name, data, entry.options(clusters=1, common_shocks=False), posterior)
     drawn = entry.forecast(fit, Request(1, draws=DRAWS), np.random.default_rng(0)).draws
     assert_marginals(drawn.values[0, :, 0, 0], *next_moments(1))
     assert_marginals(drawn.values[0, :, 1, 0], 0.1, 0.5 + 0.1 + 1)
@@ -45,7 +46,8 @@ def test_so_are_capped_earnings():
     history = ZOO["earnings_normal"].family.data.read_like(
         pd.DataFrame({"time": [2000], "value": [4e4]}), data, top_code=4e4
     )
-    fit = Fit(
+    fit = fit_of(
+        entry.name,
         data,
         entry.options(effect=False),
         constant(slope=1, start_variance=1, shock_variance=0.1, noise_variance=1),

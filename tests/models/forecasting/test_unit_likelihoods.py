@@ -1,7 +1,6 @@
 """Each unit's log likelihood, with its latent states integrated out, against enumeration and quadrature."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -24,7 +23,7 @@ def likelihoods(name, data, options, priors, draws=1):
     """Ours (draw, unit) at one point, and the graph's own terms for each unit as a function of the other variables."""
     model = models.with_priors(ZOO[name].build(data, **options.model_dump()), priors)
     posterior = repeated(scattered(model), draws)
-    found = replace(ZOO[name], build=lambda *_, **__: model).log_likelihood(Fit(data, options, posterior))
+    found = ZOO[name].log_likelihood(Fit(data, options, posterior, lambda _: model))
     start = {key: each.values[0, 0] for key, each in posterior.items()}
     logp = Expression([model.logp([model.observed_RVs[0]], sum=False)[0]])
     point = first_point(model, start)

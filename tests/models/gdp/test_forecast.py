@@ -1,5 +1,7 @@
 """Growth forecasts: known answers, scenarios, awkward series and messages."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,10 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import inference
 from data_adapters import InputError, read_macro
-from models import ZOO, Fit, Request
+from models import ZOO, Request
 from models.gdp.options import ArmaxOptions, SwitchingOptions
 from tests.support.commands import growth_frame
+from tests.support.zoo import fit_of
 
 QUICK = {"draws": 60, "tune": 100, "chains": 2, "cores": 1, "progress": False}
 PLAIN = {"errors": "normal", "volatility": "constant", "outliers": False}
@@ -36,7 +39,11 @@ def test_a_forecast_at_fixed_parameters_is_the_kalman_filters():
     posterior = point_mass(intercept=1.0, ar=[0.5], ma_partial=[np.arctanh(0.9)], variance=0.5)
     draws = (
         ZOO["gdp_armax"]
-        .forecast(Fit(data, ArmaxOptions(p=1, q=1, **PLAIN), posterior), Request(2), np.random.default_rng(0))
+        .forecast(
+            fit_of("gdp_armax", data, ArmaxOptions(p=1, q=1, **PLAIN), posterior),
+            Request(2),
+            np.random.default_rng(0),
+        )
         .draws
     )
     y = data["value"].values[0]
@@ -51,9 +58,9 @@ def test_a_forecast_at_fixed_parameters_is_the_kalman_filters():
 def test_regimes_ahead_follow_the_powers_of_the_transition_matrix():
     data, moves = read_macro(growth_frame(1, 12).drop(columns="cli")), np.array([[0.7, 0.3], [0.1, 0.9]])
     posterior = point_mass(intercept=[10.0, -10.0], transition=moves, regimes=np.zeros(12, int), variance=1.0)
-    fit = Fit(data, SwitchingOptions(p=0, **PLAIN), posterior)
+    fit = fit_of("gdp_ms", data, SwitchingOptions(p=0, **PLAIN), posterior)
     expected = [np.linalg.matrix_power(moves, h)[0, 0] for h in (1, 2, 3)]
-    for own in (fit, Fit(data, fit.options, ZOO["gdp_ms"].relabel(fit))):
+    for own in (fit, replace(fit, posterior=ZOO["gdp_ms"].relabel(fit))):
         draws = ZOO["gdp_ms"].forecast(own, Request(3), np.random.default_rng(0)).draws
         assert (draws > 0).mean("draw").values.ravel() == pytest.approx(expected, abs=4 * 0.5 / 6000**0.5)
     assert (own.posterior["regimes"] == 1).all() and (own.posterior["transition"][..., 0, 0] == 0.9).all()

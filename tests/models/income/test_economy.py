@@ -9,13 +9,14 @@ import data_adapters
 import inference
 from data_adapters import InputError
 from inference import checks
-from models import ZOO, Fit, Request, income
+from models import ZOO, Request, income
 from models.graph.structure import arguments
 from models.income.options import SwitchingTrendOptions
 from models.processes.base import value_of
 from tests.support.commands import succeeds
 from tests.support.oracles import assert_moments
 from tests.support.panels import QUICK, clustered_frame, read, tiny_panel
+from tests.support.zoo import fit_of
 
 PAST = np.array([0, 4, -3, 5, -1, 3, -4, 2.0])
 
@@ -66,7 +67,8 @@ def test_future_shocks_have_the_variances_of_the_graph():
         }
     ).expand_dims(chain=[0], draw=np.arange(count))
     frame = clustered_frame(8).assign(value=0.0, school=np.repeat(list("aaaabbbb"), 5))
-    fit = Fit(
+    fit = fit_of(
+        "income_sssm",
         read(frame.assign(value=np.arange(40) * 1e-6), logged=True),
         SwitchingTrendOptions(groups="school"),
         posterior,

@@ -11,13 +11,14 @@ from scipy.special import softmax
 
 import inference
 from models import ZOO, income
-from models.entry import Fit, Request
+from models.entry import Request
 from models.income import measures
 from models.income.options import SwitchingTrendOptions
 from models.processes.trend import enumeration
 from models.processes.trend.kalman import PARAMETERS
 from tests.support.panels import QUICK, clustered_frame, read
 from tests.support.trend import THETA, dense_logp, outcome_moments
+from tests.support.zoo import fit_of
 
 DRAWS = 3000
 
@@ -52,9 +53,12 @@ def test_a_forecast_is_the_mixture_over_all_paths_of_labels(memory, summed, monk
         monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
     history = np.array([0.9, np.nan, -0.2, np.nan, np.nan])
     frame = pd.DataFrame({"unit": "a", "time": [2000, 2001, 2002], "value": history[:3]})
-    fit = Fit(
+    fit = fit_of(
+        "income_sssm",
         read(frame, (), logged=True),
-        SwitchingTrendOptions(clusters=2, persistence=True, memory=memory),
+        SwitchingTrendOptions(
+            clusters=2, persistence=True, memory=memory, trend="damped", common_shocks=False
+        ),
         known_posterior(),
     )
     drawn = (

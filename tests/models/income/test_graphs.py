@@ -8,13 +8,13 @@ import xarray as xr
 import inference
 from inference import checks
 from models import ZOO, income
-from models.entry import Fit
 from models.graph.expression import Expression
 from models.graph.structure import Writer, arguments
 from models.income.options import SwitchingTrendOptions
 from models.income.relabel import permuted
 from models.processes.base import value_of
 from tests.support.panels import QUICK, clustered_frame, read, tiny_panel
+from tests.support.zoo import fit_of
 
 VARIANTS = {
     "default": (income.switching_trend, {"clusters": 2}),
@@ -63,7 +63,7 @@ def test_chains_with_opposite_labels_agree_after_relabelling_and_keep_their_dens
     assert logp(model, last[0]) == pytest.approx(logp(model, last[1]), rel=1e-12)
 
     both = xr.concat([one, other.assign_coords(chain=[1])], "chain").drop_vars("labels")
-    result = ZOO["income_sssm"].relabel(Fit(data, SwitchingTrendOptions(**options), both))
+    result = ZOO["income_sssm"].relabel(fit_of("income_sssm", data, SwitchingTrendOptions(**options), both))
     xr.testing.assert_equal(result.isel(chain=0, drop=True), result.isel(chain=1, drop=True))
     assert (result["level"].diff("cluster") > 0).all()
 

@@ -7,11 +7,12 @@ import xarray as xr
 from scipy import signal
 
 import inference
-from models import ZOO, Fit, Request, income
+from models import ZOO, Request, income
 from models.income import measures
 from tests.support.moments import of_reference
 from tests.support.oracles import assert_marginals, assert_unbiased
 from tests.support.panels import clustered_frame, read
+from tests.support.zoo import fit_of
 
 pytestmark = pytest.mark.slow
 PAST, AHEAD, PANELS = 6, 2, 40
@@ -47,7 +48,7 @@ def covered(households, seed):
     )
     model, entry = income.switching_trend(data, clusters=2), ZOO["income_sssm"]
     posterior = inference.sample(model, 100, tune=100, chains=1, seed=rng, progressbar=False).posterior
-    fit = Fit(data, entry.options(clusters=2), xr.Dataset(dict(posterior.data_vars)))
+    fit = fit_of(entry.name, data, entry.options(clusters=2), xr.Dataset(dict(posterior.data_vars)))
     draws = entry.forecast(fit, Request(AHEAD, draws=100), rng).derived.to_dataarray().values[:, 0]
     actual = np.transpose([measures.of_incomes(wave, np.ones(households))[0] for wave in logs.T[PAST:]])
     ranks = ((draws < actual[:, None]).sum(axis=1) + 0.5) / 101
