@@ -109,7 +109,7 @@ def test_the_general_step_is_exact(name):
     from inference.steps.labels.sites import LabelSites
 
     model = chain_model((ONE_PERIOD | A_FEW_PERIODS)[name], [1, 3])
-    assert_enumerated(model, LabelSites([model["s"]], model=model), draws=600)
+    assert_enumerated(model, LabelSites([model["s"]], model=model), draws=1500)
 
 
 def test_a_constraint_that_no_single_label_can_cross():
@@ -121,7 +121,7 @@ def test_a_constraint_that_no_single_label_can_cross():
     paths = np.eye(10, dtype="int16")
     weight = np.array([0.4, 0.6])[paths[:, 0]] * P[paths[:, :-1], paths[:, 1:]].prod(axis=1)
     assert_marginals(
-        run_step(plan[0], {"s": paths[0]}, 800, lambda point: point["s"], tune=20), *weighted(paths, weight)
+        run_step(plan[0], {"s": paths[0]}, 3000, lambda point: point["s"], tune=20), *weighted(paths, weight)
     )
 
 

@@ -97,7 +97,7 @@ def test_sweeps_keep_the_joint_distribution_of_parameters_and_true_values():
             step.rng = rng
             points.append(step.update(points[-1]))
         ends = np.array(
-            [[each["mean"], np.exp(each["excess_log__"]).mean()] for each in (points[0], points[-1])]
+            [[each["mean"], np.exp(each["excess_log__"]).mean() ** 0.5] for each in (points[0], points[-1])]
         )
         changes.append(np.diff(np.column_stack([ends, ends**2, ends.prod(axis=1)]), axis=0)[0])
     assert_unbiased(changes, 0, largest_error=0.25)
