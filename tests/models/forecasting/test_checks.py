@@ -231,7 +231,7 @@ def test_a_wider_hsgp_passes():
 
 def test_a_lag_that_bends_beyond_the_past_is_found_on_the_simulated_paths():
     made = assert_right(
-        capped_lag, lambda s: s.b * np.minimum(s.y[-1], 5) + 4 + 0.3 * s.e(), DATA, {"b": 0.9}, count=80
+        capped_lag, lambda s: s.b * np.minimum(s.y[-1], 5) + 4 + 0.3 * s.e(), DATA, {"b": 0.9}, count=320
     )
     assert "built again for every draw" in made.notes[-1]
 
@@ -299,7 +299,7 @@ def test_one_distribution_takes_a_hurdle():
         law,
         data,
         {"b": 1.0},
-        count=200,
+        count=320,
     )
 
 

@@ -548,7 +548,7 @@ def latent_gp(d):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_forecast_has_the_law_of_the_model(name):
     body, law, data, values, slow = MODELS[name]
-    made = assert_right(body, law, data, values, count=200 if slow else 1000)
+    made = assert_right(body, law, data, values, count=320 if slow else 1000)
     assert any("built again" in note for note in made.notes) == slow
 
 

@@ -131,7 +131,7 @@ def refusals(seeds):
     refused = {}
     for seed in seeds:
         body, law, data, values, horizon = composed(seed)
-        draws = draws_about(values, 120)
+        draws = draws_about(values, 320)
         try:
             made = forecast(body, data, draws, horizon)
         except InputError as refusal:
