@@ -35,7 +35,7 @@ class Choice:
     entry: Entry
     options: ModelOptions
     absent: str | None = None
-    """For a folder that was opened without its model, how to supply it. ``entry`` is then a stand-in."""
+    """For a folder that was opened without its model, how to supply it. ``entry`` is then a placeholder."""
     priors: Mapping[str, Any] = field(default_factory=dict)
     """By variable: text, or a distribution that text cannot hold."""
     reopen: Callable[[], Any] | None = None

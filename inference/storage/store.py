@@ -26,7 +26,7 @@ from inference.results.run import Run
 from inference.results.tables import write_csv
 from inference.storage import folders
 from inference.storage.netcdf import read_groups, write_groups
-from inference.storage.stand_ins import settings_without_model
+from inference.storage.without_model import settings_without_model
 from models.entry import Forecast, Request
 
 _PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "xarray", "pandas", "polars")

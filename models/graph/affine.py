@@ -84,7 +84,7 @@ class Affine:
 
     def __init__(self, graph: Graph, tensors: Sequence[Variable], variables: Sequence[Variable]) -> None:
         self._graph, self.tensors, self.variables = graph, list(tensors), list(variables)
-        self._stand_ins: dict[Variable, Variable] = {}
+        self._replacements: dict[Variable, Variable] = {}
         self.steps = [
             each
             for each in toposorted(self.tensors, self._inputs_of)
@@ -107,16 +107,16 @@ class Affine:
     def _inputs_of(self, tensor: Variable) -> list[Variable]:
         if tensor in self.variables or not self._graph.depends(tensor, self.variables):
             return []
-        same = self._stand_ins.setdefault(tensor, opened(tensor))
+        same = self._replacements.setdefault(tensor, opened(tensor))
         return value_inputs(tensor.owner) if same is tensor else [same]
 
-    def stand_in(self, tensor: Variable) -> Variable:
-        return self._stand_ins[tensor]
+    def replacement(self, tensor: Variable) -> Variable:
+        return self._replacements[tensor]
 
     def _coefficients(self, tensor: Variable) -> list[Variable] | None:
         """The inputs on which the slopes depend; None if the operation is not affine."""
         node, name = tensor.owner, scalar_name(tensor)
-        if self._stand_ins[tensor] is not tensor:
+        if self._replacements[tensor] is not tensor:
             return []
         if tensor.dtype != "float64":
             return None
@@ -162,7 +162,7 @@ class Jacobian:
         self._values = Expression.of(graph.model, tensors)
         self._steps: list[tuple[int, _Rule | None, list[int]]] = []
         for tensor in affine.steps:
-            if (same := affine.stand_in(tensor)) is tensor:
+            if (same := affine.replacement(tensor)) is tensor:
                 self._steps.append(
                     (place[tensor], _Rule(tensor.owner), [place[each] for each in tensor.owner.inputs])
                 )

@@ -52,7 +52,7 @@ class Reach:
     """For tensors in value variables. ``labels`` is the chain's."""
 
     def __init__(self, tensors: Sequence[Variable], labels: Variable) -> None:
-        self._tensors, self._labels, self._stand_ins = list(tensors), labels, dict[Variable, Variable]()
+        self._tensors, self._labels, self._replacements = list(tensors), labels, dict[Variable, Variable]()
         self._dependent: dict[Variable, None] = {labels: None}
         self._random: set[Variable] = set()
         for tensor in toposorted(self._tensors, self._inputs_of):
@@ -73,11 +73,15 @@ class Reach:
     def _inputs_of(self, tensor: Variable) -> list[Variable]:
         if tensor.owner is None:
             return []
-        if tensor not in self._stand_ins:
-            self._stand_ins[tensor] = (
+        if tensor not in self._replacements:
+            self._replacements[tensor] = (
                 tensor.owner.inputs[0] if isinstance(tensor.owner.op, CheckAndRaise) else opened(tensor)
             )
-        return value_inputs(tensor.owner) if self._stand_ins[tensor] is tensor else [self._stand_ins[tensor]]
+        return (
+            value_inputs(tensor.owner)
+            if self._replacements[tensor] is tensor
+            else [self._replacements[tensor]]
+        )
 
     def __call__(self, point: Point, cells: np.ndarray) -> list[Span]:
         """``cells`` numbers each element of the labels."""
@@ -101,7 +105,7 @@ class Reach:
             try:
                 if any(found.get(each, marks) is None for each in self._inputs_of(tensor)):
                     raise _UnknownError
-                same = self._stand_ins[tensor]
+                same = self._replacements[tensor]
                 own = self._through(tensor.owner, values, found) if same is tensor else found[same]
                 found[tensor] = np.broadcast_to(own, values[tensor].shape)  # type: ignore[arg-type]
             except _UnknownError:

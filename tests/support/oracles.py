@@ -65,9 +65,9 @@ def assert_unbiased(replicates, expected, expected_error=0.0, *, largest_error):
     serial = moments.autocorrelation(replicates)[1] * np.sqrt(count)
     assert serial.max() < z_limit(serial.size, count), "the replicates are not independent"
     error = np.sqrt(replicates.var(axis=0, ddof=1) / count + np.square(expected_error))
-    assert np.all(error <= largest_error), f"the standard errors are {error}"
     z = (replicates.mean(axis=0) - expected) / np.maximum(error, _ROUNDING)
     _assert_small({"means": z}, min(count, _ERROR_FREEDOM))
+    assert np.all(error <= largest_error), f"the standard errors are {error}"
 
 
 def _z_values(values, expected, least_variance, expected_error=0.0):

@@ -69,7 +69,7 @@ def horizon_does_not_matter(simulation: Simulation, trial: Trial) -> None:
 def causal_order(simulation: Simulation, trial: Trial) -> Schedule:
     """An order of drawing in which no argument rests on what is drawn later.
 
-    Stand-ins are replaced by other values a step at a time. A variable is ready when its arguments have their last values.
+    Placeholders are replaced by other values a step at a time. A variable is ready when its arguments have their last values.
     """
     graph, equations = simulation.graph, simulation.equations
     given = graph.given(trial.fitted, graph.arrays)

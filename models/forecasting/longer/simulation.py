@@ -104,7 +104,7 @@ class Simulation:
         ]
 
     def start(self, fitted: Values, count: int) -> State:
-        """With zeros or stand-ins in the new elements."""
+        """With zeros or placeholders in the new elements."""
         graph, state = self.graph, {}
         for rv, steps in self.steps.items():
             if rv in graph.model.observed_RVs:
@@ -131,7 +131,7 @@ class Simulation:
         return found
 
     def __call__(self, posterior: xr.Dataset, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        """(draw, cell), of which those beyond this horizon may be left at their stand-ins."""
+        """(draw, cell), of which those beyond this horizon may be left at their placeholders."""
         graph, count = self.graph, posterior.sizes["chain"] * posterior.sizes["draw"]
         fitted = fitted_values(graph.fit.model, posterior)
         state, paths = self.start(fitted, count), np.tile(graph.build.path, (count, 1))
