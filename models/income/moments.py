@@ -13,7 +13,7 @@ from models.income.simulation import ClusterSimulator
 from models.longitudinal.covariates import Futures
 from models.longitudinal.households import Cells
 from models.numerics.markov import Chain
-from models.processes.trend.moments import last_moments
+from models.processes.trend.mixture_filter import last_moments
 
 _HOUSEHOLDS, _SINGLE, _PATHS = 200, 12, 64
 

@@ -16,11 +16,10 @@ from models.longitudinal.covariates import Futures
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Cells, Households
 from models.numerics import censoring
-from models.numerics.transitions import Transitions
-from models.processes.trend import enumeration, kalman, label_moves
+from models.processes.trend import enumeration, kalman, label_moves, smoothing
 
-# Where there are too many paths to sum, labels follow the parameters from draw to draw.
-# So they need long only to forget where they began.
+# Where a sweep is not an exact draw, labels and capped incomes are carried from each draw of the parameters to the
+# next. So only a chain's first draw needs many sweeps.
 FIRST_SWEEPS, SWEEPS, _UNCAPPINGS = 15, 2, 3
 _TALLIED_DRAWS, _DESIGNED_AT_ONCE = 20, 100_000
 
@@ -60,7 +59,7 @@ class ClusterSimulator:
     path: np.ndarray
     """(all draws, period, cluster or one)"""
     from_economy: np.ndarray | None
-    """The part of it that future growth adds."""
+    """The part of ``path`` that future growth adds."""
     moves: Link | Matrix | None
     fitted_features: frozenset[str]
     clusters: np.ndarray
@@ -78,14 +77,12 @@ class ClusterSimulator:
         growth: np.ndarray | None = None,
         categories: Collection[str] = (),
     ) -> "ClusterSimulator":
-        """For these ``households``, whose last ``horizon`` periods are the future. ``growth`` is as in `Outlook`.
+        """The simulator of these ``households``, whose last ``horizon`` periods are the future.
 
-        ``categories`` are further ones that their simulated covariates may take.
+        ``growth`` is as in `Outlook`. ``categories`` are further ones that their simulated covariates may take.
         """
-        coding, graph = (
-            Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band),
-            IncomeGraph(fit),
-        )
+        coding = Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band)
+        graph = IncomeGraph(fit)
         draws, features = Draws(fit.model, posterior, rng.spawn(1)[0]), set(categories)
         if fit.options.persistence:
             features |= {f"first: {name}" for name in categories}
@@ -162,7 +159,10 @@ class ClusterSimulator:
     def label_draws(
         self, futures: Futures, cells: Cells, unseen: set[str], rng: np.random.Generator
     ) -> Iterator[Drawn]:
-        """Given the incomes. Fills ``unseen``."""
+        """Each draw's labels and uncapped incomes given the data, by the sampler's own sweep over the labels.
+
+        Categories that the fit never saw are added to ``unseen``.
+        """
         households = futures.households
         past = Cells.spanning(households.observed)
         in_past, known = past.inside[cells.inside], past.inside.sum(axis=1)[cells.inside.any(axis=1)]
@@ -185,8 +185,12 @@ class ClusterSimulator:
             if past_labels.size:
                 before = self.moves.transitions(history.starts, row[in_past], scores, draw)
                 first = draw % self.parameters.shape[1] == 0
-                for sweep in range(FIRST_SWEEPS if first and capped.size else 1):
-                    self._update(before, history, patterns, past_labels, laws, first and not sweep, rng)
+                if first:
+                    past_labels[:] = before.ffbs(kalman.marginal_logps(history, laws), rng)
+                for _ in range(FIRST_SWEEPS if first and capped.size else 1):
+                    for _ in range(FIRST_SWEEPS if first else SWEEPS):
+                        if label_moves.update(before, history, past_labels, laws, rng, patterns=patterns):
+                            break
                     _uncap(history, past_labels, laws, capped, caps, rng)
                 labels[in_past] = past_labels
             if capped.size:
@@ -204,30 +208,10 @@ class ClusterSimulator:
             unseen |= {name.removeprefix("first: ") for name in design if name not in self.fitted_features}
             yield from ((row, scores) for scores in self.moves.scores(design, block))
 
-    def _update(
-        self,
-        transitions: Transitions,
-        history: kalman.Panel,
-        patterns: enumeration.Patterns | None,
-        labels: np.ndarray,
-        laws: np.ndarray,
-        first: bool,
-        rng: np.random.Generator,
-    ) -> None:
-        exact = patterns and enumeration.draw(patterns, transitions.whole(), history.outcome, laws, rng)
-        if exact is not None:
-            labels[:] = exact
-            return
-        if self.memoryless or first:
-            labels[:] = transitions.ffbs(kalman.marginal_logps(history, laws), rng)
-        if not self.memoryless:
-            for _ in range(1 if history.spell else FIRST_SWEEPS if first else SWEEPS):
-                label_moves.update(transitions, history, labels, laws, rng)
-
     def given_labels(
         self, futures: Futures, cells: Cells, unseen: set[str], rng: np.random.Generator
     ) -> Iterator[np.ndarray]:
-        """For each draw. A group that the fit never saw behaves as a random one of those that it did."""
+        """Each draw's labels where groups give them. A group that the fit never saw behaves as a random known one."""
         index, place = np.zeros(cells.period.size, np.int16), np.zeros(1, int)
         known = {str(name): at for at, name in enumerate(self.clusters)}
         futures = futures if self.options.groups else replace(futures, changes=None)
@@ -252,5 +236,5 @@ def _uncap(
     """Draw the states, and given them the true incomes of the ``capped`` cells, in place."""
     for _ in range(_UNCAPPINGS if capped.size else 0):
         law = laws[history.period[capped], labels[capped]]
-        mean = law[:, kalman.MEAN] + kalman.draw_states(history, labels, laws, rng)[capped, 0]
+        mean = law[:, kalman.MEAN] + smoothing.draw_states(history, labels, laws, rng)[capped, 0]
         history.outcome[capped] = censoring.above(mean, np.sqrt(law[:, kalman.NOISE]), caps, rng)

@@ -3,14 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from models.entry import Fit, with_graph
-from models.income.graphs import hidden_markov, switching_trend
-from models.income.options import SwitchingTrendOptions
+from models.entry import Fit
 from models.income.simulation import ClusterSimulator
 from models.income.training import fitted_households
 from models.longitudinal.covariates import Futures
 from models.longitudinal.households import Cells
-from models.processes.trend import kalman
+from models.processes.trend import kalman, smoothing
 from models.summaries import thin
 
 
@@ -22,20 +20,15 @@ def draw_states(fit: Fit, draws: int = 100, seed: int = 0) -> xr.Dataset:
     if fit.posterior is None:
         raise ValueError("a classical method has no states")
     rng, posterior = np.random.default_rng(seed), thin(fit.posterior, draws)
-    if fit.build is None:
-        graph = switching_trend if isinstance(fit.options, SwitchingTrendOptions) else hidden_markov
-        fit = with_graph(fit, graph)
     households = fitted_households(fit.data, fit.options)
     simulator = ClusterSimulator.of(fit, posterior, households, 0, rng)
-    cells, shape = (
-        Cells.spanning(households.observed),
-        (*simulator.parameters.shape[:2], *households.observed.shape),
-    )
+    cells = Cells.spanning(households.observed)
+    shape = (*simulator.parameters.shape[:2], *households.observed.shape)
     panel = simulator.panel(households, cells)
     cluster, level, slope = np.full(shape, -1, np.int16), np.full(shape, np.nan), np.full(shape, np.nan)
     drawn = simulator.label_draws(Futures(households, 0), cells, set(), rng)
     for index, (labels, laws, outcome, _) in zip(np.ndindex(shape[:2]), drawn, strict=True):
-        states = kalman.draw_states(panel._replace(outcome=outcome), labels, laws, rng)
+        states = smoothing.draw_states(panel._replace(outcome=outcome), labels, laws, rng)
         cluster[index][cells.inside] = labels
         level[index][cells.inside] = laws[panel.period, labels, kalman.MEAN] + states[:, 0]
         slope[index][cells.inside] = (

@@ -20,9 +20,6 @@ from models.processes.chains.reading import CHAINS
 from models.processes.trend import enumeration, kalman, label_moves, pools
 from models.processes.trend.distribution import laws_of, panel_of
 
-_UNITS_A_SWEEP = 10_000
-"""Beyond so many, the costly moves are made for a share. What is slow to mix there is the cheap choice among clusters."""
-
 
 def _trend(graph: Graph, rv: Variable) -> Variable | None:
     """The child that takes the chain as its labels, and for nothing else."""
@@ -34,7 +31,7 @@ def _trend(graph: Graph, rv: Variable) -> Variable | None:
 
 
 class TrendLabels(GibbsStep, Host):
-    """Further children that see one cell each are folded into the chain's probabilities."""
+    """The step runs `label_moves.update`. Further children that see one cell each are folded into the transitions."""
 
     name = "trend_labels"
     latent = True
@@ -101,11 +98,8 @@ class TrendLabels(GibbsStep, Host):
         chain, transitions, panel, laws = self._read(point)
         if not self._alone:
             transitions = transitions.tilted(self._others.table(point, chain, transitions.states))
-        # From the start, households that could not yet switch would draw whole clusters into a poor mode.
-        share = 1.0 if self.tune else np.clip(_UNITS_A_SWEEP / (panel.starts.size - 1), 1 / 3, 1)
-        label_moves.update(
-            transitions, panel, labels := chain.value.astype(np.int16), laws, self.rng, self.threads, share
-        )
+        labels = chain.value.astype(np.int16)
+        label_moves.update(transitions, panel, labels, laws, self.rng, self.threads)
         moved = self.write(point, labels)
         if not self._others.valid(moved):
             raise FloatingPointError("a child of the labels has invalid parameters under one of them")
@@ -133,4 +127,4 @@ class TrendLabels(GibbsStep, Host):
         chain, transitions, panel, laws = self._read(point)
         labels = chain.value.astype(np.int16)
         others = self._others.table(point, chain, transitions.states)[np.arange(labels.size), labels]
-        return transitions.logp(labels) + kalman.logp(panel, labels, laws) + others.sum()
+        return transitions.logp(labels) + kalman.unit_logps(panel, labels, laws).sum() + others.sum()

@@ -26,9 +26,10 @@ class _Paths:
     def _if_possible(self, evidence: float) -> float:
         return evidence if self._packed[:, VARIANCES].min() >= 0 else np.nan
 
-
-def _moving(values: Mapping[str, np.ndarray]) -> np.ndarray:
-    return np.array([column for column, name in enumerate(PARAMETERS) if name in values])
+    def _gradients(self, values: Mapping[str, np.ndarray], law_gradient: np.ndarray) -> dict[str, np.ndarray]:
+        moving = np.array([column for column, name in enumerate(PARAMETERS) if name in values])
+        gradient = kalman.parameter_gradient(self._packed, moving, law_gradient)
+        return dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": law_gradient[..., kalman.MEAN]}
 
 
 class AllPaths(_Paths):
@@ -39,14 +40,10 @@ class AllPaths(_Paths):
     def __call__(
         self, chain: Chain, values: Mapping[str, np.ndarray]
     ) -> tuple[float, np.ndarray, dict[str, np.ndarray]]:
-        evidence, expected = enumeration.expect(
+        evidence, counts, pulls = enumeration.expect(
             self._patterns, chain, self._panel.outcome, self._laws(values)
         )
-        gradient = enumeration.parameter_gradient(
-            self._packed, _moving(values), expected.means, expected.spreads
-        )
-        gradients = dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": expected.means.T}
-        return self._if_possible(evidence), expected.counts, gradients
+        return self._if_possible(evidence), counts, self._gradients(values, pulls)
 
     def draw(
         self, chain: Chain, values: Mapping[str, np.ndarray], rng: np.random.Generator
@@ -119,9 +116,7 @@ class PooledPaths(_Paths):
         self, chain: Chain, values: Mapping[str, np.ndarray]
     ) -> tuple[float, np.ndarray, dict[str, np.ndarray]]:
         evidence, _, counts, pulls = self._sum(chain, values)
-        gradient = pool_sums.parameter_gradient(self._packed, _moving(values), pulls)
-        gradients = dict(zip(PARAMETERS, gradient.T, strict=True)) | {"path": pulls[..., kalman.MEAN]}
-        return evidence, counts[:-1].reshape(chain.table.shape), gradients
+        return evidence, counts[:-1].reshape(chain.table.shape), self._gradients(values, pulls)
 
     def draw(
         self, chain: Chain, values: Mapping[str, np.ndarray], rng: np.random.Generator

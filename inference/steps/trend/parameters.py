@@ -6,9 +6,9 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.compiled import CompiledMetropolis, has_record
-from inference.steps.trend.likelihood import walk_inputs
 from models.graph.structure import Graph, family
 from models.mcmc.metropolis import Walk
+from models.processes.trend.distribution import statistics_of
 from models.processes.trend.kalman import PARAMETERS
 from models.processes.trend.parameters import move_parameters
 
@@ -33,4 +33,4 @@ class TrendParameters(CompiledMetropolis):
 
     def walk(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
         columns = np.array([PARAMETERS.index(name) for name in self._arguments])
-        move_parameters(*walk_inputs(given), columns, position, priors, walk, self.moves, self.rng)
+        move_parameters(statistics_of(given), columns, priors, position, walk, self.moves, self.rng)

@@ -26,7 +26,7 @@ from models.processes.base import (
     value_of,
 )
 from models.processes.chains.distribution import first_cells
-from models.processes.trend import kalman
+from models.processes.trend import kalman, sufficient
 from models.processes.trend.kalman import PARAMETERS
 
 
@@ -38,12 +38,42 @@ def panel_of(given: SimpleNamespace) -> kalman.Panel:
 
 
 def packed_of(given: SimpleNamespace, clusters: int = 1) -> np.ndarray:
+    """The parameters of an evaluated variable as (cluster, parameter), for at least so many clusters."""
     return kalman.pack(vars(given), max(clusters, given.path.shape[1]))
 
 
 def laws_of(given: SimpleNamespace, periods: int, clusters: int | None = None) -> np.ndarray:
-    """For at least so many clusters; by default, those that the labels name."""
+    """The laws of an evaluated variable, for at least so many clusters; by default, those that its labels name."""
     return kalman.laws_along(packed_of(given, clusters or given.labels.max() + 1), given.path, periods)
+
+
+class _Statistics:
+    """Remembers the last sufficient statistics, which several steps of a sweep need for the same labels."""
+
+    def __init__(self) -> None:
+        self._last: tuple[list[np.ndarray], sufficient.Groups, int, int] | None = None
+
+    def __call__(self, given: SimpleNamespace) -> tuple[sufficient.Groups, np.ndarray, np.ndarray]:
+        """The arguments of `sufficient.cluster_logps` for an evaluated variable."""
+        inputs = [given.labels, given.value, given.offset, given.first, given.period, given.cell, given.spell]
+        last = self._last
+        # The arrays are compared by content, as PyMC's workers overwrite a point's in place.
+        if last is None or not all(map(np.array_equal, inputs, last[0])):
+            panel, clusters = panel_of(given), int(given.labels.max()) + 1
+            groups = sufficient.summarise(panel, given.labels.astype(np.int16), clusters)
+            last = self._last = [each.copy() for each in inputs], groups, clusters, panel.periods
+        _, groups, clusters, periods = last
+        packed = packed_of(given, clusters)
+        return groups, packed, np.zeros((periods, len(packed))) + given.path[:periods]
+
+
+statistics_of = _Statistics()
+
+
+def mean_information(given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+    """`sufficient.information` at the present means."""
+    groups, packed, path = statistics_of(given)
+    return sufficient.information(groups, kalman.laws_along(packed, path, len(path)))
 
 
 class SwitchingTrendRV(NamedRV):
@@ -51,11 +81,18 @@ class SwitchingTrendRV(NamedRV):
     signature = "(c)," + "".join(f"({name})," for name in PARAMETERS) + "(c),(c),(o),(),(f),(g,h),()->(o)"
     dtype = "float64"
     arguments = ("labels", *PARAMETERS, "first", "period", "cell", "spell", "offset", "path", "in_model")
+    separable = PARAMETERS
 
     @staticmethod
     def log_likelihood(given: SimpleNamespace) -> np.ndarray:
+        """A term for each unit."""
         panel = panel_of(given)
-        return kalman.unit_logps(panel, given.labels.astype(np.int16), laws_of(given, panel.periods))
+        terms = kalman.unit_logps(panel, given.labels.astype(np.int16), laws_of(given, panel.periods))
+        return terms if packed_of(given)[:, kalman.VARIANCES].min() >= 0 else np.full(terms.shape, -np.inf)
+
+    def separate_terms(self, given: SimpleNamespace) -> np.ndarray:
+        """A term for each cluster."""
+        return sufficient.cluster_logps(*statistics_of(given))
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:

@@ -1,8 +1,7 @@
-"""The Kalman algebra of a switching local trend: likelihood, simulation and state draws.
+"""The Kalman filter of a switching local trend: its likelihood, its innovations and simulation.
 
-A state is a unit's deviation (a, b) from its cluster's mean level and slope. A cluster's filter jumps from one
-of its observations to the next with tabulated powers of the transition, so a cluster costs nothing while a
-unit is elsewhere.
+`predict` and `condition` are the recursion, for one cluster or for eight in `lanes`. A series jumps from one
+observation to the next with tabulated powers of the transition, so a cluster costs nothing while a unit is elsewhere.
 """
 
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.numerics import lanes
 from models.numerics.jit import inlined, kernel
 
 PARAMETERS = (
@@ -24,21 +24,25 @@ PARAMETERS = (
     "damping",
 )
 VARIANCES = slice(2, 7)
-# Columns of laws[t, k]: the transition over t periods and its noise; then the moments at period t.
+# The columns of laws[t, k]. F is the transition over t periods, and Q the covariance that it adds. P is the state's
+# covariance at period t before any data. The rest are the outcome's mean, its noise variance, and one over its sd.
 F_AA, F_AB, F_BB, Q_AA, Q_AB, Q_BB, P_AA, P_AB, P_BB, MEAN, NOISE, INVERSE_SD = range(12)
 LOG_2PI = float(np.log(2 * np.pi))
 
 Moments = tuple[float, float, float, float, float]
-"""Means a, b and covariances aa, ab, bb; or a likelihood's shift and precision in the same places."""
+"""A state's means a and b, and its covariances aa, ab and bb."""
+Triple = tuple[float, float, float]
+"""The elements aa, ab and bb of a matrix that is symmetric or upper triangular."""
 
 
 class Panel(NamedTuple):
     starts: np.ndarray
+    """Unit i has cells ``starts[i]`` up to ``starts[i + 1]``."""
     period: np.ndarray
     outcome: np.ndarray
     """NaN where a cell is not observed."""
     spell: bool
-    """States start afresh at each entry into a cluster."""
+    """Whether states start afresh at each entry into a cluster."""
 
     @property
     def periods(self) -> int:
@@ -58,44 +62,58 @@ def pack(values: Mapping[str, np.ndarray], clusters: int = 1) -> np.ndarray:
 
 @kernel
 def laws(parameters: np.ndarray, periods: int) -> np.ndarray:
+    """What the filter needs of `pack`'s parameters, as (period, cluster, column)."""
     table = np.empty((periods, len(parameters), 12))
     for k in range(len(parameters)):
         level, slope, p_aa, p_bb, level_variance, slope_variance, noise, reversion, damping = parameters[k]
-        f_aa, f_ab, f_bb, q_aa, q_ab, q_bb = 1.0, 0.0, 1.0, 0.0, 0.0, 0.0
+        step, shocks = (reversion, 1.0, damping), (level_variance, 0.0, slope_variance)
+        power, added, prior = (1.0, 0.0, 1.0), (0.0, 0.0, 0.0, 0.0, 0.0), (0.0, 0.0, p_aa, 0.0, p_bb)
         for t in range(periods):
-            aa, ab, bb = (
-                f_aa**2 * p_aa + f_ab**2 * p_bb + q_aa,
-                f_ab * f_bb * p_bb + q_ab,
-                f_bb**2 * p_bb + q_bb,
-            )
-            law = (
-                f_aa,
-                f_ab,
-                f_bb,
-                q_aa,
-                q_ab,
-                q_bb,
-                aa,
-                ab,
-                bb,
-                level + slope * t,
-                noise,
-                1 / np.sqrt(aa + noise),
-            )
-            for column in range(12):
-                table[t, k, column] = law[column]
-            q_aa += f_aa**2 * level_variance + f_ab**2 * slope_variance
-            q_ab += f_ab * f_bb * slope_variance
-            q_bb += f_bb**2 * slope_variance
-            f_aa, f_ab, f_bb = reversion * f_aa, reversion * f_ab + f_bb, damping * f_bb
+            outcome = (level + slope * t, noise, 1 / np.sqrt(prior[2] + noise))
+            for column, entry in enumerate(power + added[2:] + prior[2:] + outcome):
+                table[t, k, column] = entry
+            added, prior = _propagate(added, step, shocks), _propagate(prior, step, shocks)
+            power = (reversion * power[0], reversion * power[1] + power[2], damping * power[2])
     return table
 
 
 def laws_along(parameters: np.ndarray, path: np.ndarray, periods: int) -> np.ndarray:
-    """With ``path`` (period, cluster) added to the means."""
+    """The `laws`, with ``path`` (period, cluster) added to the means."""
     table = laws(parameters, periods)
     table[..., MEAN] += path[:periods]
     return table
+
+
+@kernel
+def parameter_gradient(parameters: np.ndarray, columns: np.ndarray, law_gradient: np.ndarray) -> np.ndarray:
+    """Carry a gradient in the `laws` back to these ``columns`` of the parameters.
+
+    The laws up to `NOISE` are polynomials in the parameters, so central differences are accurate.
+    """
+    gradient, periods, step = np.zeros(parameters.shape), len(law_gradient), 1e-5
+    for column in columns:
+        for sign in (-1.0, 1.0):
+            moved = parameters.copy()
+            for k in range(len(moved)):
+                moved[k, column] += sign * step
+            table = laws(moved, periods)
+            for t, k, entry in np.ndindex(periods, len(moved), NOISE + 1):
+                gradient[k, column] += sign / (2 * step) * table[t, k, entry] * law_gradient[t, k, entry]
+    return gradient
+
+
+@inlined
+def law(laws: np.ndarray, t: int, k: int, column: int) -> float:
+    """One entry of the `laws`. If they have a fourth axis of lanes, k is a block of clusters."""
+    if laws.ndim == 3:
+        return laws[np.uint64(t), np.uint64(k), column]
+    return lanes.read(laws, (t, k, column))
+
+
+@inlined
+def matrix(laws: np.ndarray, t: int, k: int, column: int) -> Triple:
+    """F, Q or P, by the column of its first element."""
+    return law(laws, t, k, column), law(laws, t, k, column + 1), law(laws, t, k, column + 2)
 
 
 @inlined
@@ -109,19 +127,10 @@ def save(store: np.ndarray, index: int, moments: Moments) -> None:
 
 
 @inlined
-def predict(state: Moments, since: int, laws: np.ndarray, k: int, t: int) -> Moments:
-    """Carry a state from period ``since`` to t. A negative ``since`` means that nothing has been seen."""
-    if since < 0:
-        return 0.0, 0.0, laws[t, k, P_AA], laws[t, k, P_AB], laws[t, k, P_BB]
-    gap = t - since
-    moved = laws[gap, k, F_AA], laws[gap, k, F_AB], laws[gap, k, F_BB]
-    return carried(state, moved, (laws[gap, k, Q_AA], laws[gap, k, Q_AB], laws[gap, k, Q_BB]))
-
-
-@inlined
-def carried(state: Moments, moved: tuple[float, float, float], added: tuple[float, float, float]) -> Moments:
-    """Through a transition, with its noise."""
-    (a, b, aa, ab, bb), (f_aa, f_ab, f_bb) = state, moved
+def _propagate(state: Moments, transition: Triple, added: Triple) -> Moments:
+    """From the mean m and the covariance P to F m and F P Fᵀ + Q."""
+    a, b, aa, ab, bb = state
+    f_aa, f_ab, f_bb = transition
     cross = f_aa * ab + f_ab * bb
     return (
         f_aa * a + f_ab * b,
@@ -133,144 +142,112 @@ def carried(state: Moments, moved: tuple[float, float, float], added: tuple[floa
 
 
 @inlined
-def observe(state: Moments, deviation: float, noise: float) -> Moments:
+def predict(state: Moments, since: int, laws: np.ndarray, k: int, t: int) -> Moments:
+    """Carry a state from period ``since`` to t. A negative ``since`` starts a series, and the state is ignored."""
+    if since < 0:
+        aa, ab, bb = matrix(laws, t, k, P_AA)
+        zero = 0.0 * aa  # A number or lanes, as the laws are.
+        return zero, zero, aa, ab, bb
+    return _propagate(state, matrix(laws, t - since, k, F_AA), matrix(laws, t - since, k, Q_AA))
+
+
+@inlined
+def condition(state: Moments, deviation: float, noise: float) -> Moments:
+    """The state given that ``a`` plus noise of this variance came to ``deviation``."""
     a, b, aa, ab, bb = state
-    weight = 1 / (aa + noise)
-    surprise = (deviation - a) * weight
+    precision = 1 / (aa + noise)
+    surprise = (deviation - a) * precision
     return (
         a + aa * surprise,
         b + ab * surprise,
-        aa * noise * weight,
-        ab * noise * weight,
-        bb - ab * ab * weight,
+        aa * noise * precision,
+        ab * noise * precision,
+        bb - ab * ab * precision,
     )
 
 
 @inlined
-def combine(state: Moments, message: Moments) -> Moments:
-    """A state's moments given a likelihood in information form. Neither matrix need be invertible."""
-    a, b, aa, ab, bb = state
-    shift_a, shift_b, w_aa, w_ab, w_bb = message
-    m_aa, m_ab = 1 + aa * w_aa + ab * w_ab, aa * w_ab + ab * w_bb
-    m_ba, m_bb = ab * w_aa + bb * w_ab, 1 + ab * w_ab + bb * w_bb
-    scale = 1 / (m_aa * m_bb - m_ab * m_ba)
-    a, b = a + aa * shift_a + ab * shift_b, b + ab * shift_a + bb * shift_b
-    return (
-        (m_bb * a - m_ab * b) * scale,
-        (m_aa * b - m_ba * a) * scale,
-        (m_bb * aa - m_ab * ab) * scale,
-        (m_bb * ab - m_ab * bb) * scale,
-        (m_aa * bb - m_ba * ab) * scale,
-    )
+def filter_step(
+    state: Moments, since: int, laws: np.ndarray, k: int, t: int, outcome: float
+) -> tuple[Moments, float, float]:
+    """The state after one more outcome, that outcome's innovation, and the innovation's variance."""
+    state = predict(state, since, laws, k, t)
+    deviation, noise = outcome - law(laws, t, k, MEAN), law(laws, t, k, NOISE)
+    return condition(state, deviation, noise), deviation - state[0], state[2] + noise
 
 
 @inlined
-def pull_back(message: Moments, laws: np.ndarray, k: int, gap: int) -> Moments:
-    """What a likelihood for a state says about the state ``gap`` periods before."""
-    # Adding noise to a likelihood is `combine` with the roles of precision and covariance exchanged.
-    a, b, aa, ab, bb = combine(
-        message, (0.0, 0.0, laws[gap, k, Q_AA], laws[gap, k, Q_AB], laws[gap, k, Q_BB])
-    )
-    f_aa, f_ab, f_bb = laws[gap, k, F_AA], laws[gap, k, F_AB], laws[gap, k, F_BB]
-    cross = f_ab * aa + f_bb * ab
-    return (
-        f_aa * a,
-        f_ab * a + f_bb * b,
-        f_aa * f_aa * aa,
-        f_aa * cross,
-        f_ab * cross + f_bb * (f_ab * ab + f_bb * bb),
-    )
+def filter_columns(
+    state: Moments, since: int, laws: np.ndarray, k: int, t: int, means: np.ndarray, row: np.ndarray
+) -> tuple[Moments, float]:
+    """`filter_step` for several series that are seen in the same periods, and so share their covariances.
+
+    ``row`` has each one's deviation and gets its innovation. ``means`` (a or b, series) are updated in place.
+    """
+    state, noise = predict(state, since, laws, k, t), law(laws, t, k, NOISE)
+    variance = state[2] + noise
+    gain_a, gain_b = state[2] / variance, state[3] / variance
+    f_aa, f_ab, f_bb = matrix(laws, t - since, k, F_AA) if since >= 0 else (0.0, 0.0, 0.0)
+    for j in range(row.size):
+        a, b = (f_aa * means[0, j] + f_ab * means[1, j], f_bb * means[1, j]) if since >= 0 else (0.0, 0.0)
+        row[j] -= a
+        means[0, j], means[1, j] = a + gain_a * row[j], b + gain_b * row[j]
+    return condition(state, 0.0, noise), variance
 
 
-@inlined
-def inform(message: Moments, deviation: float, noise: float) -> Moments:
-    """Add an observation to a likelihood."""
-    shift_a, shift_b, aa, ab, bb = message
-    return shift_a + deviation / noise, shift_b, aa + 1 / noise, ab, bb
-
-
-@inlined
-def cluster_logp(
-    period: np.ndarray,
-    outcome: np.ndarray,
-    labels: np.ndarray,
-    cells: tuple[int, int],
-    laws: np.ndarray,
-    k: int,
-    spell: bool,
-) -> float:
-    """The log density of one unit's outcomes in cluster k."""
-    state, since = (0.0, 0.0, 0.0, 0.0, 0.0), -1
-    total, product = 0.0, 1.0
-    for cell in range(cells[0], cells[1]):
-        if labels[cell] != k:
-            since = -1 if spell else since
-        elif not np.isnan(outcome[cell]):
-            t = period[cell]
-            state = predict(state, since, laws, k, t)
-            deviation, noise = outcome[cell] - laws[t, k, MEAN], laws[t, k, NOISE]
-            total += LOG_2PI + (deviation - state[0]) ** 2 / (state[2] + noise)
-            # One logarithm for many variances, as long as their product stays in range.
-            product *= state[2] + noise
-            if not 1e-100 < product < 1e100:
-                total, product = total + np.log(product), 1.0
-            state, since = observe(state, deviation, noise), t
-    return -0.5 * (total if product == 1.0 else total + np.log(product))
+@kernel
+def last_seen(panel: Panel, labels: np.ndarray, clusters: int, seen: np.ndarray) -> np.ndarray:
+    """For each cell, the period of the last ``seen`` cell before it in its series, or -1. It is `predict`'s ``since``."""
+    starts, period, _, spell = panel
+    since, latest = np.empty(labels.size, np.int32), np.empty(clusters, np.int32)
+    for unit in range(starts.size - 1):
+        latest[:] = -1
+        for cell in range(starts[unit], starts[unit + 1]):
+            k = labels[cell]
+            if spell and cell > starts[unit] and labels[cell - 1] != k:
+                latest[k] = -1
+            since[cell] = latest[k]
+            if seen[cell]:
+                latest[k] = period[cell]
+    return since
 
 
 @kernel
 def unit_logps(panel: Panel, labels: np.ndarray, laws: np.ndarray) -> np.ndarray:
-    starts, period, outcome, spell = panel
-    totals = np.zeros(starts.size - 1)
+    """Each unit's log likelihood given its labels."""
+    starts, period, outcome, _ = panel
+    seen, states = ~np.isnan(outcome), np.zeros((laws.shape[1], 5))
+    since, totals = last_seen(panel, labels, len(states), seen), np.zeros(starts.size - 1)
     for unit in range(starts.size - 1):
-        for k in range(laws.shape[1]):
-            totals[unit] += cluster_logp(
-                period, outcome, labels, (starts[unit], starts[unit + 1]), laws, k, spell
-            )
+        for cell in range(starts[unit], starts[unit + 1]):
+            if seen[cell]:
+                k, t = labels[cell], period[cell]
+                state, error, variance = filter_step(load(states, k), since[cell], laws, k, t, outcome[cell])
+                save(states, k, state)
+                totals[unit] -= (LOG_2PI + np.log(variance) + error**2 / variance) / 2
     return totals
 
 
 def marginal_logps(panel: Panel, laws: np.ndarray) -> np.ndarray:
-    """(cell, cluster): of each outcome taken by itself, which is all there is if the states stay at zero."""
+    """The log density (cell, cluster) of each outcome by itself. It is the likelihood if the states stay at zero."""
     inverse_sd = laws[:, :, INVERSE_SD]
     errors = (panel.outcome[:, None] - laws[panel.period, :, MEAN]) * inverse_sd[panel.period]
     return np.nan_to_num((np.log(inverse_sd) - LOG_2PI / 2)[panel.period] - errors**2 / 2)
 
 
-def logp(panel: Panel, labels: np.ndarray, laws: np.ndarray) -> float:
-    return float(unit_logps(panel, labels, laws).sum())
-
-
 @kernel
 def whiten(panel: Panel, labels: np.ndarray, laws: np.ndarray, columns: np.ndarray) -> None:
     """Replace each column, with a row for each observed cell, by its standardised innovations about zero."""
-    starts, period, outcome, spell = panel
-    clusters, width, row = laws.shape[1], columns.shape[1], 0
-    states, since, means = (
-        np.zeros((clusters, 5)),
-        np.empty(clusters, np.int64),
-        np.zeros((clusters, 2, width)),
-    )
-    for unit in range(starts.size - 1):
-        since[:] = -1
-        for cell in range(starts[unit], starts[unit + 1]):
-            k, t = labels[cell], period[cell]
-            if spell and cell > starts[unit] and labels[cell - 1] != k:
-                since[k] = -1
-            if np.isnan(outcome[cell]):
-                continue
-            if since[k] < 0:
-                means[k] = 0.0
-            state, law = predict(load(states, k), since[k], laws, k, t), laws[t - max(since[k], 0), k]
-            weight = 1 / (state[2] + laws[t, k, NOISE])
-            for column in range(width):
-                ahead = law[F_AA] * means[k, 0, column] + law[F_AB] * means[k, 1, column]
-                error = columns[row, column] - ahead
-                means[k, 0, column] = ahead + state[2] * weight * error
-                means[k, 1, column] = law[F_BB] * means[k, 1, column] + state[3] * weight * error
-                columns[row, column] = error * np.sqrt(weight)
-            save(states, k, observe(state, 0.0, laws[t, k, NOISE]))
-            since[k], row = t, row + 1
+    seen, clusters, width = ~np.isnan(panel.outcome), laws.shape[1], columns.shape[1]
+    since = last_seen(panel, labels, clusters, seen)
+    states, means = np.zeros((clusters, 5)), np.zeros((clusters, 2, width))
+    for row, cell in enumerate(np.flatnonzero(seen)):
+        k, t = labels[cell], panel.period[cell]
+        state, variance = filter_columns(load(states, k), since[cell], laws, k, t, means[k], columns[row])
+        save(states, k, state)
+        inverse_sd = 1 / np.sqrt(variance)
+        for column in range(width):
+            columns[row, column] *= inverse_sd
 
 
 @kernel
@@ -278,80 +255,14 @@ def simulate(
     panel: Panel, labels: np.ndarray, laws: np.ndarray, wanted: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Draw the ``wanted`` outcomes in place, each given its unit's earlier ones."""
-    starts, period, outcome, spell = panel
-    states, since = np.zeros((laws.shape[1], 5)), np.empty(laws.shape[1], np.int64)
-    for unit in range(starts.size - 1):
-        since[:] = -1
-        for cell in range(starts[unit], starts[unit + 1]):
+    _, period, outcome, _ = panel
+    seen, states = wanted | ~np.isnan(outcome), np.zeros((laws.shape[1], 5))
+    since = last_seen(panel, labels, len(states), seen)
+    for cell in range(labels.size):
+        if seen[cell]:
             k, t = labels[cell], period[cell]
-            if spell and cell > starts[unit] and labels[cell - 1] != k:
-                since[k] = -1
-            if wanted[cell] or not np.isnan(outcome[cell]):
-                state = predict(load(states, k), since[k], laws, k, t)
-                mean, noise = laws[t, k, MEAN], laws[t, k, NOISE]
-                if wanted[cell]:
-                    outcome[cell] = mean + state[0] + np.sqrt(state[2] + noise) * rng.standard_normal()
-                save(states, k, observe(state, outcome[cell] - mean, noise))
-                since[k] = t
-
-
-@inlined
-def backward_messages(
-    period: np.ndarray,
-    outcome: np.ndarray,
-    labels: np.ndarray,
-    cells: tuple[int, int],
-    laws: np.ndarray,
-    spell: bool,
-    messages: np.ndarray,
-    following: np.ndarray,
-    upcoming: np.ndarray,
-) -> None:
-    """For each cell of a unit, the likelihood of its state from this and later outcomes of its cluster.
-
-    ``following`` links a cell to the next one of its cluster and ``upcoming`` a cluster to its first cell, both
-    counted from the unit's start and -1 if there is none.
-    """
-    first, end = cells
-    upcoming[:] = -1
-    for cell in range(end - 1, first - 1, -1):
-        k, t = labels[cell], period[cell]
-        later = upcoming[k]
-        if spell and later != cell + 1 - first:
-            later = -1
-        message = (0.0, 0.0, 0.0, 0.0, 0.0)
-        if later >= 0:
-            message = pull_back(load(messages, later), laws, k, period[first + later] - t)
-        if not np.isnan(outcome[cell]):
-            message = inform(message, outcome[cell] - laws[t, k, MEAN], laws[t, k, NOISE])
-        save(messages, cell - first, message)
-        following[cell - first], upcoming[k] = later, cell - first
-
-
-@kernel
-def draw_states(panel: Panel, labels: np.ndarray, laws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A joint draw of (a, b) at every cell, for the cluster that the unit is in.
-
-    This is Kalman FFBS run from the other end, which stays exact when a variance is zero.
-    """
-    starts, period, outcome, spell = panel
-    periods, clusters = laws.shape[:2]
-    messages, following = np.empty((periods, 5)), np.empty(periods, np.int64)
-    upcoming, previous = np.empty(clusters, np.int64), np.empty(clusters, np.int64)
-    drawn = np.zeros((outcome.size, 2))
-    for unit in range(starts.size - 1):
-        first, end = starts[unit], starts[unit + 1]
-        backward_messages(period, outcome, labels, (first, end), laws, spell, messages, following, upcoming)
-        previous[:] = -1
-        for cell in range(first, end):
-            k = labels[cell]
-            last = previous[k]
-            since = -1 if last < 0 or (spell and last != cell - 1) else period[last]
-            state = predict((drawn[last, 0], drawn[last, 1], 0.0, 0.0, 0.0), since, laws, k, period[cell])
-            a, b, aa, ab, bb = combine(state, load(messages, cell - first))
-            step = np.sqrt(max(aa, 0.0)) * rng.standard_normal()
-            lean = ab / aa if aa > 0 else 0.0
-            drawn[cell, 0] = a + step
-            drawn[cell, 1] = b + lean * step + np.sqrt(max(bb - lean * ab, 0.0)) * rng.standard_normal()
-            previous[k] = cell
-    return drawn
+            state = predict(load(states, k), since[cell], laws, k, t)
+            mean, noise = law(laws, t, k, MEAN), law(laws, t, k, NOISE)
+            if wanted[cell]:
+                outcome[cell] = mean + state[0] + np.sqrt(state[2] + noise) * rng.standard_normal()
+            save(states, k, condition(state, outcome[cell] - mean, noise))

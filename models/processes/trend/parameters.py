@@ -2,57 +2,37 @@
 
 import numpy as np
 
-from models.mcmc.metropolis import Walk, accept, propose
+from models.mcmc.metropolis import Walk, metropolis
 from models.mcmc.scalar_priors import from_walk
 from models.numerics.jit import kernel
-from models.processes.trend import kalman, sufficient
-
-_FIRST_VARIANCE, _AFTER_VARIANCES = kalman.VARIANCES.start, kalman.VARIANCES.stop
+from models.processes.trend.sufficient import Groups, cluster_logps
 
 
 @kernel
-def _log_density(
-    groups: sufficient.Groups,
-    packed: np.ndarray,
-    path: np.ndarray,
-    columns: np.ndarray,
-    position: np.ndarray,
-    priors: np.ndarray,
-) -> np.ndarray:
-    (values, density), last = from_walk(position, priors), len(position) - 1
+def _log_density(given: tuple, columns: np.ndarray, priors: np.ndarray, position: np.ndarray) -> np.ndarray:
+    groups, packed, path = given
+    values, density = from_walk(position, priors)
+    last = len(position) - 1
     for k in range(len(packed)):
         for at in range(columns.size):
             packed[k, columns[at]] = values[min(k, last), at]
-    laws = kalman.laws(packed, len(path))
-    for t in range(len(path)):
-        for k in range(len(packed)):
-            laws[t, k, kalman.MEAN] += path[t, min(k, path.shape[1] - 1)]
-    for k, term in enumerate(sufficient.logp(groups, laws)):
-        density[min(k, last)] += term if packed[k, _FIRST_VARIANCE:_AFTER_VARIANCES].min() >= 0 else -np.inf
+    for k, term in enumerate(cluster_logps(groups, packed, path)):
+        density[min(k, last)] += term
     return density
 
 
 @kernel
 def move_parameters(
-    groups: sufficient.Groups,
-    packed: np.ndarray,
-    path: np.ndarray,
+    given: tuple[Groups, np.ndarray, np.ndarray],
     columns: np.ndarray,
-    position: np.ndarray,
     priors: np.ndarray,
+    position: np.ndarray,
     walk: Walk,
-    moves: int,
+    proposals: int,
     rng: np.random.Generator,
 ) -> None:
-    """These ``columns`` of `kalman.pack`'s array. ``position`` has a row for each cluster, or one for all."""
-    density = _log_density(groups, packed, path, columns, position, priors)
-    for _ in range(moves):
-        proposal = propose(walk, position, rng)
-        accept(
-            walk,
-            position,
-            density,
-            proposal,
-            _log_density(groups, packed, path, columns, proposal, priors),
-            rng,
-        )
+    """Move these ``columns`` of the parameters, where ``given`` are the arguments of `cluster_logps`.
+
+    ``position`` has a row for each cluster, or one for all.
+    """
+    metropolis(_log_density, (given, columns, priors), position, walk, proposals, rng)

@@ -125,7 +125,7 @@ def _gains(gains: np.ndarray, laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         before, k, t = gains[gain, 0], gains[gain, 1], gains[gain, 2]
         since, noise = gains[before, 2], laws[t, k, NOISE]
         state = kalman.predict(kalman.load(after, before), since, laws, k, t)
-        kalman.save(after, gain, kalman.observe(state, 0.0, noise))
+        kalman.save(after, gain, kalman.condition(state, 0.0, noise))
         for column in (F_AA, F_AB, F_BB):
             numbers[gain, column] = laws[t - max(since, 0), k, column]
         precision = 1 / (state[2] + noise)
@@ -245,16 +245,3 @@ def sum_pool(
             back[parent, 2] += mass
             counts[own[row, _MOVE]] += mass
     return evidence, weights, counts, _law_gradient(gains, numbers, after, pulls, laws)
-
-
-@kernel
-def parameter_gradient(parameters: np.ndarray, columns: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    """From the gradient in the laws, by central differences: those that matter are polynomials."""
-    found = np.zeros(parameters.shape)
-    for column in columns:
-        up, down = parameters.copy(), parameters.copy()
-        up[:, column] += 1e-5
-        down[:, column] -= 1e-5
-        slopes = (kalman.laws(up, len(pulls)) - kalman.laws(down, len(pulls))) * pulls / 2e-5
-        found[:, column] = slopes[:, :, : NOISE + 1].sum(axis=2).sum(axis=0)
-    return found

@@ -8,16 +8,23 @@ a likelihood then stops growing with the number of units.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from models.numerics.cholesky import factorise
 from models.numerics.jit import kernel
-from models.processes.trend.kalman import F_AA, F_AB, F_BB, LOG_2PI, MEAN, NOISE, Panel, observe, predict
+from models.processes.trend import kalman
+from models.processes.trend.kalman import LOG_2PI, MEAN, Panel, filter_columns, law
 
 _KEY_BITS = 62
+_FIRST_VARIANCE, _AFTER_VARIANCES = kalman.VARIANCES.start, kalman.VARIANCES.stop
 
 
 class Groups(NamedTuple):
+    """The groups' periods and values lie end to end, and each group's begin at its element of the starts."""
+
     cluster: np.ndarray
     members: np.ndarray
+    """The number of series in each group."""
     period_starts: np.ndarray
     periods: np.ndarray
     value_starts: np.ndarray
@@ -27,178 +34,146 @@ class Groups(NamedTuple):
 
 def summarise(panel: Panel, labels: np.ndarray, clusters: int) -> Groups:
     periods = panel.periods
-    series, keys = _series(panel, labels, clusters, periods + clusters.bit_length() <= _KEY_BITS)
-    group, groups = _number(keys, min(keys.size, clusters << min(periods, 40)))
-    return _compress(panel, labels, series, group, groups, periods)
+    since = kalman.last_seen(panel, labels, clusters, ~np.isnan(panel.outcome))
+    firsts, following, keys = _series(panel, labels, clusters, since)
+    # Where the periods do not fit in a key, each series is a group of its own.
+    group = (
+        pd.factorize(keys, size_hint=1024)[0]
+        if periods + clusters.bit_length() <= _KEY_BITS
+        else np.arange(keys.size)
+    )
+    return _compress(panel, labels, firsts, following, group, periods)
 
 
 @kernel
 def _series(
-    panel: Panel, labels: np.ndarray, clusters: int, by_pattern: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Link each observed cell to the next of its series, and list each series' key and first cell."""
-    starts, period, outcome, spell = panel
-    links = np.empty((2, outcome.size), np.int32)
-    keys = np.empty(outcome.size, np.int64)
+    panel: Panel, labels: np.ndarray, clusters: int, since: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each series' first cell, each cell's next in its series or -1, and each series' cluster and periods as a key."""
+    _, period, outcome, _ = panel
+    firsts, following = np.empty(outcome.size, np.int32), np.empty(outcome.size, np.int32)
+    keys, count = np.empty(outcome.size, np.int64), 0
     current, latest = np.empty(clusters, np.int64), np.empty(clusters, np.int64)
-    count = 0
-    for unit in range(starts.size - 1):
-        current[:] = -1
-        for cell in range(starts[unit], starts[unit + 1]):
-            k = labels[cell]
-            if spell and cell > starts[unit] and labels[cell - 1] != k:
-                current[k] = -1
-            if np.isnan(outcome[cell]):
-                continue
-            if current[k] < 0:
-                current[k], links[1, count], keys[count] = count, cell, k if by_pattern else count
-                count += 1
-            else:
-                links[0, latest[k]] = cell
-            links[0, cell], latest[k] = -1, cell
-            if by_pattern:
-                keys[current[k]] += clusters << period[cell]
-    return links, keys[:count]
-
-
-@kernel
-def _number(keys: np.ndarray, most: int) -> tuple[np.ndarray, int]:
-    """Number the at most ``most`` distinct keys in order of appearance, by open addressing."""
-    bits = int(np.log2(most + 1)) + 2
-    known, numbers = np.full(1 << bits, -1), np.empty(1 << bits, np.int32)
-    group = np.empty(keys.size, np.int32)
-    count = 0
-    for index, key in enumerate(keys):
-        slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
-        while known[slot] != key:
-            if known[slot] < 0:
-                known[slot], numbers[slot] = key, count
-                count += 1
-            else:
-                slot = (slot + 1) & (known.size - 1)
-        group[index] = numbers[slot]
-    return group, count
+    for cell in range(outcome.size):
+        k = labels[cell]
+        if np.isnan(outcome[cell]):
+            continue
+        if since[cell] < 0:
+            current[k], firsts[count], keys[count] = count, cell, k
+            count += 1
+        else:
+            following[latest[k]] = cell
+        following[cell], latest[k] = -1, cell
+        keys[current[k]] += clusters << min(period[cell], _KEY_BITS)
+    return firsts[:count], following, keys[:count]
 
 
 @kernel
 def _compress(
-    panel: Panel, labels: np.ndarray, links: np.ndarray, group: np.ndarray, groups: int, longest: int
+    panel: Panel,
+    labels: np.ndarray,
+    firsts: np.ndarray,
+    following: np.ndarray,
+    group: np.ndarray,
+    longest: int,
 ) -> Groups:
+    """A group with more members than rows is scattered and factorised. A smaller one keeps its own series."""
     _, period, outcome, _ = panel
-    count, example = np.zeros(groups, np.int64), np.empty(groups, np.int64)
+    groups = group.max() + 1 if group.size else 0
+    members, example = np.zeros(groups, np.int64), np.empty(groups, np.int64)
     for series, g in enumerate(group):
-        count[g] += 1
-        example[g] = links[1, series]
+        members[g] += 1
+        example[g] = firsts[series]
     cluster, periods = np.empty(groups, np.int64), np.empty(min(outcome.size, groups * longest), np.int32)
     period_starts, value_starts = np.zeros(groups + 1, np.int64), np.zeros(groups + 1, np.int64)
     for g in range(groups):
         cell, end, cluster[g] = example[g], period_starts[g], labels[example[g]]
         while cell >= 0:
-            periods[end], end, cell = period[cell], end + 1, links[0, cell]
-        size = end - period_starts[g] + 1
-        period_starts[g + 1], value_starts[g + 1] = end, value_starts[g] + size * min(size, count[g])
+            periods[end] = period[cell]
+            end, cell = end + 1, following[cell]
+        rows = end - period_starts[g] + 1
+        period_starts[g + 1], value_starts[g + 1] = end, value_starts[g] + rows * min(rows, members[g])
 
-    values, filled, own = np.zeros(value_starts[-1]), np.zeros(groups, np.int64), np.ones(longest + 1)
+    values, filled, column = np.zeros(value_starts[-1]), np.zeros(groups, np.int64), np.ones(longest + 1)
     for series, g in enumerate(group):
-        size, at, cell = period_starts[g + 1] - period_starts[g] + 1, value_starts[g], links[1, series]
-        # Scatter about one member's outcome, so that a large common level costs no precision.
-        centre = outcome[example[g]] if count[g] > size else 0.0
-        for i in range(1, size):
-            own[i], cell = outcome[cell] - centre, links[0, cell]
-        for i in range(size):
-            if count[g] > size:
+        rows, at, cell = period_starts[g + 1] - period_starts[g] + 1, value_starts[g], firsts[series]
+        # The scatter is about one member's outcome, so that a large common level costs no precision.
+        centre = outcome[example[g]] if members[g] > rows else 0.0
+        for i in range(1, rows):
+            column[i], cell = outcome[cell] - centre, following[cell]
+        for i in range(rows):
+            if members[g] > rows:
                 for j in range(i + 1):
-                    values[at + i * size + j] += own[i] * own[j]
+                    values[at + i * rows + j] += column[i] * column[j]
             else:
-                values[at + i * count[g] + filled[g]] = own[i]
+                values[at + i * members[g] + filled[g]] = column[i]
         filled[g] += 1
     for g in range(groups):
-        size = period_starts[g + 1] - period_starts[g] + 1
-        if count[g] > size:
-            root = values[value_starts[g] : value_starts[g + 1]]
-            _semidefinite_cholesky(root, size)
-            for i in range(1, size):
-                root[i * size] += outcome[example[g]] * root[0]
-    return Groups(cluster, count, period_starts, periods, value_starts, values)
+        rows = period_starts[g + 1] - period_starts[g] + 1
+        if members[g] > rows:
+            root = values[value_starts[g] : value_starts[g + 1]].reshape((rows, rows))
+            factorise(root)
+            for i in range(1, rows):
+                root[i, 0] += outcome[example[g]] * root[0, 0]
+    return Groups(cluster, members, period_starts, periods, value_starts, values)
 
 
 @kernel
-def _semidefinite_cholesky(matrix: np.ndarray, size: int) -> None:
-    """In place, on the lower triangle of a flat matrix. Tied outcomes make it singular."""
-    for j in range(size):
-        floor = 1e-13 * matrix[j * size + j]
-        for i in range(j, size):
-            for earlier in range(j):
-                matrix[i * size + j] -= matrix[i * size + earlier] * matrix[j * size + earlier]
-        pivot = matrix[j * size + j]
-        for i in range(j, size):
-            matrix[i * size + j] *= 1 / np.sqrt(pivot) if pivot > floor else 0.0
-
-
-@kernel
-def logp(groups: Groups, laws: np.ndarray) -> np.ndarray:
-    """The log likelihood of each cluster."""
-    cluster, count, period_starts, periods, value_starts, values = groups
-    total = np.zeros(laws.shape[1])
-    a, b = np.empty(len(laws) + 1), np.empty(len(laws) + 1)
+def cluster_logps(groups: Groups, parameters: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """Each cluster's log likelihood, from `kalman.pack`'s parameters and a ``path`` (period, cluster)."""
+    cluster, members, period_starts, periods, value_starts, values = groups
+    laws, totals = kalman.laws(parameters, len(path)), np.zeros(len(parameters))
+    means, errors = np.empty((2, len(path) + 1)), np.empty(len(path) + 1)
     for g, k in enumerate(cluster):
         length, at = period_starts[g + 1] - period_starts[g], value_starts[g]
-        width = min(length + 1, count[g])
-        for j in range(width):
-            a[j] = b[j] = 0.0
-        state, since, squares, log_variance, product = (0.0, 0.0, 0.0, 0.0, 0.0), -1, 0.0, 0.0, 1.0
+        row = errors[: min(length + 1, members[g])]
+        state, since = (0.0, 0.0, 0.0, 0.0, 0.0), -1
+        squares, log_determinant, product = 0.0, 0.0, 1.0
         for i in range(length):
-            t = periods[period_starts[g] + i]
-            state = predict(state, since, laws, k, t)
-            gap, mean, noise = t - max(since, 0), laws[t, k, MEAN], laws[t, k, NOISE]
-            f_aa, f_ab, f_bb = laws[gap, k, F_AA], laws[gap, k, F_AB], laws[gap, k, F_BB]
-            weight = 1 / (state[2] + noise)
-            for j in range(width):
-                ahead = f_aa * a[j] + f_ab * b[j]
-                error = values[at + (i + 1) * width + j] - mean * values[at + j] - ahead
-                squares += error * error * weight
-                a[j], b[j] = ahead + state[2] * weight * error, f_bb * b[j] + state[3] * weight * error
-            product *= state[2] + noise
+            t = np.int64(periods[period_starts[g] + i])
+            mean = law(laws, t, k, MEAN) + path[t, k]
+            for j in range(row.size):
+                row[j] = values[np.uint64(at + (i + 1) * row.size + j)] - mean * values[np.uint64(at + j)]
+            state, variance = filter_columns(state, since, laws, k, t, means, row)
+            for j in range(row.size):
+                squares += row[j] ** 2 / variance
+            # One logarithm serves many variances, as long as their product stays in range.
+            since, product = t, product * variance
             if i == length - 1 or not 1e-100 < product < 1e100:
-                log_variance, product = log_variance + np.log(product), 1.0
-            state, since = observe(state, 0.0, noise), t
-        total[k] -= 0.5 * (squares + count[g] * (log_variance + length * LOG_2PI))
-    return total
+                log_determinant, product = log_determinant + np.log(product), 1.0
+        totals[k] -= (squares + members[g] * (log_determinant + length * LOG_2PI)) / 2
+    for k in range(len(parameters)):
+        if not parameters[k, _FIRST_VARIANCE:_AFTER_VARIANCES].min() >= 0:
+            totals[k] = -np.inf
+    return totals
 
 
 @kernel
 def information(groups: Groups, laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The likelihood's precision (cluster, period, period) and gradient (cluster, period) in the clusters' means."""
-    cluster, count, period_starts, periods, value_starts, values = groups
+    cluster, members, period_starts, periods, value_starts, values = groups
     longest, clusters = laws.shape[:2]
     precision, gradient = np.zeros((clusters, longest, longest)), np.zeros((clusters, longest))
     # The filter runs on the members' summed residuals, in place zero, and on a unit change of each period's mean.
-    a, b, errors = np.empty(longest + 1), np.empty(longest + 1), np.empty(longest + 1)
+    means, row = np.empty((2, longest + 1)), np.empty(longest + 1)
     for g, k in enumerate(cluster):
-        start, length, at = period_starts[g], period_starts[g + 1] - period_starts[g], value_starts[g]
-        width = min(length + 1, count[g])
-        for j in range(length + 1):
-            a[j] = b[j] = 0.0
+        own, at = periods[period_starts[g] : period_starts[g + 1]], value_starts[g]
+        width = min(own.size + 1, members[g])
         state, since = (0.0, 0.0, 0.0, 0.0, 0.0), -1
-        for i in range(length):
-            t = periods[start + i]
-            state = predict(state, since, laws, k, t)
-            gap, noise, summed = t - max(since, 0), laws[t, k, NOISE], -count[g] * laws[t, k, MEAN]
+        for i, t in enumerate(own):
+            row[0] = -members[g] * law(laws, t, k, MEAN)
             for j in range(width):
-                summed += values[at + j] * values[at + (i + 1) * width + j]
-            weight = 1 / (state[2] + noise)
-            for j in range(i + 2):
-                ahead = laws[gap, k, F_AA] * a[j] + laws[gap, k, F_AB] * b[j]
-                errors[j] = (summed if j == 0 else 1.0 if j == i + 1 else 0.0) - ahead
-                a[j] = ahead + state[2] * weight * errors[j]
-                b[j] = laws[gap, k, F_BB] * b[j] + state[3] * weight * errors[j]
+                row[0] += values[at + j] * values[at + (i + 1) * width + j]
+            row[1 : i + 1], row[i + 1] = 0.0, 1.0
+            means[0, i + 1] = means[1, i + 1] = 0.0
+            state, variance = filter_columns(state, since, laws, k, t, means, row[: i + 2])
             for j in range(i + 1):
-                one, weighted = periods[start + j], weight * errors[j + 1]
-                gradient[k, one] += weighted * errors[0]
+                weighted = row[j + 1] / variance
+                gradient[k, own[j]] += weighted * row[0]
                 for other in range(j + 1):
-                    precision[k, one, periods[start + other]] += count[g] * weighted * errors[other + 1]
-            state, since = observe(state, 0.0, noise), t
-    for t in range(longest):
-        for earlier in range(t):
-            precision[:, earlier, t] = precision[:, t, earlier]
+                    precision[k, own[j], own[other]] += members[g] * weighted * row[other + 1]
+            since = t
+    for k, t, earlier in np.ndindex(precision.shape):
+        if earlier < t:
+            precision[k, earlier, t] = precision[k, t, earlier]
     return precision, gradient

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -9,8 +11,9 @@ import inference
 from inference import checks
 from models.distributions import MarkovChain, SwitchingTrend
 from models.graph.expression import Expression
+from models.graph.structure import Reader
 from models.processes.trend.kalman import PARAMETERS
-from tests.support.moments import of_reference
+from tests.support.moments import of_reference, quadrature
 from tests.support.oracles import assert_marginals, assert_moments, initial_point, run_step
 from tests.support.trend import THETA, dense_logp
 
@@ -70,6 +73,40 @@ def test_collapsed_variance_matches_quadrature(transform):
     assert_moments(run_step(step, initial_point(model), 800, lambda point: read(point)[0]), *exact)
 
 
+def test_many_clusters_under_a_prior_that_no_kernel_knows():
+    clusters, period = 10, np.arange(6)
+    outcome = np.random.default_rng(1).normal(size=(clusters, 6)) * np.linspace(0.4, 2, clusters)[:, None]
+    with pm.Model() as model:
+        noise = pm.HalfCauchy("noise", 1, shape=clusters)
+        SwitchingTrend(
+            "y",
+            np.repeat(np.arange(clusters), 6),
+            **dict(zip(PARAMETERS, THETA[0], strict=True)) | {"noise_variance": noise},
+            lengths=[6] * clusters,
+            observed=outcome.ravel(),
+        )
+
+    def log_posterior(cluster, log_noise):
+        theta = THETA[:1].copy()
+        theta[0, PARAMETERS.index("noise_variance")] = np.exp(log_noise)
+        prior = stats.halfcauchy.logpdf(np.exp(log_noise)) + log_noise
+        return prior + dense_logp(theta, np.zeros(6, int), period, outcome[cluster], False)
+
+    exact = [quadrature(partial(log_posterior, cluster), -14, 7)[:2] for cluster in range(clusters)]
+    [step] = inference.gibbs_steps(model)
+    assert step.name == "process_metropolis"
+    drawn = run_step(step, initial_point(model), 4000, lambda point: point["noise_log__"])
+    assert_marginals(drawn, *np.transpose(exact))
+
+
+def test_a_negative_variance_has_no_likelihood():
+    with pm.Model() as model:
+        y = trend(level_variance=pm.Normal("level_variance", shape=3))
+    given = Reader(model, y)({"level_variance": np.array([0.1, 0.1, -1e-3])})
+    assert (y.owner.op.log_likelihood(given) == -np.inf).all()
+    assert np.isfinite(y.owner.op.separate_terms(given)).tolist() == [True, True, False]
+
+
 GRID = np.linspace(-3, 3, 121)
 
 
@@ -83,7 +120,7 @@ def normal_prior():
 
 
 def another_family():
-    return pm.Logistic("level", 1, 0.2), stats.logistic.logpdf(GRID, 1, 0.2), "TrendParameters"
+    return pm.Logistic("level", 1, 0.2), stats.logistic.logpdf(GRID, 1, 0.2), "ProcessMetropolis"
 
 
 def hierarchical():

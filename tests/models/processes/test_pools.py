@@ -81,5 +81,5 @@ def test_the_gradient_with_slopes_of_households_own():
     steps = 1e-6 * np.eye(THETA.size).reshape(-1, *THETA.shape)
     slopes = [(found(THETA + step)[0] - found(THETA - step)[0]) / 2e-6 for step in steps]
     assert found(THETA)[0] == pytest.approx(special.logsumexp(log_joints(moves, False)))
-    gradient = pool_sums.parameter_gradient(THETA, np.arange(9), found(THETA)[3])
+    gradient = kalman.parameter_gradient(THETA, np.arange(9), found(THETA)[3])
     assert gradient.ravel() == pytest.approx(slopes, abs=1e-6)

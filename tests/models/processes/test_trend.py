@@ -2,10 +2,18 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from models.numerics.transitions import Transitions
-from models.processes.trend import kalman, label_moves, regrouping, sufficient
+from models.processes.trend import (
+    enumeration,
+    kalman,
+    label_moves,
+    mixture_filter,
+    regrouping,
+    smoothing,
+    sufficient,
+)
 from tests.support.oracles import assert_frequencies, assert_moments
 from tests.support.trend import THETA, dense_logp, outcome_moments, state_covariance
 
@@ -23,7 +31,7 @@ def copies(count, spell, outcome=OUTCOME):
 @memories
 def test_likelihood_is_the_dense_gaussian(spell):
     for path in PATHS:
-        assert kalman.logp(copies(1, spell), path, LAWS) == pytest.approx(
+        assert kalman.unit_logps(copies(1, spell), path, LAWS).sum() == pytest.approx(
             dense_logp(THETA, path, PERIOD, OUTCOME, spell)
         )
 
@@ -41,13 +49,29 @@ def test_sufficient_statistics_keep_the_likelihood(spell, units, periods):
     )
     labels, laws = rng.integers(3, size=outcome.size, dtype=np.int16), kalman.laws(theta, periods)
     groups = sufficient.summarise(panel, labels, 3)
-    assert sufficient.logp(groups, laws).sum() == pytest.approx(kalman.logp(panel, labels, laws), rel=1e-10)
+    terms = sufficient.cluster_logps(groups, theta, np.zeros((periods, 3)))
+    assert terms.sum() == pytest.approx(kalman.unit_logps(panel, labels, laws).sum(), rel=1e-10)
 
 
 def test_sufficient_statistics_of_identical_series():
     panel, labels = copies(50, False), np.tile(PATHS[10], 50)
     groups = sufficient.summarise(panel, labels, 3)
-    assert sufficient.logp(groups, LAWS).sum() == pytest.approx(kalman.logp(panel, labels, LAWS), rel=1e-10)
+    terms = sufficient.cluster_logps(groups, THETA, np.zeros((7, 3)))
+    assert terms.sum() == pytest.approx(kalman.unit_logps(panel, labels, LAWS).sum(), rel=1e-10)
+
+
+@memories
+def test_information_about_the_means_is_the_dense_gaussians(spell):
+    labels, seen = np.tile(PATHS[[10, 40, 40]], (9, 1)), np.isfinite(OUTCOME)
+    precision, gradient = np.zeros((3, 7, 7)), np.zeros((3, 7))
+    for path in labels:
+        mean, covariance = outcome_moments(THETA, path, PERIOD, spell)
+        inverse, k, t = np.linalg.inv(covariance[np.ix_(seen, seen)]), path[seen], PERIOD[seen]
+        precision[k[:, None], t[:, None], t] += inverse
+        gradient[k, t] += inverse @ (OUTCOME - mean)[seen]
+    found = sufficient.information(sufficient.summarise(copies(27, spell), labels.ravel(), 3), LAWS)
+    np.testing.assert_allclose(found[0], precision, atol=1e-9)
+    np.testing.assert_allclose(found[1], gradient, atol=1e-9)
 
 
 def label_problem(count, spell, link, persistent):
@@ -71,9 +95,7 @@ def path_numbers(labels):
 MOVES = {
     "sites": lambda *given, rng: label_moves.sweep_sites(*given, False, rng),
     "beam": lambda *given, rng: label_moves.sweep_sites(*given, True, rng),
-    "swap": lambda *given, rng: label_moves.swap_labels(*given, rng),
     "regroup": lambda *given, rng: regrouping.regroup(*given, rng),
-    "spells": lambda *given, rng: label_moves.draw_spells(*given, 1.0, rng),
 }
 
 
@@ -128,6 +150,67 @@ def test_sweeps_reach_the_enumerated_posterior(spell, link, sweeps):
     assert_frequencies(path_numbers(labels), exact)
 
 
+@memories
+def test_a_sweep_with_patterns_is_an_exact_draw(spell):
+    transitions, panel, exact = label_problem(10_000, spell, "logit", True)
+    labels, patterns = np.zeros(panel.outcome.size, np.int16), enumeration.patterns_of(panel, 3)
+    assert label_moves.update(transitions, panel, labels, LAWS, np.random.default_rng(3), patterns=patterns)
+    assert_frequencies(path_numbers(labels), exact)
+
+
+def test_a_sweep_is_an_exact_draw_where_the_states_stay_at_zero():
+    transitions, panel, _ = label_problem(10_000, False, "logit", True)
+    theta, labels = THETA * [1, 1, 0, 0, 0, 0, 1, 1, 1], np.zeros(panel.outcome.size, np.int16)
+    assert label_moves.update(transitions, panel, labels, kalman.laws(theta, 7), np.random.default_rng(3))
+    assert_frequencies(path_numbers(labels), softmax(joint_logps(theta, False)))
+
+
+def joint_logps(theta, spell, outcome=OUTCOME):
+    """Each path's log density together with the outcomes."""
+    transitions, _, _ = label_problem(1, spell, "logit", True)
+    return np.array(
+        [transitions.logp(path) + dense_logp(theta, path, PERIOD, outcome, spell) for path in PATHS]
+    )
+
+
+@memories
+def test_the_sum_over_all_paths_and_its_gradient(spell):
+    transitions, panel, _ = label_problem(11, spell, "logit", True)
+    patterns = enumeration.patterns_of(panel, 3)
+    evidence, _, law_gradient = enumeration.expect(patterns, transitions.whole(), panel.outcome, LAWS)
+    assert evidence == pytest.approx(11 * logsumexp(joint_logps(THETA, spell)))
+    change = np.random.default_rng(0).normal(0, 1e-6, THETA.shape)
+    above, below = (logsumexp(joint_logps(THETA + sign * change, spell)) for sign in (1, -1))
+    gradient = kalman.parameter_gradient(THETA, np.arange(9), law_gradient)
+    assert np.vdot(gradient, change) == pytest.approx(11 * (above - below) / 2, rel=1e-5)
+
+
+@memories
+def test_the_mixture_filter_is_exact_with_all_paths_and_unbiased_with_few(spell):
+    transitions, panel, _ = label_problem(20_000, spell, "logit", True)
+    exact, rng = logsumexp(joint_logps(THETA, spell)), np.random.default_rng(8)
+    np.testing.assert_allclose(mixture_filter.unit_evidence(transitions.whole(), panel, LAWS, 27, rng), exact)
+    ratios = np.exp(mixture_filter.unit_evidence(transitions.whole(), panel, LAWS, 2, rng) - exact)
+    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(ratios.size) < 0.02
+
+
+@memories
+@pytest.mark.parametrize(("known", "window"), [(1, 3), (3, 3), (3, 1)])
+def test_predictive_moments_are_those_of_the_mixture_over_paths(spell, known, window):
+    transitions, panel, _ = label_problem(1, spell, "logit", True)
+    seen = np.isfinite(OUTCOME) & np.isin(np.arange(4), range(known - window, known))
+    means, variances = [], []
+    for path in PATHS:
+        mean, covariance = outcome_moments(THETA, path, PERIOD, spell)
+        gain = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen, 3])
+        means.append(mean[3] + gain @ (OUTCOME - mean)[seen])
+        variances.append(covariance[3, 3] - gain @ covariance[seen, 3])
+    weights = softmax(joint_logps(THETA, spell, np.where(seen, OUTCOME, np.nan)))
+    mean = weights @ means
+    [found] = mixture_filter.last_moments(transitions.whole(), panel, LAWS, np.array([known]), window)
+    np.testing.assert_allclose(found, [mean, weights @ (np.square(means) + variances) - mean**2])
+
+
 def test_threads_change_no_draw():
     transitions, panel, _ = label_problem(20_000, False, "logit", True)
     drawn = np.zeros((2, panel.outcome.size), np.int16)
@@ -154,7 +237,7 @@ def test_state_draws_match_the_joint_gaussian(spell, path):
     mean, covariance = outcome_moments(THETA, path, PERIOD, spell)
     cross = states[:, :, seen, 0].reshape(8, -1)
     gain = cross @ np.linalg.inv(covariance[np.ix_(seen, seen)])
-    drawn = kalman.draw_states(copies(count, spell), np.tile(path, count), LAWS, np.random.default_rng(6))
+    drawn = smoothing.draw_states(copies(count, spell), np.tile(path, count), LAWS, np.random.default_rng(6))
     assert_moments(
         drawn.reshape(count, 8), gain @ (OUTCOME - mean)[seen], states.reshape(8, 8) - gain @ cross.T
     )
