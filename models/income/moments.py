@@ -19,7 +19,7 @@ _HOUSEHOLDS, _SINGLE, _PATHS = 200, 12, 64
 
 
 def moments(fit: Fit, request: Request) -> xr.Dataset:
-    """At the horizon, for a dozen households of the fit and for the distribution over a few hundred."""
+    """The moments at the horizon, of a dozen households of the fit and of the distribution over a few hundred."""
     posterior, horizon = judged_draws(fit), request.horizon
     outlook = Outlook.of(
         fit.data, fit.options, Request(horizon, inputs=_economy(request)), np.random.default_rng(0)
@@ -51,7 +51,7 @@ def _economy(request: Request) -> dict[str, xr.Dataset]:
 
 
 def _chains(simulator: ClusterSimulator, futures: Futures, cells: Cells) -> Iterator[Chain]:
-    """For each draw."""
+    """The chain of labels at each draw. Given groups are a chain that leaves nothing to chance."""
     if (moves := simulator.moves) is None:
         labels = next(simulator.given_labels(futures, cells, set(), np.random.default_rng(0)))
         while True:

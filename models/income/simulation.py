@@ -201,7 +201,7 @@ class ClusterSimulator:
     def scores(
         self, futures: Futures, cells: Cells, unseen: set[str]
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each draw, every cell's row and the rows' scores."""
+        """Yield, for each draw, every cell's row and the rows' scores."""
         assert self.moves is not None
         for block, households in futures.blocks(len(self.path)):
             design, row = self.coding.design(households, cells, self.options.persistence)

@@ -16,11 +16,11 @@ from models.numerics import markov
 from models.processes.chains.distribution import transitions_of
 from models.processes.trend import kalman, mixture_filter
 
-_HYPOTHESES, _CELLS_IN_ALL = 32, 4_000_000
+_PATHS, _CELLS_IN_ALL = 32, 4_000_000
 
 
 def by_household(fit: Fit) -> xr.Dataset:
-    """Exact for a hidden Markov model and for given groups. For a switching trend, see `mixture_filter.unit_evidence`."""
+    """It is exact for a hidden Markov model and for given groups, and otherwise `mixture_filter`'s estimate."""
     graph, households = IncomeGraph(fit), fitted_households(fit.data, fit.options)
     cells, training = Cells.spanning(households.observed), graph.panel
     panel = kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], graph.spell)
@@ -43,7 +43,7 @@ def by_household(fit: Fit) -> xr.Dataset:
             if graph.memoryless:
                 found.append(markov.forward_filter(chain, kalman.marginal_logps(part, laws))[1])
             else:
-                found.append(mixture_filter.unit_evidence(chain, part, laws, _HYPOTHESES, draws.rng))
+                found.append(mixture_filter.unit_evidence(chain, part, laws, _PATHS, draws.rng))
         return np.concatenate(found)
 
     return by_unit(

@@ -29,15 +29,17 @@ def link_probabilities(scores: np.ndarray, link: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Transitions:
+    """A `Chain` whose table is made on demand, since a row for each cell of a large panel would not fit in memory."""
+
     starts: np.ndarray
     row: np.ndarray
     scores: np.ndarray
-    """(row, score); or, with no link, the finished table."""
+    """The scores (row, score) or, with no link, the finished table."""
     persistence: np.ndarray
-    """(last label, score), or empty."""
+    """What the last label adds to the scores, as (last label, score). It may be empty."""
     link: str | None
     tilt: np.ndarray | None = None
-    """(cell, label): a likelihood that multiplies every move into the cell."""
+    """A likelihood (cell, label) that multiplies every move into the cell."""
 
     @classmethod
     def homogeneous(cls, starts: np.ndarray, initial: np.ndarray, transition: np.ndarray) -> "Transitions":
@@ -60,13 +62,8 @@ class Transitions:
         """Cells are the flattened (unit, period) grid, and all labels are equally likely at first."""
         units, states, _ = transition.shape
         table = np.concatenate([transition, np.full((units, 1, states), 1 / states)], axis=1)
-        return cls(
-            np.arange(units + 1) * periods,
-            np.repeat(np.arange(units, dtype="int32"), periods),
-            table,
-            np.empty(0),
-            None,
-        )
+        row = np.repeat(np.arange(units, dtype="int32"), periods)
+        return cls(np.arange(units + 1) * periods, row, table, np.empty(0), None)
 
     def tilted(self, log_likelihood: np.ndarray) -> "Transitions":
         return replace(self, tilt=np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))
@@ -99,11 +96,9 @@ class Transitions:
         if self._whole_table is not None and self.tilt is None:
             return Chain(starts, row.astype(np.int32), self._whole_table)
         table = self._table(self.scores[row])
-        return Chain(
-            starts,
-            np.arange(row.size, dtype=np.int32),
-            table if self.tilt is None else table * self.tilt[cells, None],
-        )
+        if self.tilt is not None:
+            table = table * self.tilt[cells, None]
+        return Chain(starts, np.arange(row.size, dtype=np.int32), table)
 
     def whole(self) -> Chain:
         return self.chain(slice(0, self.starts.size - 1), slice(0, self.starts[-1]))

@@ -16,11 +16,12 @@ from models.numerics.transitions import Transitions
 from models.processes.chains.distribution import transitions_of
 from models.processes.chains.reading import is_chain
 
-_WIDE_MOVES = 4
+_PROPOSALS = 4
+"""The number of each of the two Metropolis moves in a sweep."""
 
 
 class LabelSites(GibbsStep):
-    """Draws each label given all others, at once for cells that no term links.
+    """Single-site Gibbs sampling, at once for all cells that no term links.
 
     Single labels cannot always move, as under a constraint on their sum. So Metropolis moves also redraw
     stretches from the chain's own law, and exchange two labels.
@@ -32,53 +33,46 @@ class LabelSites(GibbsStep):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        return (
-            None if not is_chain(rv) else "Markov chain whose children see many periods: one label at a time"
-        )
+        return "Markov chain whose children see many periods: one label at a time" if is_chain(rv) else None
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._terms = LabelTerms.of(graph, rv)
-        self._grouped: tuple[list[Span] | None, list[np.ndarray]] = None, []
+        self._spans: list[Span] | None = None
+        self._groups: list[np.ndarray] = []
 
     def update(self, point: Point) -> Point:
         chain = self._terms.chain(point)
         transitions, spans = transitions_of(chain), self._terms.spans(point, chain)
         single = self._terms.single_cells(point, chain, transitions.states)
-        if self._grouped[0] is not spans:
-            self._grouped = (
-                spans,
-                _unlinked(spans, np.arange(chain.value.size)[chain.missing], chain.value.size),
-            )
+        if self._spans is not spans:
+            free = np.arange(chain.value.size)[chain.missing]
+            self._spans, self._groups = spans, _unlinked(spans, free, chain.value.size)
         labels, moves = chain.value.astype(np.int16).ravel(), transitions.whole()
-        for sites in self._grouped[1]:
-            weights = (
-                _neighbours(moves, labels, sites)
-                + single[sites]
-                + self._weights(point, chain, labels, sites, transitions.states)
-            )
+        for sites in self._groups:
+            weights = _neighbours(moves, labels, sites) + single[sites]
+            weights += self._weights(point, chain, labels, sites, transitions.states)
             drawn = labels.copy()
             drawn[sites] = np.argmax(weights + self.rng.gumbel(size=weights.shape), axis=1)
             labels = drawn if self._terms.valid(self._terms.moved(point, chain, drawn)) else labels
-        return self._terms.moved(point, chain, self._move_widely(point, chain, transitions, single, labels))
+        return self._terms.moved(point, chain, self._move_several(point, chain, transitions, single, labels))
 
     def _weights(
         self, point: Point, chain: SimpleNamespace, labels: np.ndarray, sites: np.ndarray, states: int
     ) -> np.ndarray:
-        """(site, label), from the terms that see each site."""
+        """The log likelihood (site, label) of the terms that see each site."""
         owners = []
-        for span in self._grouped[0] or ():
+        for span in self._spans or ():
             owner = np.searchsorted(sites, span.first)
             owners.append(np.where(np.append(sites, labels.size)[owner] <= span.last, owner, sites.size))
         weights, tried = np.zeros((sites.size + 1, states)), labels.copy()
         for label in range(states):
             tried[sites] = label
-            for owner, values in zip(
-                owners, self._terms.at(self._terms.moved(point, chain, tried)), strict=True
-            ):
+            terms = self._terms.at(self._terms.moved(point, chain, tried))
+            for owner, values in zip(owners, terms, strict=True):
                 weights[:, label] += np.bincount(owner, values, sites.size + 1)
         return weights[:-1]
 
-    def _move_widely(
+    def _move_several(
         self,
         point: Point,
         chain: SimpleNamespace,
@@ -96,7 +90,7 @@ class LabelSites(GibbsStep):
             return transitions.logp(tried) + single[cells, tried].sum()
 
         density = children(labels)
-        for move in range(2 * _WIDE_MOVES):
+        for move in range(2 * _PROPOSALS):
             if move % 2:
                 tried, pair = labels.copy(), self.rng.integers(labels.size, size=2)
                 tried[pair] = labels[pair[::-1]]
@@ -104,10 +98,9 @@ class LabelSites(GibbsStep):
             else:
                 length = round((2 * labels.size) ** self.rng.random())
                 start = self.rng.integers(1 - length, labels.size)
-                held = ((cells < start) | (cells >= start + length))[:, None] & (
-                    labels[:, None] != np.arange(single.shape[1])
-                )
-                tried, gain = transitions.ffbs(np.where(held, -np.inf, single), self.rng), 0.0
+                outside = (cells < start) | (cells >= start + length)
+                barred = outside[:, None] & (labels[:, None] != np.arange(single.shape[1]))
+                tried, gain = transitions.ffbs(np.where(barred, -np.inf, single), self.rng), 0.0
             if gain > -np.inf and (tried != labels).any():
                 proposed = children(tried)
                 if gain + proposed - density > -self.rng.standard_exponential():
@@ -118,9 +111,8 @@ class LabelSites(GibbsStep):
         chain = self._terms.chain(point)
         transitions, labels = transitions_of(chain), chain.value.astype(np.int16).ravel()
         single = self._terms.single_cells(point, chain, transitions.states)[np.arange(labels.size), labels]
-        return float(
-            transitions.logp(labels) + single.sum() + sum(each.sum() for each in self._terms.at(point))
-        )
+        others = sum(each.sum() for each in self._terms.at(point))
+        return float(transitions.logp(labels) + single.sum() + others)
 
 
 def _unlinked(spans: list[Span], sites: np.ndarray, cells: int) -> list[np.ndarray]:
@@ -137,7 +129,7 @@ def _unlinked(spans: list[Span], sites: np.ndarray, cells: int) -> list[np.ndarr
 
 
 def _neighbours(chain: Chain, labels: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """(site, label): the log probabilities of the moves into a site and out of it."""
+    """The log probability (site, label) of the moves into a site and out of it."""
     starts, row, table = chain
     entry, following = table.shape[1] - 1, np.minimum(sites + 1, labels.size - 1)
     into = table[row[sites], np.where(np.isin(sites, starts), entry, np.minimum(labels[sites - 1], entry))]

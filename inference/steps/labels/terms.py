@@ -40,7 +40,7 @@ def only_children(graph: Graph, rv: Variable) -> bool:
 
 
 class LabelTerms:
-    """They are functions of the point, so a latent child is held still on its transformed scale, Jacobian and all."""
+    """The terms as functions of the point, so that a latent child is held still on its transformed scale."""
 
     def __init__(self, graph: Graph, rv: Variable, without: Collection[Variable] = ()) -> None:
         model, children = graph.model, [child for child in affected(graph, rv) if child not in without]
@@ -57,10 +57,8 @@ class LabelTerms:
         conditions = [
             each for check in checks for each in check.owner.inputs[1:] if labels in ancestors([each])
         ]
-        self._terms, self._conditions = (
-            Expression(terms, checked=False),
-            Expression(conditions, checked=False),
-        )
+        self._terms = Expression(terms, checked=False)
+        self._conditions = Expression(conditions, checked=False)
         self._regressions = [Reader(model, child) for child in regressions]
         self._processes = [Reader(model, child) for child in processes]
         self._arguments = [list(arguments(child)) for child in processes]
@@ -70,7 +68,7 @@ class LabelTerms:
         self._whole: set[int] = set()
         self._watch = DataWatch(self._reach.values)
         self.trivial = not (terms or processes)
-        """There is nothing beyond `single_cells`."""
+        """Whether there is no term beyond those of `single_cells`."""
 
     @classmethod
     def of(cls, graph: Graph, rv: Variable, without: tuple[Variable, ...] = ()) -> "LabelTerms":
@@ -79,11 +77,12 @@ class LabelTerms:
         return graph.memo[key]
 
     def width(self, point: Point, chain: SimpleNamespace) -> int:
+        """The most consecutive cells that one element of a term can see."""
         self.spans(point, chain)
         return max([1, *self._widths])
 
     def spans(self, point: Point, chain: SimpleNamespace) -> list[Span]:
-        """Flattened, for the terms of `at`."""
+        """The first and the last cell that each element of the terms of `at` can see."""
         if not self.trivial and self._watch.changed():
             cells = np.arange(chain.value.size)[chain.missing].reshape(point[self._name].shape)
             found = self._reach(point, cells)
@@ -96,7 +95,7 @@ class LabelTerms:
         return self._spans
 
     def moved(self, point: Point, chain: SimpleNamespace, labels: np.ndarray) -> Point:
-        """``labels`` has an element for every cell."""
+        """The point with these ``labels``, which have an element for every cell, whether observed or not."""
         return {**point, self._name: labels[chain.missing].reshape(point[self._name].shape)}
 
     def at(self, point: Point) -> list[np.ndarray]:
@@ -112,7 +111,7 @@ class LabelTerms:
         return all(each.all() for each in self._conditions(point))
 
     def single_cells(self, point: Point, chain: SimpleNamespace, states: int) -> np.ndarray:
-        """(cell, label): the regressions, and that an observed label stays."""
+        """The log likelihood (cell, label) of the switching regressions. It rules out changing an observed label."""
         table = np.zeros((chain.value.size, states))
         for read in self._regressions:
             child = read(point)
@@ -134,9 +133,8 @@ class LabelTerms:
         # Labels that repeat with the window's length show every element one of its windows.
         for pattern in np.ndindex((states,) * width):
             labels, total = np.array(pattern, np.int16), np.zeros(cells + 1)
-            for end, values in zip(
-                ends, self.at(self.moved(point, chain, labels[np.arange(cells) % width])), strict=True
-            ):
+            terms = self.at(self.moved(point, chain, labels[np.arange(cells) % width]))
+            for end, values in zip(ends, terms, strict=True):
                 total += np.bincount(end, values, cells + 1)
             for place, window in enumerate(labels[(places[:, None] - places) % width] @ states**places):
                 table[place::width, window] += total[place:cells:width]
@@ -169,15 +167,13 @@ def _summands(term: Variable) -> list[Variable]:
 
 
 def _unit_spans(given: SimpleNamespace, spans: dict[str, Span]) -> Span:
-    """Of a process, from those of its arguments."""
+    """The cells that each unit of a process can see, from those that its arguments see."""
     if trend := hasattr(given, "spell"):
         by_cell = np.cumsum(given.first) - 1
         unit_of, units = {"labels": by_cell, "offset": by_cell[given.cell]}, by_cell[-1] + 1
     else:
-        unit_of, units = (
-            {"offset": given.seen.nonzero()[0]} if given.offset.ndim == 1 else {},
-            len(given.seen),
-        )
+        unit_of = {"offset": given.seen.nonzero()[0]} if given.offset.ndim == 1 else {}
+        units = len(given.seen)
     first, last = np.full(units, np.iinfo(np.int64).max), np.full(units, -1)
     for name, span in spans.items():
         if not (seen := span.first <= span.last).any():

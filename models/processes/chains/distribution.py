@@ -31,12 +31,12 @@ def first_cells(lengths: ArrayLike) -> np.ndarray:
 
 
 def _first(lengths: Any) -> Tensor:
-    """Lengths that are a tensor, such as the shape of ``pm.Data``, are followed when they change."""
-    if not isinstance(lengths, Variable) and not any(
-        isinstance(each, Variable) for each in (lengths if isinstance(lengths, list | tuple) else ())
-    ):
+    """`first_cells` as a tensor. Lengths that are tensors, such as the shape of ``pm.Data``, are followed if they change."""
+    elements = lengths if isinstance(lengths, list | tuple) else [lengths]
+    if not any(isinstance(each, Variable) for each in elements):
         return fixed(first_cells(lengths), "bool")
-    first_cells(value_of(lengths := pt.atleast_1d(pt.as_tensor(lengths))))
+    lengths = pt.atleast_1d(pt.as_tensor(lengths))
+    first_cells(value_of(lengths))  # It refuses an empty unit.
     return pt.set_subtensor(pt.zeros(lengths.sum(), "bool")[lengths.cumsum() - lengths], np.array(True))
 
 
@@ -46,9 +46,8 @@ def transitions_of(chain: SimpleNamespace) -> Transitions:
         return Transitions.by_unit(chain.transition, chain.period.size)
     starts = markov.unit_starts(chain.first)
     if hasattr(chain, "coefficients"):
-        return Transitions(
-            starts, chain.row, chain.design @ chain.coefficients, chain.persistence, LINKS[chain.link]
-        )
+        scores = chain.design @ chain.coefficients
+        return Transitions(starts, chain.row, scores, chain.persistence, LINKS[chain.link])
     if hasattr(chain, "row"):
         return Transitions.varying(starts, chain.initial, chain.transition, chain.row)
     return Transitions.homogeneous(starts, chain.initial, chain.transition)
@@ -82,12 +81,31 @@ class LogitMarkovChainRV(_ChainRV):
     arguments = ("coefficients", "persistence", "design", "row", "first", "link")
 
 
+def _likeliest_path(initial: Tensor, transition: Tensor, row: Tensor, first: Tensor) -> Tensor:
+    """The path that always makes the likeliest move, and so never an impossible one."""
+    # Each cell's likeliest move is a map of the last label. Doubling composes the maps from the unit's start.
+    starting = pt.argmax(initial, axis=1)[row * first][:, None]
+    maps = pt.switch(first[:, None], starting, pt.argmax(transition, axis=2)[row * ~first])
+    cell = pt.arange(first.shape[0])
+    for doubling in range(int(markov.positions(value_of(first)).max()).bit_length()):
+        maps = maps[cell[:, None], maps[pt.maximum(cell - 2**doubling, 0)]]
+    return maps[:, 0].astype(_ChainRV.dtype)
+
+
 def _path_logp(value: Tensor, log_table: Tensor, row: Any, first: Tensor | None) -> Tensor:
     """Sum ``log_table[row, last, next]`` along the paths. Without ``first``, the last label plays no part."""
     states = log_table.shape[-1]
     labels = pt.clip(value.astype("int64"), 0, states - 1)
     last = 0 if first is None else pt.switch(first, states, pt.roll(labels, 1))
     return pt.switch(pt.all(pt.eq(labels, value)), log_table[row, last, labels].sum(), -np.inf)
+
+
+def _if_stochastic(logp: Tensor, initial: Tensor, transition: Tensor) -> Tensor:
+    conditions = (
+        pt.all(each >= 0) & pt.all(pt.isclose(each.sum(axis=-1), 1)) for each in (initial, transition)
+    )
+    message = "initial and each row of transition are probabilities that sum to one"
+    return check_parameters(logp, *conditions, msg=message)
 
 
 class MarkovChain(pm.Discrete):
@@ -108,19 +126,10 @@ class MarkovChain(pm.Discrete):
     ) -> Tensor:
         initial, transition, first = floats(initial), floats(transition), _first(lengths)
         states, units = shape_of(transition)[-1:] or (0,), int(value_of(first).sum())
-        shaped(
-            "transition",
-            transition,
-            "square matrices on its last two axes",
-            *((None,) * axes + states * 2 for axes in range(3)),
-        )
-        shaped(
-            "initial",
-            initial,
-            f"{states[0]} probabilities, or a row of them for each unit",
-            states,
-            (units, *states),
-        )
+        stacks = [(None,) * axes + states * 2 for axes in range(3)]
+        shaped("transition", transition, "square matrices on its last two axes", *stacks)
+        meaning = f"{states[0]} probabilities, or a row of them for each unit"
+        shaped("initial", initial, meaning, states, (units, *states))
         if initial.ndim == 1 and transition.ndim == 2:
             return super().dist([initial, transition, first], **kwargs)
         return _VaryingMarkovChain.dist(
@@ -128,21 +137,11 @@ class MarkovChain(pm.Discrete):
         )
 
     def support_point(rv: Tensor, size: Tensor, initial: Tensor, transition: Tensor, first: Tensor) -> Tensor:
-        # Following the likeliest move never makes an impossible one.
-        position = markov.positions(value_of(first))
-        path, successor = pt.argmax(initial)[None], pt.argmax(transition, axis=1)
-        for _ in range(int(position.max()).bit_length()):
-            path, successor = pt.concatenate([path, successor[path]]), successor[successor]
-        return path[pt.constant(position)].astype(rv.dtype)
+        return _likeliest_path(initial[None], transition[None], pt.zeros_like(first, "int32"), first)
 
     def logp(value: Tensor, initial: Tensor, transition: Tensor, first: Tensor) -> Tensor:
-        table = pt.concatenate([transition, initial[None]])
-        return check_parameters(
-            _path_logp(value, pt.log(table)[None], 0, first),
-            pt.all(table >= 0),
-            pt.all(pt.isclose(table.sum(axis=1), 1)),
-            msg="initial and each row of transition are probabilities that sum to one",
-        )
+        log_table = pt.log(pt.concatenate([transition, initial[None]]))[None]
+        return _if_stochastic(_path_logp(value, log_table, 0, first), initial, transition)
 
 
 def _matrices(transition: Tensor, first: Tensor, own_start: bool, by: str | None) -> tuple[Tensor, Tensor]:
@@ -186,27 +185,14 @@ def _matrices(transition: Tensor, first: Tensor, own_start: bool, by: str | None
 class _VaryingMarkovChain(pm.Discrete):
     rv_op = VaryingMarkovChainRV()
 
-    def support_point(
-        rv: Tensor, size: Tensor, initial: Tensor, transition: Tensor, row: Tensor, first: Tensor
-    ) -> Tensor:
-        # Each cell's likeliest move is a map of the last label. Doubling composes them from the unit's start.
-        starting = pt.argmax(initial, axis=1)[row * first][:, None]
-        maps = pt.switch(first[:, None], starting, pt.argmax(transition, axis=2)[row * ~first])
-        cell = pt.arange(first.shape[0])
-        for doubling in range(int(markov.positions(value_of(first)).max()).bit_length()):
-            maps = maps[cell[:, None], maps[pt.maximum(cell - 2**doubling, 0)]]
-        return maps[:, 0].astype(rv.dtype)
+    def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
+        return _likeliest_path(*arguments)
 
     def logp(value: Tensor, initial: Tensor, transition: Tensor, row: Tensor, first: Tensor) -> Tensor:
         labels = pt.clip(value.astype("int64"), 0, transition.shape[-1] - 1)
-        chances = pt.switch(
-            first, initial[row * first, labels], transition[row * ~first, pt.roll(labels, 1), labels]
-        )
-        return check_parameters(
-            pt.switch(pt.all(pt.eq(labels, value)), pt.log(chances).sum(), -np.inf),
-            *(pt.all(each >= 0) & pt.all(pt.isclose(each.sum(axis=-1), 1)) for each in (initial, transition)),
-            msg="initial and each row of transition are probabilities that sum to one",
-        )
+        moves = transition[row * ~first, pt.roll(labels, 1), labels]
+        logp = pt.log(pt.switch(first, initial[row * first, labels], moves)).sum()
+        return _if_stochastic(pt.switch(pt.all(pt.eq(labels, value)), logp, -np.inf), initial, transition)
 
 
 class LogitMarkovChain(pm.Discrete):

@@ -26,18 +26,16 @@ class ChainReader:
     """Reads a chain's arguments, its whole ``value``, and which of the flattened cells are ``missing``."""
 
     def __init__(self, model: pm.Model, rv: Variable) -> None:
-        self._gapped = (chain := whole_of(rv)) is not rv
-        tensors = arguments(chain) | {"value": rv}
+        chain = whole_of(rv)
+        self._gapped, tensors = chain is not rv, arguments(chain) | {"value": rv}
         if self._gapped:
-            tensors |= dict(
-                zip(("observed", "value", "mask"), (*rv.owner.outputs[:2], rv.owner.inputs[1]), strict=True)
-            )
+            observed, missing = rv.owner.outputs[:2]
+            tensors |= {"observed": observed, "value": missing, "mask": rv.owner.inputs[1]}
         self._names, self._evaluate = list(tensors), Expression.of(model, list(tensors.values()))
 
     def __call__(self, point: Point) -> SimpleNamespace:
-        chain = SimpleNamespace(
-            **dict(zip(self._names, self._evaluate(point), strict=True)), missing=slice(None)
-        )
+        values = dict(zip(self._names, self._evaluate(point), strict=True))
+        chain = SimpleNamespace(**values, missing=slice(None))
         if self._gapped:
             whole = np.empty(chain.mask.shape, np.int16)
             whole[chain.mask], whole[~chain.mask] = chain.value, chain.observed

@@ -21,11 +21,8 @@ class RegimePathsRV(NamedRV):
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
-        return (
-            Transitions.by_unit(given.transition, given.period.size)
-            .simulate(rng)
-            .reshape(-1, given.period.size)
-        )
+        paths = Transitions.by_unit(given.transition, given.period.size).simulate(rng)
+        return paths.reshape(-1, given.period.size)
 
 
 class RegimePaths(pm.Discrete):
@@ -35,18 +32,11 @@ class RegimePaths(pm.Discrete):
 
     @classmethod
     def dist(cls, transition: Any, periods: int, **kwargs: Any) -> Tensor:
-        transition = shaped(
-            "transition", transition, "a matrix for each unit: (unit, last, next)", (None, None, None)
-        )
-        return super().dist(
-            [
-                transition,
-                pt.arange(periods, dtype="int32")
-                if isinstance(periods, Variable)
-                else fixed(np.arange(periods), "int32"),
-            ],
-            **kwargs,
-        )
+        meaning = "a matrix for each unit: (unit, last, next)"
+        transition = shaped("transition", transition, meaning, (None, None, None))
+        if isinstance(periods, Variable):
+            return super().dist([transition, pt.arange(periods, dtype="int32")], **kwargs)
+        return super().dist([transition, fixed(np.arange(periods), "int32")], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, transition: Tensor, period: Tensor) -> Tensor:
         return pt.zeros((transition.shape[0], period.shape[0]), rv.dtype)

@@ -25,7 +25,7 @@ from models.processes.base import (
 
 
 def mean_of(given: SimpleNamespace) -> np.ndarray:
-    """Of an evaluated variable."""
+    """Each observation's mean, for an evaluated variable."""
     labels, (periods, clusters) = given.labels[given.cell], given.path.shape
     shift = given.offset + given.path[given.period % periods, labels % clusters]
     return np.einsum("op,op->o", given.design, given.coefficients[labels]) + shift
@@ -77,16 +77,18 @@ class SwitchingRegression(Process):
         period: ArrayLike | None = None,
         **kwargs: Any,
     ) -> Tensor:
-        labels, design = (
-            pt.as_tensor_variable(labels),
-            shaped("design", design, "a row for each observation", (None, None)),
-        )
+        labels = pt.as_tensor_variable(labels)
+        design = shaped("design", design, "a row for each observation", (None, None))
         (count, terms), cells = shape_of(design), shape_of(labels)
         if cell is not None and (np.diff(cell) < 1).any():
             raise ValueError("cell must be rising")
-        if not fits(cells, (count if cell is None else None,)) or (
-            cell is not None and (not fits(np.shape(cell), (count,)) or np.max(cell) >= (cells[0] or np.inf))
-        ):
+        if cell is None:
+            covered = fits(cells, (count,))
+        else:
+            covered = (
+                len(cells) == 1 and fits(np.shape(cell), (count,)) and np.max(cell) < (cells[0] or np.inf)
+            )
+        if not covered:
             raise ValueError(
                 f"labels has the shape {cells}, and needs an element for the cell of each of design's {count} rows"
             )
@@ -99,11 +101,8 @@ class SwitchingRegression(Process):
         seen = pt.arange(design.shape[0], dtype="int32") if cell is None else fixed(cell, "int32")
         if period is not None and (not fits(np.shape(period), cells) or np.min(period) < 0):
             raise ValueError("period must have an element for each cell, from 0 up")
-        when = (
-            np.zeros(1)
-            if period is None
-            else np.asarray(period)[slice(None) if cell is None else np.asarray(cell)]
-        )
+        observed = slice(None) if cell is None else np.asarray(cell)
+        when = np.zeros(1) if period is None else np.asarray(period)[observed]
         path = cluster_path(path, int(when.max()) + 1, shape_of(coefficients)[0])
         if period is None and shape_of(path)[0] != 1:
             raise ValueError("a path with several rows needs period=")
@@ -124,6 +123,5 @@ def _moments(
     # A label out of range has no prior mass, but a Metropolis step may still propose it.
     own = pt.clip(labels[cell].astype("int64"), 0, coefficients.shape[0] - 1)
     offset, path, period = shifts
-    return (design * coefficients[own]).sum(axis=1) + offset + on_path(path, period, own), variance[
-        own % variance.shape[0]
-    ]
+    mean = (design * coefficients[own]).sum(axis=1) + offset + on_path(path, period, own)
+    return mean, variance[own % variance.shape[0]]

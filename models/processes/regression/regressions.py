@@ -7,16 +7,6 @@ from models.numerics.markov import Chain, forward_filter, smooth
 
 
 @kernel
-def log_likelihoods(errors: np.ndarray, variance: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray:
-    """(cell, label), from (observation, label) errors."""
-    found, logs = np.zeros((cells, variance.size)), np.log(2 * np.pi * variance)
-    for at in range(cell.size):
-        for k in range(variance.size):
-            found[cell[at], k] = -(errors[at, k] ** 2 / variance[k] + logs[k]) / 2
-    return found
-
-
-@kernel
 def marginal(
     chain: Chain,
     outcome: np.ndarray,
@@ -27,20 +17,27 @@ def marginal(
     path: np.ndarray,
     period: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The log likelihood, the expected moves, and the gradients in the coefficients, the variance and the path."""
-    errors, pulls = np.empty((cell.size, variance.size)), np.zeros(path.shape)
+    """The log likelihood, the expected moves, and the gradients in the coefficients, the variance and the path.
+
+    By Fisher's identity, a gradient is the one given the labels, averaged over their smoothed probabilities.
+    """
+    errors, log_likelihood = np.empty((cell.size, variance.size)), np.zeros((chain.row.size, variance.size))
+    constants = np.log(2 * np.pi * variance)
     for at in range(cell.size):
         for k in range(variance.size):
-            errors[at, k] = outcome[at] - path[period[at], k]
+            error = outcome[at] - path[period[at], k]
             for term in range(design.shape[1]):
-                errors[at, k] -= design[at, term] * coefficients[k, term]
-    chances, evidence = forward_filter(chain, log_likelihoods(errors, variance, cell, chain.row.size))
-    counts, slopes, spreads = smooth(chain, chances), np.zeros(coefficients.shape), np.zeros(variance.size)
+                error -= design[at, term] * coefficients[k, term]
+            errors[at, k], log_likelihood[cell[at], k] = error, -(error**2 / variance[k] + constants[k]) / 2
+    probabilities, evidence = forward_filter(chain, log_likelihood)
+    counts = smooth(chain, probabilities)
+    by_coefficient, by_variance = np.zeros(coefficients.shape), np.zeros(variance.size)
+    by_path = np.zeros(path.shape)
     for at in range(cell.size):
         for k in range(variance.size):
-            weight = chances[cell[at], k] / variance[k]
-            spreads[k] += weight * (errors[at, k] ** 2 / variance[k] - 1) / 2
-            pulls[period[at], k] += weight * errors[at, k]
+            weight, error = probabilities[cell[at], k] / variance[k], errors[at, k]
+            by_variance[k] += weight * (error**2 / variance[k] - 1) / 2
+            by_path[period[at], k] += weight * error
             for term in range(design.shape[1]):
-                slopes[k, term] += weight * errors[at, k] * design[at, term]
-    return evidence.sum(), counts, slopes, spreads, pulls
+                by_coefficient[k, term] += weight * error * design[at, term]
+    return evidence.sum(), counts, by_coefficient, by_variance, by_path
