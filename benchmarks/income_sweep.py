@@ -47,7 +47,7 @@ def main() -> None:
     report(
         "Income: one sweep at register size",
         f"{HOUSEHOLDS:,} households drawn from the default model, {YEARS} years and {CLUSTERS} clusters, through "
-        "`pm.sample` on one core. At this size a sweep offers every household other clusters, and a third of them other times "
+        "`pm.sample` on one core. At this size a sweep offers every household other clusters and other times "
         "of switching; one in eight also moves the clusters with the labels summed out. "
         f"A yardstick is NumPy's time to draw 2·N·T·K standard normals: {unit:.2f} s in this run.",
         [
