@@ -58,6 +58,7 @@ def forecast(
     run: Run | Sequence[Run],
     data: Any = None,
     *,
+    options: Mapping[str, Any] | None = None,
     inputs: Mapping[str, Any] | None = None,
     horizon: int | None = None,
     forecast_draws: int | None = None,
@@ -66,9 +67,12 @@ def forecast(
 ) -> Run:
     """Forecast again without a refit: further ahead, with other ``inputs``, or for the units in ``data``.
 
-    With a backtest that had ``combine=True`` as ``weights``, ``run`` is a list of fits, which are mixed.
+    ``options`` are those ``model.*`` options that do not change the fit. With a backtest that had ``combine=True`` as
+    ``weights``, ``run`` is a list of fits, which are mixed.
     """
-    keys = _keys(data=inputs, forecast={"horizon": horizon, "draws": forecast_draws}) | {"seed": seed}
+    keys = _keys(model=options, data=inputs, forecast={"horizon": horizon, "draws": forecast_draws}) | {
+        "seed": seed
+    }
     run = list(map(with_model, run)) if isinstance(run, Sequence) else with_model(run)
     if weights is not None:
         runs = list(run) if isinstance(run, Sequence) else [run]

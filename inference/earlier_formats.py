@@ -15,7 +15,7 @@ from inference.format_version import FORMAT
 if TYPE_CHECKING:
     import xarray as xr
 
-# Each option has the first released format that knew it, and its value before that.
+# Each option has the first released format that knew it or had its present default, and its value before that.
 _ADDED: dict[str, tuple[int, Any]] = {
     "model.common_shocks": (7, False),
     "model.robust": (7, False),
@@ -24,6 +24,7 @@ _ADDED: dict[str, tuple[int, Any]] = {
     "model.simulate_covariates": (8, False),
     "model.weight_classes": (8, False),
     "model.detrended_priors": (8, False),
+    "model.growth": (8, (0.0,)),
 }
 # Each mark has the first released format in which panels were modelled otherwise.
 _MARKS = {"unweighted_profile": 7, "zeros_missing": 8, "thin_waves_regressed": 8}

@@ -6,13 +6,15 @@ from numpy.polynomial import Polynomial
 
 import data_adapters
 from data_adapters import InputError, periods
+from models.longitudinal.level_priors import DRIFT_LASTS
 from models.panels import carry
 
 _HIGHEST_POWER = 4
 
 
 class Ageing:
-    def __init__(self, fitted: xr.Dataset, names: tuple[str, ...]) -> None:
+    def __init__(self, fitted: xr.Dataset, names: tuple[str, ...], extrapolate: bool) -> None:
+        self.extrapolates = extrapolate
         numbers = {each.name: each.values for each in data_adapters.covariates(fitted) if each.levels is None}
         spelt = {name.casefold(): name for name in numbers}
         if unknown := [name for name in names if name.casefold() not in (*spelt, "age", "none")]:
@@ -30,12 +32,19 @@ class Ageing:
         self.moving = [*clocks, *self._follows]
 
     def ahead(self, data: xr.Dataset, horizon: int) -> dict[str, np.ndarray]:
-        """(person, period ahead) for each that moves. A regression says nothing beyond its oldest age, so they stop there."""
+        """(person, period ahead) for each that moves.
+
+        A regression says little beyond its oldest age, which all of a single cohort soon pass. So the years beyond it
+        count for less and less, at the rate at which the common level's drift fades, or not at all.
+        """
         given, known = {each.name: each.values for each in data_adapters.covariates(data)}, data.sizes["time"]
         elapsed, found = np.arange(known + horizon) / periods.periods_per_year(data), {}
         for name, oldest in self._oldest.items():
             later = carry(given[name] - elapsed[:known])[:, -1:] + elapsed[known:]
-            found[name] = np.minimum(later, np.maximum(oldest, carry(given[name])[:, -1:]))
+            limit = np.maximum(oldest, carry(given[name])[:, -1:])
+            found[name] = np.minimum(later, limit)
+            if self.extrapolates:
+                found[name] += (DRIFT_LASTS ** (later - found[name]) - 1) / np.log(DRIFT_LASTS)
         return found | {name: law(found[clock]) for name, (clock, law) in self._follows.items()}
 
 

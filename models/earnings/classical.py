@@ -37,7 +37,9 @@ class _PastChanges:
         changes = (
             (self.residuals[:, span:] - self.residuals[:, :-span]) * np.sqrt(lag / span) for span in spans
         )
-        return self._pool(next(each for each in changes if np.isfinite(each).any()))
+        known, chances = self._pool(next(each for each in changes if np.isfinite(each).any()))
+        # The common level has the mean change. What is left of it here comes from a change in who is seen.
+        return known - np.average(known, weights=chances), chances
 
     def _pool(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The known ones of the latest periods' values, and their chances. A change has the weight of its end."""

@@ -100,7 +100,7 @@ def assemble(
     graph: Draws | None = None,
 ) -> Forecast:
     data, horizon, logged = _histories(fit, request), request.horizon, bool(fit.data.attrs["logged"])
-    outlook = Outlook.of(fit, profile, data, horizon, graph)
+    outlook = Outlook.of(fit, profile, data, horizon, graph, shape[0] * shape[1], rng)
     people, count = profile.people(data, horizon), data.sizes["unit"]
     kept = max(request.draws or _FEWEST_KEPT, _MOST_KEPT_VALUES // (count * horizon)) // shape[0]
     kept_draws = np.linspace(0, shape[1] - 1, min(shape[1], max(kept, 1))).round().astype(int)

@@ -9,19 +9,22 @@ from models.entry import ModelOptions
 
 
 def _listed(given: object) -> object:
-    return (
-        given.split(",") if isinstance(given, str) else [given] if isinstance(given, int | float) else given
-    )
+    if isinstance(given, str):
+        return None if given == "past" else given.split(",")
+    return [given] if isinstance(given, int | float) else given
+
+
+_Changes = Annotated[tuple[Annotated[float, Field(ge=-1, le=1)], ...], Field(min_length=1)]
 
 
 class ProfileOptions(ModelOptions):
     clock: Literal["calendar", "entry"] = Field(
         "calendar", description="Count time by the calendar, or from each person's first row"
     )
-    growth: Annotated[tuple[Annotated[float, Field(ge=-1, le=1)], ...], BeforeValidator(_listed)] = Field(
-        (0.0,),
-        min_length=1,
-        description="Changes in mean log earnings in the periods after the fit; the last one repeats",
+    growth: Annotated[_Changes | None, BeforeValidator(_listed)] = Field(
+        None,
+        description="Changes in mean log earnings in the periods after the fit, of which the last repeats; "
+        "by default, or with 'past', they are forecast from the panel's own",
     )
     age: Names = Field(
         ("age",), description="Covariates in years that move on with time in a forecast, or none"

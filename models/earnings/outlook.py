@@ -1,4 +1,4 @@
-"""What an earnings forecast draws beside the residuals: changes of covariates, and periods without earnings."""
+"""What an earnings forecast draws beside the residuals: the common level, changes of covariates, and periods without earnings."""
 
 from dataclasses import dataclass
 
@@ -31,12 +31,25 @@ class Outlook:
     """Over the past and the future."""
     clock: np.ndarray
     """(person, future period), as the profile counts time."""
+    level_errors: np.ndarray
+    """(draw, period of the clock), which everybody shares."""
+    known_until: np.ndarray
+    """The period of each person's last earnings, which hold the level's error up to then. Zero if there are none."""
     changes: Changes
     no_income: NoIncome | None
     notes: list[str]
 
     @classmethod
-    def of(cls, fit: Fit, profile: Profile, data: xr.Dataset, horizon: int, graph: Draws | None) -> "Outlook":
+    def of(
+        cls,
+        fit: Fit,
+        profile: Profile,
+        data: xr.Dataset,
+        horizon: int,
+        graph: Draws | None,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> "Outlook":
         """For the histories in ``data``."""
         fitted = classed(Households.of(fit.data))
         people = classed_like(Households.of(data).extended(horizon), fitted, "weight" in data)
@@ -49,10 +62,15 @@ class Outlook:
             NoIncome.of(fitted, Coding.of(fitted, _AGE_BAND), graph) if fitted.no_income.any() else None
         )
         notes = changes.notes() + no_income_notes(fitted, people)
-        return cls(profile, people, profile.clock(data, horizon)[:, -horizon:], changes, no_income, notes)
+        clock = profile.clock(data, horizon).clip(0)
+        errors, known_until = (
+            profile.level_errors(clock.max(), draws, rng),
+            (clock * people.observed).max(axis=1),
+        )
+        return cls(profile, people, clock[:, -horizon:], errors, known_until, changes, no_income, notes)
 
     def draw(self, some: slice, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """(draw, person, future period): what changed covariates add to log earnings, and who has no earnings."""
+        """(draw, person, future period): what the level and covariates add to expected log earnings, and who has no earnings."""
         people, clock = self.people[some], self.clock[some]
         futures = Futures(
             people, horizon := clock.shape[1], self.changes, int(rng.spawn(1)[0].integers(2**62))
@@ -65,6 +83,7 @@ class Outlook:
         added, carried = np.zeros((draws if self.changes.after else 1, *clock.shape)), effect(people)
         for block, later in futures.blocks(draws) if self.changes.after else ():
             added[block] = effect(later) - carried
+        added = added + self.level_errors[:, clock] - self.level_errors[:, self.known_until[some], None]
         if self.no_income is None:
             return added, np.zeros((1, *clock.shape), bool)
         return added, self.no_income.simulate(futures, draws, rng)

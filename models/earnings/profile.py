@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,13 @@ import data_adapters
 from data_adapters import InputError, periods
 from models.earnings.ageing import Ageing
 from models.earnings.options import ProfileOptions
+from models.longitudinal.common_level import CommonLevel
+from models.longitudinal.level_forecast import LevelForecast
 from models.panels import at_cap, carry, has_no_income, last_full_wave, missing, to_logs
 
 _PEOPLE_A_COEFFICIENT, _MOST_ROUNDS = 5, 50
 _WILD = 2.0
 """A person's own standard deviation, in those of the whole panel, from which the person counts less."""
-_LEAST_STEP = 0.02
-"""The standard deviation of a period's change in mean log earnings is taken to be at least this."""
 _FAR = 3.0
 """In logs: a history twenty times the expected, or a twentieth, is probably in other units."""
 
@@ -83,7 +84,11 @@ class Profile:
     """
 
     def __init__(self, data: xr.Dataset, options: ProfileOptions) -> None:
-        self._data, self._options, self.ageing = data, options, Ageing(data, options.age)
+        self._data, self._options, self.ageing = (
+            data,
+            options,
+            Ageing(data, options.age, options.growth is None),
+        )
         logs = to_logs(data["value"].values, data)
         self._seen = seen = np.isfinite(logs)
         if (seen.sum(axis=1) > 1).sum() < 2:
@@ -158,9 +163,9 @@ class Profile:
         """Every forecast starts from the last period's regression, which must not rest on a few people.
 
         So thin periods at the end keep that of the last full one. Their intercept moves by their people's mean change
-        since then, shrunk towards zero by its sampling error.
+        since then, shrunk by its sampling error towards the change that the full periods foretell.
         """
-        full = len(self.coefficients) - 1 - self.thin_periods
+        full = self._last_full
         self.coefficients[full + 1 :] = self.coefficients[full]
         residuals = self.people(self._data).residuals
         earlier = carry(np.where(self.clock(self._data) <= full, residuals, np.nan))[:, -1:]
@@ -169,11 +174,58 @@ class Profile:
         steps, spread = np.diff(residuals), np.nanvar(residuals)
         step_variance = np.nanvar(steps) if np.isfinite(steps).sum() > 1 else spread
         precisions = weights / np.maximum(np.where(linked, step_variance, spread), 1e-12)
-        usual_step = np.sqrt(np.sum(np.diff(self.coefficients[: full + 1, 0]) ** 2) / max(full, 1))
-        for tick in np.unique(clock[clock > full]):
-            own, prior = clock == tick, (max(usual_step, _LEAST_STEP) * (tick - full)) ** -2
-            change = precisions[own] @ changes[own] / (precisions[own].sum() + prior)
-            self.coefficients[tick:, 0] = self.coefficients[full, 0] + change
+        foretold, variances = self._level.mean(self.thin_periods), self._level.variance(self.thin_periods)
+        for tick in range(full + 1, len(self.coefficients)):
+            own, ahead = clock == tick, tick - full
+            surprises = changes[own] - foretold[ahead]
+            surprise = precisions[own] @ surprises / (precisions[own].sum() + 1 / variances[ahead])
+            self.coefficients[tick, 0] += foretold[ahead] + surprise
+
+    @property
+    def _last_full(self) -> int:
+        return len(self.coefficients) - 1 - self.thin_periods
+
+    @cached_property
+    def _level(self) -> LevelForecast:
+        """The common level after the last full period.
+
+        Its past is that of people's earnings less what their changing covariates explain, such as a year of age, by the
+        regression of the period before. A forecast adds those effects by the last regression, so none is counted twice.
+        """
+        data, clock, full = self._data, self.clock(self._data), self._last_full
+        before = self.coefficients[clock[:, :-1].clip(0, full)]
+        explained = np.einsum("ptc,ptc->pt", np.diff(self._design(data), axis=1), before)
+        net = to_logs(data["value"].values, data) - np.pad(explained.cumsum(axis=1), ((0, 0), (1, 0)))
+        # Earnings at a top code show no change, unless nothing else is known.
+        used = self._seen & (clock <= full)
+        if (uncapped := used & ~at_cap(data)).any():
+            used = uncapped
+        by_clock = np.full((len(net), full + 1), np.nan)
+        by_clock[used.nonzero()[0], clock[used]] = net[used]
+        years = 1 / periods.periods_per_year(data)
+        # The regression is of means, and earnings' changes are skewed, so their medians would drift away from it.
+        weight = _weights(to_logs(data["value"].values, data))
+        if self.person_weights is not None:
+            weight = weight * self.person_weights
+        return LevelForecast(CommonLevel.of(by_clock, weight), years, "prices" in data.attrs)
+
+    def _growth(self, horizon: int) -> np.ndarray:
+        """The expected change in mean log earnings since the fit's last period, from no periods ahead to ``horizon``."""
+        if (given := self._options.growth) is not None:
+            return np.append(0, np.pad(given, (0, horizon), "edge")[:horizon].cumsum())
+        level = self._level.mean(self.thin_periods + horizon)[self.thin_periods :]
+        return level - level[0]
+
+    def level_errors(self, until: int, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """(draw, period of the clock): the common level less its expected path, up to the period ``until``.
+
+        It is zero up to the last full period, and throughout if the growth is given.
+        """
+        horizon = until - self._last_full
+        if self._options.growth is not None or horizon <= 0:
+            return np.zeros((1, until + 1))
+        errors = self._level.paths(horizon, draws, rng) - self._level.mean(horizon)
+        return np.pad(errors, ((0, 0), (self._last_full, 0)))
 
     @property
     def person_weights(self) -> np.ndarray | None:
@@ -226,9 +278,9 @@ class Profile:
     def people(self, data: xr.Dataset, horizon: int = 0) -> People:
         clock, last, known = self.clock(data, horizon), len(self.coefficients) - 1, data.sizes["time"]
         design = self._design(data, horizon)
-        growth = np.pad(self._options.growth, (0, max(0, clock.max() - last)), "edge")
         expected = np.einsum("ptc,ptc->pt", design, self.coefficients[clock.clip(0, last)])
-        expected += np.append(0, growth.cumsum())[(clock - last).clip(0)]
+        if clock.max() > last:
+            expected += self._growth(clock.max() - last)[(clock - last).clip(0)]
         entry = data["present"].values.argmax(axis=1)
         # By the calendar everyone starts with the fit, except a person whose history lies wholly outside it.
         with_fit = np.minimum(entry, (clock[:, :known] < 0).sum(axis=1))
@@ -238,16 +290,18 @@ class Profile:
         )
 
     def notes(self, data: xr.Dataset, people: People) -> list[str]:
-        growth = ", ".join(f"{each:g}" for each in self._options.growth)
-        future = (
-            f"changes by {growth} a period"
-            if any(self._options.growth)
-            else "stays at its last value (see model.growth)"
-        )
+        if (given := self._options.growth) is None:
+            first = self._growth(1)[1]
+            future = f"follows its own past, by {first:+.3f} at first, and is uncertain (see model.growth)"
+        elif any(given):
+            future = f"changes by {', '.join(f'{each:g}' for each in given)} a period"
+        else:
+            future = "stays at its last value (see model.growth)"
         notes = [f"After the fit's last period, the mean of log earnings {future}."]
         if moving := self.ageing.moving:
+            limit = "ever more slowly beyond" if self.ageing.extrapolates else "up to"
             notes.append(
-                f"Beyond that, {', '.join(moving)} move(s) on, up to the oldest age in the fit (see model.age)."
+                f"Beyond that, {', '.join(moving)} move(s) on, {limit} the oldest age in the fit (see model.age)."
             )
         if self.survey_weights is not None:
             notes.append(

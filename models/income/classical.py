@@ -9,11 +9,11 @@ import numpy as np
 
 from data_adapters import InputError
 from models.entry import Fit, Forecast, Request
-from models.income.common_level import CommonLevel
 from models.income.forecast import assemble, draw_count
 from models.income.outlook import Outlook
 from models.income.simulation import Paths
 from models.income.training import fitted_households
+from models.longitudinal.common_level import CommonLevel
 from models.longitudinal.covariates import Futures
 from models.longitudinal.households import Cells, Households
 from models.panels import carry, last_full_wave

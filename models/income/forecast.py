@@ -10,13 +10,13 @@ import xarray as xr
 from data_adapters import periods
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws
-from models.income.common_level import CommonLevel
 from models.income.distribution import distribution
 from models.income.measures import BINS, Grid
 from models.income.outlook import Outlook
 from models.income.simulation import ClusterSimulator, Paths
 from models.income.tallies import cluster_tallies
 from models.income.training import fitted_households
+from models.longitudinal.common_level import CommonLevel
 from models.longitudinal.covariates import Changes, Futures
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Households

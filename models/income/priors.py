@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Pair = tuple[float, float]
-# Yearly standard deviations, from national series up to 1978; the manual's page on income names them.
-_NATIONAL, _DRIFT, _REAL_DRIFT, _CLUSTER = 0.025, 0.02, 0.012, 0.018
+from models.longitudinal.level_priors import LevelPriors, Pair, level_priors
+
+# From national series up to 1978; the manual's page on income names them. The first is a yearly standard deviation.
+_CLUSTER = 0.018
 _RESPONSE, _RESPONSE_SD, _BETWEEN_RESPONSES = 0.75, 0.5, 0.35
-_FREEDOM, _DRIFT_LASTS = 5, 0.85
-_UNCERTAIN_SHARE = 0.25
-"""Fast inflation is taken to be uncertain by at least this share of itself, however few waves show it."""
 
 
 @dataclass(frozen=True)
@@ -61,34 +59,16 @@ def paper(logs: np.ndarray, clusters: int, index: np.ndarray, growth: float) -> 
     )
 
 
-@dataclass(frozen=True)
-class CommonPriors:
+@dataclass(frozen=True, kw_only=True)
+class CommonPriors(LevelPriors):
     """Of what moves whole clusters, in the same form as `Priors`."""
 
-    national_variance: Pair
-    drift_variance: Pair
     cluster_variance: Pair
-    drift_lasts: float
-    """The share of the drift that is left a period later."""
-    widened: bool = False
-    """Whether the panel's own level has moved by more than the national series allow."""
-    national_weight: Pair = (_FREEDOM / 2, _FREEDOM / 2 - 1)
     response_mean: Pair = (_RESPONSE, _RESPONSE_SD)
     response_variance: Pair = (3.0, 2 * _BETWEEN_RESPONSES**2)
 
 
 def common(years: float, deflated: bool, growth: float = 0, variance: float = 0) -> CommonPriors:
-    """For periods of so many ``years``. Inflation is much of what moves the drift.
-
-    ``growth`` and ``variance`` are those of the panel's common level. If that has been wilder than the national series,
-    their variances grow to match, since the clusters' own shocks would otherwise take up the rest as inequality.
-    """
-    lasts = _DRIFT_LASTS**years
-    # The drift is as far from zero as it is with yearly periods, and acts for the whole period.
-    drift = ((_REAL_DRIFT if deflated else _DRIFT) * years) ** 2 * (1 - lasts**2) / (1 - _DRIFT_LASTS**2)
-    national = _NATIONAL**2 * years
-    factor = max(1, max(variance, (_UNCERTAIN_SHARE * growth) ** 2) / (national + drift))
-    # Countries differ most in how their drift moves, so that prior is the widest.
-    return CommonPriors(
-        (3.0, 2 * national * factor), (2.0, drift * factor), (3.0, 2 * _CLUSTER**2 * years), lasts, factor > 1
-    )
+    """The arguments are those of `level_priors`."""
+    level = level_priors(years, deflated, growth, variance)
+    return CommonPriors(**vars(level), cluster_variance=(3.0, 2 * _CLUSTER**2 * years))

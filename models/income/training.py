@@ -7,8 +7,8 @@ import xarray as xr
 
 from data_adapters import InputError
 from models.income import priors
-from models.income.common_level import CommonLevel
 from models.income.options import ClusterOptions, PopulationOptions
+from models.longitudinal.common_level import CommonLevel
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Cells, Households
 from models.longitudinal.weights import classed

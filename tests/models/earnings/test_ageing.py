@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import integrate
 
 from data_adapters import InputError, read_panel
 from models.earnings.options import ProfileOptions
@@ -33,13 +34,20 @@ def expected(**options):
     return pd.DataFrame(found, data["unit"].values)
 
 
-def test_age_and_its_square_move_on_up_to_the_oldest():
+def test_age_and_its_square_move_on_ever_more_slowly_beyond_the_oldest():
     found = expected()
+    beyond = integrate.cumulative_simpson(0.85 ** np.arange(9), initial=0)
+    assert found.loc["351"].values == pytest.approx(curve(np.arange(39, 49)))
+    assert found.loc["551"].values == pytest.approx(curve(np.append(59, 60 + beyond)), abs=1e-4)
+
+
+def test_with_a_given_growth_they_stop_at_the_oldest():
+    found = expected(growth=0)
     for first in (20, 35, 55):
         assert found.loc[f"{first}1"].values == pytest.approx(curve(np.minimum(first + np.arange(4, 14), 60)))
 
 
 def test_age_can_be_held_and_a_slip_is_named():
-    assert expected(age="none").loc["351"].values == pytest.approx(curve(38))
+    assert expected(age="none", growth=0).loc["351"].values == pytest.approx(curve(38))
     with pytest.raises(InputError, match=r"model\.age=tenure"):
         expected(age="age,tenure")

@@ -62,7 +62,9 @@ def test_table_1_4():
     posterior = point_mass(
         slope=0.73, loading=-0.35, **{f"{name}_variance": sd**2 for name, sd in sds.items()}
     )
-    fit = fit_of("earnings_normal", data_adapters.read_panel(simulated(40)), EffectOptions(), posterior)
+    fit = fit_of(
+        "earnings_normal", data_adapters.read_panel(simulated(40)), EffectOptions(growth=0), posterior
+    )
     summary = ZOO["earnings_normal"].forecast(fit, Request(20), np.random.default_rng(0)).summary
     spreads = (summary.sel(summary="q90") - summary.sel(summary="q10")).values[:, [0, 4, 9, 19]]
     assert spreads.mean(axis=0) == pytest.approx([0.75, 0.96, 1.00, 1.01], abs=0.02)

@@ -61,7 +61,9 @@ def test_zero_and_missing_weights():
 
 def test_the_baseline_resamples_changes_by_weight():
     frame = panel().drop(columns=["age", "school"])
-    draws = inference.fit("earnings_naive", frame, horizon=1, progress=False).forecast.draws
+    draws = inference.fit(
+        "earnings_naive", frame, options={"growth": 0}, horizon=1, progress=False
+    ).forecast.draws
     last = frame.query("time == 2003").set_index("unit")["value"]
     rises = draws.squeeze().transpose("draw", "unit").values > last[draws["unit"].astype(int).values].values
     assert rises.mean() == pytest.approx(0.75, abs=0.005)
@@ -70,8 +72,12 @@ def test_the_baseline_resamples_changes_by_weight():
 @pytest.mark.thorough
 def test_a_fit_from_before_the_weights_keeps_its_first_stage(tmp_path):
     frame, folder = panel(), tmp_path / "old"
-    unweighted = inference.fit("earnings_normal", frame.drop(columns="weight"), draws=6, **QUICK)
-    inference.fit("earnings_normal", frame.drop(columns="weight"), draws=4, out=folder, **QUICK)
+    # Mean earnings stayed flat in format 1.
+    flat = {"growth": 0}
+    unweighted = inference.fit(
+        "earnings_normal", frame.drop(columns="weight"), options=flat, draws=6, **QUICK
+    )
+    inference.fit("earnings_normal", frame.drop(columns="weight"), options=flat, draws=4, out=folder, **QUICK)
     # As it was stored then: the weights among the data, and format 1.
     weighted = inference.fit("earnings_normal", frame, draws=4, out=tmp_path / "new", **QUICK)
     (folder / "state.nc").write_bytes((tmp_path / "new/state.nc").read_bytes())

@@ -5,7 +5,7 @@ import pytest
 
 import inference
 from data_adapters import read_panel
-from models.income.common_level import CommonLevel
+from models.longitudinal.common_level import CommonLevel
 from tests.support.panels import QUICK, frame_of, last_statistics, steady_incomes
 
 PRICES = {

@@ -30,6 +30,7 @@ def read_wages(frame, **options):
 
 @pytest.mark.slow
 def test_one_year_ahead_on_the_example():
+    """Later covariates are given, because that is the setting under which these limits were set."""
     found = scores(backtest("income_sssm", start=1987, horizon=1, covariates="given"))["income_sssm"]
     assert found["known", 1, "crps"] <= 0.152 and found["unknown", 1, "crps"] <= 0.230
     assert 0.75 <= found["known", 1, "cover80"] <= 0.85 and 0.75 <= found["unknown", 1, "cover80"] <= 0.85

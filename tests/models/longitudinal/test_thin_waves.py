@@ -47,7 +47,7 @@ def test_mean_earnings_follow_a_thin_waves_changes_and_not_its_level(late, growt
     draws = inference.fit(
         "earnings_naive", frame, horizon=1, forecast_draws=50, progress=False
     ).forecast.draws
-    assert np.log(draws).mean() == pytest.approx(np.log(incomes[:, :5]).mean() + 5 * growth, abs=0.03)
+    assert np.log(draws).mean() == pytest.approx(np.log(incomes[:, :5]).mean() + 6 * growth, abs=0.03)
 
 
 @pytest.mark.parametrize(
