@@ -1,23 +1,20 @@
 """A whole run of income_sssm at the thesis' size, and a forecast for 1.6 million households."""
 
-import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 import inference
 from benchmarks.income_sweep import yardstick
-from benchmarks.measuring import SEEDS, at_least, at_most, cpu_seconds, isolated, least_ess, report
+from benchmarks.measuring import at_least, at_most, cpu_seconds, isolated, least_ess, report
 from benchmarks.register import CLUSTERS, HOUSEHOLDS, register
 from inference import compat
 
 TUNE, DRAWS, CHAINS = 200, 1600, 2
 
 
-def whole_run(folder: Path, seed: int) -> tuple[float, float, float, float, float]:
+def whole_run(folder: Path) -> tuple[float, float, float, float, float]:
     """A chain's seconds and yardsticks, the least ESS and worst R-hat of the levels, and the forecast's least ESS."""
-    data, sizes = register(), {"tune": TUNE, "draws": DRAWS, "chains": CHAINS, "cores": 1, "seed": seed}
+    data, sizes = register(), {"tune": TUNE, "draws": DRAWS, "chains": CHAINS, "cores": 1}
     options = {"options": {"clusters": CLUSTERS}, "horizon": 1, "forecast_draws": 100, "progress": False}
     before = yardstick(HOUSEHOLDS)
     seconds, run = cpu_seconds(lambda: inference.fit("income_sssm", data, out=folder, **sizes, **options))
@@ -25,11 +22,6 @@ def whole_run(folder: Path, seed: int) -> tuple[float, float, float, float, floa
     unit = min(before, yardstick(HOUSEHOLDS))
     levels = run.groups["posterior"][["level"]]
     r_hat = float(compat.arviz().rhat(levels)["level"].max())
-    print(
-        f"Seed {seed}: ESS {least_ess(levels):.0f} and R-hat {r_hat:.3f} in {seconds:.0f} s, at {unit:.3f} s a yardstick",
-        run.record["seconds"],
-        file=sys.stderr,
-    )
     return (
         seconds / CHAINS,
         seconds / CHAINS / unit,
@@ -46,14 +38,15 @@ def large_forecast(folder: Path) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as place:
-        runs = [np.hstack(isolated(whole_run, Path(place, str(seed)), seed)) for seed in SEEDS]
-        large_seconds, large_memory = isolated(large_forecast, Path(place, "0"))
-    seconds, yardsticks, level_ess, r_hat, forecast_ess, memory = np.median(runs, axis=0)
+        (seconds, yardsticks, level_ess, r_hat, forecast_ess), memory = isolated(
+            whole_run, Path(place, "run")
+        )
+        large_seconds, large_memory = isolated(large_forecast, Path(place, "run"))
     unit = seconds / yardsticks
     report(
         "Income: a whole run at register size",
         f"{CHAINS} chains of {TUNE} + {DRAWS:,} sweeps on the simulated register below, with checkpoints, a forecast from 100 "
-        "draws and the report; the median of three seeds. Then 8 draws of ten years for 1.6 million other households "
+        "draws and the report. Then 8 draws of ten years for 1.6 million other households "
         "with three years of history each.",
         [
             (

@@ -21,7 +21,7 @@ READERS = {
     "lorenz_fanova": data_adapters.read_curves,
     "household_shares": data_adapters.read_positions,
 }
-TUNE, SWEEPS, TURNS = 60, 10, 20
+TUNE, SWEEPS, TURNS = 200, 10, 20
 
 
 def shares(name: str, seed: int) -> tuple[float, float]:
@@ -34,11 +34,11 @@ def shares(name: str, seed: int) -> tuple[float, float]:
         point = start
         for _ in range(sweeps):
             for step in plan:
-                point = dict(step.update(point))
+                point = dict(step.step(point)[0])
         return point
 
     for step, own in zip(plan, rng.spawn(len(plan)), strict=True):
-        step.rng = own
+        step.rng, step.tuning_sweeps = own, TUNE
     start = run(TUNE)
     for step in plan:
         step.tune = False

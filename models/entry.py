@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from data_adapters.kind import DataKind, Deferred, Options
@@ -42,11 +42,6 @@ class Fit:
         if self.built is None and self.build is None:
             raise ValueError("this Fit has no graph; give it build=")
         return self.built if self.built is not None else self.build(self.data)  # type: ignore[misc]
-
-
-def with_graph(fit: Fit, build: Callable[..., pm.Model]) -> Fit:
-    """For a fit that names none."""
-    return replace(fit, build=partial(build, **fit.options.model_dump()))
 
 
 @dataclass(frozen=True)
@@ -188,10 +183,10 @@ OF_ANY_GRAPH = FromGraph(
 
 
 class SizedByData(dict[str, int]):
-    """An entry's ``sampler``, with ``departures(data, options)`` from it where every sweep sums a chain's labels out."""
+    """An entry's ``sampler``, with ``departures(data, options, summed)`` from it. ``summed`` is whether sweeps sum labels out."""
 
     def __init__(
-        self, usual: Mapping[str, int], departures: Callable[[xr.Dataset, Any], Mapping[str, int]]
+        self, usual: Mapping[str, int], departures: Callable[[xr.Dataset, Any, bool], Mapping[str, int]]
     ) -> None:
         super().__init__(usual)
         self.departures = departures

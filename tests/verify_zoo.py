@@ -20,6 +20,7 @@ from tests.support.panels import tiny_panel
 
 PAGE, HEADING = ROOT / "docs/verification.md", "| model | agreement |"
 NUMBERED = ("cluster", "last_cluster", "regime", "next_regime")
+CALIBRATION_TUNE = 50
 
 
 def tiny_model(name):
@@ -41,7 +42,7 @@ def verify(name):
     return [
         checks.agreement(model, pairs=10),
         checks.geweke(model, replicates=200),
-        checks.calibration(model, replicates=200, draws=100, tune=50, exchangeable=NUMBERED),
+        checks.calibration(model, replicates=200, draws=100, tune=CALIBRATION_TUNE, exchangeable=NUMBERED),
     ]
 
 

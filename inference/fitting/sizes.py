@@ -20,7 +20,7 @@ def departures(settings: Settings, choice: Choice, data: xr.Dataset, model: Any 
     from inference.steps.labels.marginal import sums_labels_out
 
     plan = gibbs_steps(model or choice.build(data))
-    return usual.departures(data, choice.options) if any(map(sums_labels_out, plan)) else {}
+    return usual.departures(data, choice.options, any(map(sums_labels_out, plan)))
 
 
 def sized_for(settings: Settings, data: xr.Dataset) -> Settings:

@@ -25,7 +25,7 @@ def completed(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) 
     for step in gibbs_steps(model) if missing else ():
         if own := [rv for rv in missing if model.rvs_to_values[rv] in step.vars]:
             with suppress(ValueError):
-                # A step that is made by hand has no guests, and so leaves the stored variables alone.
+                # A step that is made by hand has no joint, and so leaves the stored variables alone.
                 steps.append(type(step)(own, model=model))
                 steps[-1].rng, drawn = rng, drawn + own
     if not drawn:

@@ -8,7 +8,6 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import STEP_TYPES, GibbsStep, planning
-from inference.steps.guests import Host
 from models.graph.expression import untraced
 from models.graph.structure import Graph
 
@@ -51,11 +50,11 @@ def gibbs_steps(model: pm.Model | None = None) -> Plan:
             rows.append(_left_to_pymc(graph, rv))
     with planning(graph), untraced():
         steps = [step_type(rvs, model=graph.model) for (step_type, _), rvs in blocks.items()]
-    for host in (step for step in steps if isinstance(step, Host)):
-        host.invite(graph)
-        guests = {rv.name for rv in host.guests.rvs.values()} if host.guests else set()
-        also = f"; also moves in {type(host).__name__}"
-        rows = [row._replace(reason=row.reason + also) if row.variable in guests else row for row in rows]
+    for step in steps:
+        step.find_joint_variables(graph)
+        joint = {rv.name for rv in step.joint_variables.rvs.values()} if step.joint_variables else set()
+        also = f"; also moves in {type(step).__name__}"
+        rows = [row._replace(reason=row.reason + also) if row.variable in joint else row for row in rows]
     return Plan(sorted(steps, key=lambda step: not step.latent), rows)
 
 

@@ -15,7 +15,7 @@ from models.graph.expression import light_mode
 
 _PROCESS = 0.35e9
 _WORK_A_CONSTANT = 20
-"""A chain's working memory for each byte of data in its graph, from the income model with its pools of paths."""
+"""A chain's working memory for each byte of data in its graph, at most, as measured on the income model."""
 _TRACE_COPIES, _DISK_COPIES = 2, 2
 
 

@@ -10,7 +10,7 @@ from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.basic import Variable
 
-from inference.steps.compiled import Records, has_record
+from inference.steps.records import Records, has_record
 from models.graph.copies import without_initial_values
 from models.graph.expression import Expression, Point, light_mode
 from models.graph.structure import Graph, Writer

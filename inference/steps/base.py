@@ -13,8 +13,10 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
+from inference.steps.joint import JointVariables
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer
+from models.mcmc.metropolis import Walk, new_walk
 from models.mcmc.warmup import Warmup
 
 STEP_TYPES: list[type["GibbsStep"]] = []
@@ -40,7 +42,9 @@ class GibbsStep(BlockedStep):
     priority: ClassVar[int] = 0
     """Of several steps that claim a variable, the highest gets it. Our general steps are below zero."""
     latent: ClassVar[bool] = False
-    """It draws a latent process: it goes first in a sweep, and a bare ``pm.sample()`` finds it too."""
+    """Whether it draws a latent process. If so it goes first in a sweep, and a bare ``pm.sample()`` finds it too."""
+    joint_variables: JointVariables | None = None
+    """Other steps' variables that this one moves together with its own. They keep their own steps too."""
     stats_dtypes_shapes: dict[str, Any] = {}  # noqa: RUF012
     _state_class = GibbsState
 
@@ -92,6 +96,9 @@ class GibbsStep(BlockedStep):
         """Make the readers that `update` needs."""
         raise NotImplementedError
 
+    def find_joint_variables(self, graph: Graph) -> None:
+        """Set `joint_variables`, if any suit. Only a plan calls this, so a step made by hand changes only what it was given."""
+
     def update(self, point: Point) -> Point:
         """The next point, made with `write`. The given one and its arrays must not be changed."""
         raise NotImplementedError
@@ -104,7 +111,7 @@ class GibbsStep(BlockedStep):
         raise NotImplementedError
 
     def write(self, point: Point, *values: Any) -> Point:
-        """``point`` with this step's variables at these natural values."""
+        """A copy of ``point`` with this step's variables at these natural values."""
         for writer, value in zip(self._writers, values, strict=True):
             point = writer(point, value)
         return point
@@ -118,6 +125,16 @@ class GibbsStep(BlockedStep):
         }
         yield own
         self.adaptation.update({prefix + key: each for key, each in own.items()})
+
+    def walk_for(self, move: str, blocks: int, size: int, scale: float = 0.2) -> Walk:
+        """The proposal of one Metropolis move. What it learns is kept in ``self.adaptation``."""
+        kept, roots, tuned = self.adaptation, f"{move} roots", f"{move} tuned"
+        if roots not in kept:
+            kept[roots], kept[tuned], *_ = new_walk(blocks, size, scale)
+        if not kept[roots].flags.carray:
+            # A checkpoint restores read-only arrays.
+            kept[roots], kept[tuned] = kept[roots].copy(), kept[tuned].copy()
+        return Walk(kept[roots], kept[tuned], np.empty((blocks, size)), bool(self.tune))
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         self.warmup = self._next_warmup()

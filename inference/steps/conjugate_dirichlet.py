@@ -1,6 +1,6 @@
-"""The exact draw of probabilities under a Dirichlet or a beta prior."""
+"""The conjugate draw of probabilities under a Dirichlet or a beta prior."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +13,7 @@ from models.graph.structure import Graph, Reader, arguments, family
 from models.processes.chains.reading import ChainReader, is_chain, whole_of
 
 Counts = Callable[[SimpleNamespace], np.ndarray]
-"""From an evaluated child, how often each element of one argument was chosen."""
+"""From an evaluated child, it counts how often each element of one argument was chosen."""
 
 
 def _first_labels(chain: SimpleNamespace) -> np.ndarray:
@@ -50,7 +50,7 @@ _TRIALS: dict[tuple[str, str], Counts] = {
 def _lookups(
     graph: Graph, rv: Variable, roles: Mapping[tuple[str, str], Counts]
 ) -> list[tuple[Variable, str, Variable]] | None:
-    """Each child, its argument and the index into the variable; None unless all are bare lookups in these roles."""
+    """Each child with its argument and its index into the variable, or None unless all only index it in these roles."""
     found = []
     # The observed and the missing part of a chain are one child.
     for child in {whole_of(use.child): use.child for use in graph.uses(rv)}.values():
@@ -67,6 +67,8 @@ def _lookups(
 
 
 class _Counting(GibbsStep):
+    """A step whose conditional adds the children's counts to those of the prior."""
+
     priority = -1
     prior: str
     roles: dict[tuple[str, str], Counts]
@@ -74,24 +76,19 @@ class _Counting(GibbsStep):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        fits = (
-            family(rv) == cls.prior and graph.unconstrained(rv) and _lookups(graph, rv, cls.roles) is not None
-        )
-        return cls.reason if fits else None
+        fits = family(rv) == cls.prior and graph.unconstrained(rv)
+        return cls.reason if fits and _lookups(graph, rv, cls.roles) is not None else None
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
         model, self._own = graph.model, Reader(graph.model, rv)
-        self._children = [
-            (
-                (family(whole_of(child)), name),
-                (ChainReader if is_chain(child) else Reader)(model, child),
-                Expression.of(model, [index]),
-            )
-            for child, name, index in _lookups(graph, rv, self.roles) or ()
-        ]
+        self._children = []
+        for child, name, index in _lookups(graph, rv, self.roles) or ():
+            read = (ChainReader if is_chain(child) else Reader)(model, child)
+            self._children.append((family(whole_of(child)), name, read, Expression.of(model, [index])))
 
-    def _counts(self, point: Point) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(index(point)[0], self.roles[role](read(point))) for role, read, index in self._children]
+    def _counts(self, point: Point) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for child, argument, read, index in self._children:
+            yield index(point)[0], self.roles[child, argument](read(point))
 
 
 class ConjugateDirichlet(_Counting):
@@ -100,18 +97,16 @@ class ConjugateDirichlet(_Counting):
 
     def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         own = self._own(point)
-        counts = sum(
-            (tally(*each, own.value.shape) for each in self._counts(point)), np.zeros(own.value.shape)
-        )
+        counts = np.zeros(own.value.shape)
+        for index, chosen in self._counts(point):
+            counts += tally(index, chosen, counts.shape)
         return own.concentration + counts, own.value
 
     def update(self, point: Point) -> Point:
         concentration, _ = self._conditional(point)
-        # In logs, as the gammas of a sparse prior all underflow.
-        logs = (
-            np.log(self.rng.standard_gamma(concentration + 1))
-            - self.rng.standard_exponential(concentration.shape) / concentration
-        )
+        # A gamma of shape a is one of shape a + 1 times U^(1/a). In logs that does not underflow under a sparse prior.
+        logs = np.log(self.rng.standard_gamma(concentration + 1))
+        logs -= self.rng.standard_exponential(concentration.shape) / concentration
         # The simplex transform has no image for an exact zero.
         gammas = np.maximum(np.exp(logs - logs.max(axis=-1, keepdims=True)), 1e-300)
         return self.write(point, gammas / gammas.sum(axis=-1, keepdims=True))
@@ -129,10 +124,8 @@ class BernoulliRate(_Counting):
         own = self._own(point)
         alpha, beta = own.alpha + np.zeros(own.value.shape), own.beta + np.zeros(own.value.shape)
         for index, (successes, failures) in self._counts(point):
-            alpha, beta = (
-                alpha + tally(index, successes, alpha.shape),
-                beta + tally(index, failures, beta.shape),
-            )
+            alpha += tally(index, successes, alpha.shape)
+            beta += tally(index, failures, beta.shape)
         return alpha, beta, own.value
 
     def update(self, point: Point) -> Point:

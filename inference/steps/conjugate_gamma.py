@@ -1,8 +1,8 @@
-"""The exact draw of a variance with an inverse gamma prior, or of a rate or precision with a gamma prior."""
+"""The conjugate draw of a variance with an inverse gamma prior, or of a rate or precision with a gamma prior."""
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -12,51 +12,33 @@ from inference.steps.base import GibbsStep
 from models.graph.expression import Point
 from models.graph.forms import lookup, normal_parts, tally
 from models.graph.structure import Graph, Reader, SparingReader, arguments, family
+from models.processes.volatility.moves import squared_shocks
 
-Message = Callable[[SimpleNamespace], tuple[np.ndarray, np.ndarray]]
-_MESSAGES: dict[tuple[str, str], tuple[int, Message]] = {}
+
+def _volatility_variance(child: SimpleNamespace) -> tuple[float, np.ndarray]:
+    paths = np.array(child.value, ndmin=2, order="C")
+    return paths.size / 2, np.array(sum(squared_shocks(path, float(child.persistence)) for path in paths) / 2)
+
+
+Message = Callable[[SimpleNamespace], tuple[Any, np.ndarray]]
+"""From an evaluated child, the shape and rate of its likelihood ``u**shape * exp(-rate * u)``."""
+_MESSAGES: dict[tuple[str, str], tuple[int, Message]] = {
+    ("halfnormal", "sd"): (-2, lambda child: (0.5, (child.value - child.mean) ** 2 / 2)),
+    ("invgamma", "scale"): (1, lambda child: (child.shape, 1 / child.value)),
+    ("gamma", "scale"): (-1, lambda child: (child.shape, child.value)),
+    ("exponential", "scale"): (-1, lambda child: (1.0, child.value)),
+    ("poisson", "rate"): (1, lambda child: (child.value, np.array(1.0))),
+    ("log_volatility", "variance"): (-1, _volatility_variance),
+}
+"""By a child's family and argument: the power of that argument which is u, and the message."""
 _SIGNS = {"gamma": 1, "invgamma": -1}
-
-
-def gamma_in(child: str, argument: str, power: int) -> Callable[[Message], Message]:
-    """Declare a family's likelihood to be ``u**shape * exp(-rate * u)``, where u is one argument to this power.
-
-    The function takes the evaluated child, and returns shape and rate in a shape that the argument broadcasts to.
-    """
-
-    def register(message: Message) -> Message:
-        _MESSAGES[child, argument] = power, message
-        return message
-
-    return register
-
-
-@gamma_in("halfnormal", "sd", -2)
-def _half_normal_scale(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return np.array(0.5), (child.value - child.mean) ** 2 / 2
-
-
-@gamma_in("invgamma", "scale", 1)
-def _inverse_gamma_scale(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return child.shape, 1 / child.value
-
-
-@gamma_in("gamma", "scale", -1)
-@gamma_in("exponential", "scale", -1)
-def _gamma_scale(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return getattr(child, "shape", np.array(1.0)), child.value
-
-
-@gamma_in("poisson", "rate", 1)
-def _poisson_rate(child: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-    return child.value, np.array(1.0)
 
 
 class _Term(NamedTuple):
     """One child's likelihood in a tensor, which is a lookup of the variable."""
 
     tensors: dict[str, Variable]
-    """``argument``, beside what the message needs."""
+    """The tensor itself, as ``argument``, and whatever else the message needs."""
     index: Variable
     power: int
     message: Message
@@ -67,7 +49,7 @@ def _normal_errors(given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _terms(graph: Graph, rv: Variable) -> list[_Term] | None:
-    """None unless every child is conjugate."""
+    """The children's likelihoods in the variable, or None unless every child is conjugate."""
     candidates: list[tuple[Variable, dict[str, Variable], int, Message]] = []
     for child in dict.fromkeys(use.child for use in graph.uses(rv)):
         if child in graph.model.potentials:
@@ -108,31 +90,24 @@ class ConjugateGamma(GibbsStep):
         self._own, self._power = Reader(graph.model, rv), _SIGNS[family(rv)]
         zeros, (shape, scale) = pt.zeros_like(rv), arguments(rv).values()
         self._prior = SparingReader(graph, pt.stack([zeros + shape, (zeros + scale) ** -self._power]))
-        # On the scale of a point, which is the log unless there is no transform.
+        # A point holds the log of the variable, unless it has no transform.
         self._one = 0.0 if graph.model.rvs_to_transforms[rv] else 1.0
         self._children = [
-            (
-                Reader(graph.model, rv, term.tensors),
-                SparingReader(graph, term.index),
-                term.power,
-                term.message,
-            )
+            (term, Reader(graph.model, rv, term.tensors), SparingReader(graph, term.index))
             for term in _terms(graph, rv) or ()
         ]
 
     def _conditional(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Shape and rate of the gamma variable ``value ** power``."""
+        """The shape and rate of the gamma variable ``value ** power``."""
         (shape, rate), name = self._prior(point), self.var_names[0]
-        # There each argument is the mere factor of its element of the variable.
+        # With the variable at one, each argument is just the factor that multiplies its element of the variable.
         at_one = {**point, name: np.full_like(point[name], self._one)}
-        for read, read_index, power, message in self._children:
-            added_shape, added_rate = message(child := read(at_one))
-            added_rate, index = added_rate * child.argument.astype(float) ** power, read_index(at_one)
-            index = np.full(np.broadcast(index, added_shape, added_rate).shape, index)
-            shape, rate = (
-                shape + tally(index, added_shape, shape.shape),
-                rate + tally(index, added_rate, rate.shape),
-            )
+        for term, read, read_index in self._children:
+            added_shape, added_rate = term.message(child := read(at_one))
+            added_rate = added_rate * child.argument.astype(float) ** term.power
+            index, added_shape, added_rate = np.broadcast_arrays(read_index(at_one), added_shape, added_rate)
+            shape = shape + tally(index, added_shape, shape.shape)
+            rate = rate + tally(index, added_rate, rate.shape)
         return shape, rate
 
     def update(self, point: Point) -> Point:

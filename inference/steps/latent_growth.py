@@ -6,21 +6,21 @@ from types import SimpleNamespace
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.steps.armax.base import armax_argument
 from inference.steps.armax.scales import ArmaxScales
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import Records, has_record, walk_of
 from inference.steps.pooled import Drawn, Place, PooledCoefficients
+from inference.steps.records import Records, has_record
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader, Writer, arguments, family
-from models.mcmc.metropolis import accept, propose
-from models.mcmc.scalar_priors import from_walk, to_walk, total_log_density
+from models.mcmc.metropolis import metropolis_with_priors
+from models.mcmc.scalar_priors import total_log_density
 from models.processes.armax import pooling
 from models.processes.armax.evidence import Grams
 from models.processes.base import value_of
-from models.processes.growth.system import LINEAR, GrowthPanel, draw_factor
+from models.processes.growth.factor import given_intercepts, given_totals
+from models.processes.growth.system import LINEAR, GrowthPanel
 
-_DRIFT_PROPOSALS = 5
+_PROPOSALS = 5
 
 
 class GrowthCoefficients(PooledCoefficients):
@@ -41,17 +41,17 @@ class GrowthCoefficients(PooledCoefficients):
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
         if not (place := cls.place(graph, rv)):
             return None
-        if place.role in ("variance", "scale"):
+        if place.role == "variance":
+            return "inverse gamma, given the coefficients that it pools"
+        if place.role == "scale":
             return "Metropolis with the coefficients integrated out"
         return "one normal block given the latent rates, with the drifting intercepts integrated out"
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         super().prepare(graph, *rvs)
         drifts = [rv for place, rv in zip(self._places, rvs, strict=True) if place.role == "scale"]
-        self._drift_prior, self._write_drift = (
-            Records(graph.model, drifts),
-            [Writer(graph.model, rv) for rv in drifts],
-        )
+        self._drift_prior = Records(graph.model, drifts)
+        self._write_drift = [Writer(graph.model, rv) for rv in drifts]
         self._drift = Expression.of(graph.model, [arguments(self._places[0].series)["drift_variance"]])
 
     def update(self, point: Point) -> Point:
@@ -62,29 +62,23 @@ class GrowthCoefficients(PooledCoefficients):
         for write in self._write_drift:
             drawn["drift_variance", "scale"] = drift = self._move_drift(point, grams_at, pool)
             point = write(point, drift)
-        grams = grams_at(*self._drift(point))
-        if spreads := int(np.isfinite(pool.shared[pooling.SHAPE]).sum()):
-            pooling.move_spreads(grams, pool, walk_of(self, "spreads", 1, spreads), 2 * spreads, self.rng)
-        changes = pooling.draw_means(grams, pool, self.rng)
+        changes = pooling.draw_means(grams_at(*self._drift(point)), pool, self.rng)
+        pooling.draw_variances(pool, changes, self.rng)
         return self._written(point, drawn | self._by_place(panel.given, names, now + changes, pool))
 
     def _move_drift(
         self, point: Point, grams_at: Callable[[np.ndarray], Grams], pool: pooling.Pool
     ) -> np.ndarray:
         """A drifting mean and persistent lags explain the same swings, so the lags are integrated out."""
-        (value, prior), walk = self._drift_prior(point), walk_of(self, "drift", 1, 1, 0.5)
 
-        def density_at(position: np.ndarray) -> np.ndarray:
-            [[drift]], density = from_walk(position, prior)
-            return (
-                density + pooling.pooled(grams_at(*self._drift(self._write_drift[0](point, drift))), pool)[2]
-            )
+        def log_likelihood(drift: np.ndarray) -> float:
+            [by_unit] = self._drift(self._write_drift[0](point, drift.item()))
+            return pooling.log_evidence(grams_at(by_unit), pool)
 
-        density = density_at(position := to_walk(value, prior))
-        for _ in range(_DRIFT_PROPOSALS):
-            proposal = propose(walk, position, self.rng)
-            accept(walk, position, density, proposal, density_at(proposal), self.rng)
-        return from_walk(position, prior)[0].reshape(())
+        walk = self.walk_for("drift", 1, 1, 0.5)
+        return metropolis_with_priors(
+            log_likelihood, *self._drift_prior(point), walk, _PROPOSALS, self.rng
+        ).reshape(())
 
     def log_conditional(self, point: Point) -> float:
         return super().log_conditional(point) + total_log_density(*self._drift_prior(point))
@@ -96,13 +90,15 @@ class GrowthScales(ArmaxScales):
 
     def _standardised(self, given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
         panel = GrowthPanel(given)
-        return panel.modelled.astype(float), panel.errors(
-            panel.filter().states(self.rng)
-        ) ** 2 / panel.variance
+        errors = panel.errors(panel.filter().states(self.rng))
+        return panel.modelled.astype(float), errors**2 / panel.variance
 
 
 class CommonFactor(GibbsStep):
-    """Given the intercepts, and then given their sum with its effect: either alone would pin its slow swings."""
+    """The factor is drawn given the intercepts, and then given their sum with its effect.
+
+    Either alone would pin its slow swings, above all in yearly data. This is the interweaving of Yu and Meng (2011).
+    """
 
     name = "common_factor"
     priority = 2
@@ -110,7 +106,7 @@ class CommonFactor(GibbsStep):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if family(rv) != "latent_growth" or armax_argument(graph, rv, "latent_growth") != "factor":
+        if family(rv) != "latent_growth" or graph.argument_of(rv, "latent_growth") != "factor":
             return None
         own = arguments(rv)
         if graph.model.rvs_to_transforms[rv] or graph.sources(own["noise_variance"]):
@@ -123,24 +119,12 @@ class CommonFactor(GibbsStep):
         self._own, self._units = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
 
     def update(self, point: Point) -> Point:
-        own, panel = GrowthPanel(self._own(point)), GrowthPanel(given := self._units(point))
-        states, outside = panel.filter().states(self.rng), np.where(panel.modelled, 0, np.nan)
-        loadings = np.broadcast_to(given.loading[:, None], (*outside.shape, given.loading.shape[1]))
-        values = panel.errors(states) + panel.from_factor + outside
-        factor = draw_factor(own, loadings, values, panel.variance, self.rng)
-        if given.drift_variance.all() and given.intercept_variance:
-            total = (
-                states[:, :-1, -1]
-                + GrowthPanel(SimpleNamespace(**vars(given) | {"factor": factor})).from_factor
-            )
-            later = np.arange(outside.shape[1]) > panel.first[:, None]
-            changes = total - np.where(later, np.roll(total, 1, axis=1), given.intercept) + outside
-            now = np.dstack([loadings, 0 * later])
-            variance = np.where(later, given.drift_variance[:, None], given.intercept_variance)
-            factor = draw_factor(
-                own, now - later[..., None] * np.roll(now, 1, axis=2), changes, variance, self.rng
-            )
-        return self.write(point, factor)
+        own, units = GrowthPanel(self._own(point)), GrowthPanel(self._units(point))
+        states = units.filter().states(self.rng)
+        path = given_intercepts(own, units, states).states(self.rng)[0, 1:, 0]
+        if units.given.drift_variance.all() and units.given.intercept_variance:
+            path = given_totals(own, units, states, path).states(self.rng)[0, 1:, 0]
+        return self.write(point, path)
 
     def log_conditional(self, point: Point) -> float:
         return sum(

@@ -21,13 +21,10 @@ class LogDensity:
             self._others = Expression(logp_terms(model, others, jacobian=False))
 
     def __call__(self, point: Point) -> float:
-        """Minus infinity or NaN where parameters are invalid."""
+        """It is minus infinity or NaN where parameters are invalid."""
         try:
             with np.errstate(all="ignore"):
-                terms = [
-                    *self._others(point),
-                    *(each.log_likelihood(point) for each in self._processes),
-                ]
+                terms = self._others(point) + [each.log_likelihood(point) for each in self._processes]
                 return float(sum(each.sum() for each in terms))
         except ValueError:
             return -np.inf

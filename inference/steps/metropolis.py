@@ -1,17 +1,19 @@
 """Metropolis for the parameters of any process, with its states integrated out by the process' own likelihood."""
 
 from collections.abc import Hashable
+from types import SimpleNamespace
 
 import numpy as np
 from pymc.distributions import transforms
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import walk_of
+from inference.steps.records import Records
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader
 from models.graph.terms import logp_terms
-from models.mcmc.metropolis import metropolis
+from models.mcmc.metropolis import Walk, metropolis
+from models.mcmc.scalar_priors import from_walk, to_walk, total_log_density
 from models.processes.base import has_likelihood
 
 ELEMENTWISE = (type(None), transforms.LogTransform, transforms.LogOddsTransform, transforms.Interval)
@@ -91,8 +93,38 @@ class ProcessMetropolis(GibbsStep):
             return self._log_density(at(position), self._prior)
 
         position = np.hstack(columns)
-        metropolis(log_density, (), position, walk_of(self, "walk", *position.shape), ends[-1] + 2, self.rng)
+        metropolis(log_density, (), position, self.walk_for("walk", *position.shape), ends[-1] + 2, self.rng)
         return at(position)
 
     def log_conditional(self, point: Point) -> float:
         return float(self._log_density(point, self._natural_prior).sum())
+
+
+class CompiledMetropolis(GibbsStep):
+    """Metropolis inside a kernel, for variables that are each an argument of one process and pass `has_record`.
+
+    They are all scalars, or all vectors whose elements have a proposal each. A subclass writes `claim` and `move`.
+    """
+
+    @classmethod
+    def block(cls, graph: Graph, rv: Variable) -> Hashable:
+        return graph.uses(rv)[0].child, all(rv.type.broadcastable)
+
+    def prepare(self, graph: Graph, *rvs: Variable) -> None:
+        self._child = Reader(graph.model, graph.uses(rvs[0])[0].child)
+        self._records = Records(graph.model, rvs)
+        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
+
+    def move(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+        """Move ``position`` (element, variable) in place, on the unbounded scale of `scalar_priors`."""
+        raise NotImplementedError
+
+    def update(self, point: Point) -> Point:
+        values, priors = self._records(point)
+        position = to_walk(values, priors)
+        self.move(self._child(point), position, priors, self.walk_for("walk", *values.shape))
+        moved = zip(self.var_names, from_walk(position, priors)[0].T, strict=True)
+        return self.write(point, *(column.reshape(point[name].shape).copy() for name, column in moved))
+
+    def log_conditional(self, point: Point) -> float:
+        return float(total_log_density(*self._records(point)) + self._child.log_likelihood(point).sum())

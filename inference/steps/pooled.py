@@ -7,8 +7,8 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import Records
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
+from inference.steps.records import Records
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
 from models.mcmc.scalar_priors import total_log_density
@@ -16,7 +16,7 @@ from models.processes.armax import pooling
 
 _POOLING = {"mean": NORMAL_PRIORS, "variance": ("invgamma",)}
 Drawn = dict[tuple[str, str], np.ndarray]
-"""By argument and role."""
+"""Values by argument and role."""
 
 
 class Place(NamedTuple):
@@ -72,21 +72,21 @@ class PooledCoefficients(GibbsStep):
         }
 
     def _pool(self, point: Point, names: list[str], units: int) -> tuple[pooling.Pool, np.ndarray]:
-        """For these arguments side by side, with their values."""
-        parts = [(np.empty((units, 0)),) * 3 + (np.empty((6, 0)),)]
+        """The priors of these arguments' columns side by side, and their values."""
+        parts = [[*np.empty((3, units, 0)), *np.empty((6, 0))]]
         for name in names:
             own = self._own[name](point)
             offset, precision, value = (each.reshape(units, -1) for each in (*normal_moments(own), own.value))
-            shared = np.repeat([[0], [0], [np.inf], [1], [np.inf], [0]], value.shape[1], axis=1)
+            zeros = np.zeros(value.shape[1])
+            mean, variance = (zeros, zeros, zeros + np.inf), (zeros + 1, zeros + np.inf, zeros)
             if read := self._pooled.get((name, "mean")):
-                (mean, prior), offset = read(point), np.zeros(value.shape)
-                shared[: pooling.VARIANCE] = mean[:, 0], prior["mean"][:, 0], prior["precision"][:, 0]
+                values, prior = (each[:, 0] for each in read(point))
+                mean, offset = (values, prior["mean"], prior["precision"]), np.zeros(value.shape)
             if read := self._pooled.get((name, "variance")):
-                variance, prior = read(point)
-                shared[pooling.VARIANCE :] = variance[:, 0], -1 - prior["power"][:, 0], prior["scale"][:, 0]
-                precision = precision * variance[:, 0]
-            parts.append((value, offset, precision, shared))
-        value, *pool = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+                values, prior = (each[:, 0] for each in read(point))
+                variance, precision = (values, -1 - prior["power"], prior["scale"]), precision * values
+            parts.append([value, offset, precision, *mean, *variance])
+        value, *pool = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         return pooling.Pool(*pool), value
 
     def _by_place(self, given: object, names: list[str], values: np.ndarray, pool: pooling.Pool) -> Drawn:
@@ -95,7 +95,7 @@ class PooledCoefficients(GibbsStep):
         for name in names:
             part = slice(start, start := start + getattr(given, name).shape[1])
             drawn[name, "value"] = values[:, part]
-            drawn[name, "mean"], drawn[name, "variance"] = pool.shared[[pooling.MEAN, pooling.VARIANCE], part]
+            drawn[name, "mean"], drawn[name, "variance"] = pool.mean[part], pool.variance[part]
         return drawn
 
     def _written(self, point: Point, drawn: Mapping[tuple[str, str], np.ndarray]) -> Point:

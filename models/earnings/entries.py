@@ -61,9 +61,9 @@ def _priors(model: str) -> dict[str, str]:
 def _bayesian(name: str, summary: str, graph: str, options: Any, draws: int) -> Entry:
     sampler = {
         "draws": draws,
-        "tune": 500,
+        "tune": 1000,
         "backtest_draws": 1000,
-        "backtest_tune": 300,
+        "backtest_tune": 600,
         "backtest_chains": 2,
     }
     forecast = FromGraph(
@@ -90,12 +90,12 @@ ENTRIES = (
         "Each person has a volatility (Chamberlain and Hirano, 1999)",
         "model_m",
         EffectOptions,
-        1000,
+        3000,
     ),
-    _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 1000),
-    _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 3000),
-    _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 7000),
-    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 3000),
+    _bayesian("earnings_normal", "One volatility for all", "equal_volatility", EffectOptions, 3000),
+    _bayesian("earnings_m1", "Volatility by person and period", "model_m1", M1Options, 6000),
+    _bayesian("earnings_m2", "The same for lasting shocks too", "model_m2", BayesianOptions, 10_000),
+    _bayesian("earnings_m3", "As earnings_m1, with an AR slope for each person", "model_m3", M3Options, 6000),
     Entry(
         "earnings_naive",
         "The last value plus a resampled past change",

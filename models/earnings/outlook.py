@@ -63,10 +63,8 @@ class Outlook:
         )
         notes = changes.notes() + no_income_notes(fitted, people)
         clock = profile.clock(data, horizon).clip(0)
-        errors, known_until = (
-            profile.level_errors(clock.max(), draws, rng),
-            (clock * people.observed).max(axis=1),
-        )
+        errors = profile.level_errors(clock.max(), draws, rng)
+        known_until = (clock * people.observed).max(axis=1)
         return cls(profile, people, clock[:, -horizon:], errors, known_until, changes, no_income, notes)
 
     def draw(self, some: slice, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

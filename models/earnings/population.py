@@ -17,7 +17,8 @@ from models.graph.expression import Expression
 from models.graph.laws import Law, plain_parameters
 from models.graph.operations import is_copy
 from models.graph.structure import arguments, family, unwrap
-from models.processes.components.kalman import Components
+from models.processes.components.kalman import PARAMETERS, Components
+from models.processes.components.layers import KINDS
 
 Axes = tuple[str | None, ...]
 """``unit``, ``time`` or None for each axis of a tensor."""
@@ -50,6 +51,8 @@ class Personal:
     positive: bool
     weight: str | None
     """The weight that it is, if an inverse chi-squared prior makes it conjugate."""
+    layer: tuple[int, int] | None
+    """The parameter that it is and the kind of its layer, if the compiled moves know its prior."""
 
 
 class Population:
@@ -168,10 +171,13 @@ class _Reader:
             )
         self.keys[rv] = rv.name
         itself = unwrap(arguments(the_process(self._draws.model, ["error_components"]))[argument]) is rv
+        one_prior = all(set(each.type.shape) <= {1} for each in parameters)
+        in_layer = itself and one_prior and argument in PARAMETERS and family(rv) in KINDS
         self._population.personal[rv.name] = Personal(
             Law(rv),
             Expression(parameters, given=self.keys),
             by_period,
             isinstance(self._draws.model.rvs_to_transforms[rv], LogTransform),
             argument if by_period and itself and family(rv) == "inverse_chi_squared" else None,
+            (PARAMETERS.index(argument), KINDS[family(rv)]) if in_layer else None,
         )

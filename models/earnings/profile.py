@@ -84,11 +84,9 @@ class Profile:
     """
 
     def __init__(self, data: xr.Dataset, options: ProfileOptions) -> None:
-        self._data, self._options, self.ageing = (
-            data,
-            options,
-            Ageing(data, options.age, options.growth is None),
-        )
+        self._data = data
+        self._options = options
+        self.ageing = Ageing(data, options.age, options.growth is None)
         logs = to_logs(data["value"].values, data)
         self._seen = seen = np.isfinite(logs)
         if (seen.sum(axis=1) > 1).sum() < 2:
@@ -140,21 +138,17 @@ class Profile:
         self, design: np.ndarray, clock: np.ndarray, logs: np.ndarray, weights: np.ndarray, capped: np.ndarray
     ) -> None:
         """Tobit's estimates with a variance for each period, by EM."""
-        filled, spread, total = (
-            logs.copy(),
-            np.zeros(logs.size),
-            np.maximum(np.bincount(clock, weights), 1e-300),
-        )
+        filled = logs.copy()
+        spread = np.zeros(logs.size)
+        total = np.maximum(np.bincount(clock, weights), 1e-300)
         for _ in range(_MOST_ROUNDS):
             mean = np.einsum("oc,oc->o", design, self.coefficients[clock])
             variance = np.bincount(clock, weights * ((filled - mean) ** 2 + spread)) / total
             sd, before = np.sqrt(variance[clock[capped]] + 1e-12), filled[capped]
             floor = (logs - mean)[capped] / sd
             hazard = np.exp(stats.norm.logpdf(floor) - stats.norm.logsf(floor))
-            filled[capped], spread[capped] = (
-                mean[capped] + sd * hazard,
-                sd**2 * (1 + hazard * (floor - hazard)),
-            )
+            filled[capped] = mean[capped] + sd * hazard
+            spread[capped] = sd**2 * (1 + hazard * (floor - hazard))
             self._regress(design, clock, filled, weights)
             if np.abs(filled[capped] - before).max() < 1e-6:
                 return
@@ -239,10 +233,8 @@ class Profile:
         # A stored fit that was made without the weights is marked when its folder is opened.
         if "weight" not in self._data or self._data.attrs.get("unweighted_profile"):
             return None
-        weights, clock = (
-            np.nan_to_num(carry(self._data["weight"].values)) * self._seen,
-            self.clock(self._data),
-        )
+        weights = np.nan_to_num(carry(self._data["weight"].values)) * self._seen
+        clock = self.clock(self._data)
         if not weights.any():
             return None
         weighted = np.isin(clock, clock[weights > 0])
@@ -346,10 +338,8 @@ class Profile:
 
 def _weights(logs: np.ndarray) -> np.ndarray:
     """One, except for people whose swings would otherwise shake the period means, and so everyone's residuals."""
-    swings, spread = (
-        pd.DataFrame(logs).std(axis=1).fillna(0).to_numpy(),
-        stats.median_abs_deviation(logs[np.isfinite(logs)], scale="normal"),
-    )
+    swings = pd.DataFrame(logs).std(axis=1).fillna(0).to_numpy()
+    spread = stats.median_abs_deviation(logs[np.isfinite(logs)], scale="normal")
     return np.minimum(1, (_WILD * spread / np.maximum(swings, 1e-100)) ** 2) if spread else np.ones(len(logs))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from models.earnings.personal import from_priors
 from models.earnings.population import Personal, Population
 from models.earnings.profile import People, Profile
-from models.earnings.simulation import from_priors
 from models.entry import Fit
 from models.forecasting.draws import Draws, the_process
 from models.forecasting.unit_likelihood import by_unit

@@ -15,7 +15,7 @@ from pytensor.graph.basic import Variable
 
 from models.graph.laws import Law, plain_parameters
 from models.graph.structure import arguments, family
-from models.processes.armax.panel import ArmaxPanel
+from models.processes.armax.panel import completed
 from models.processes.chains.distribution import transitions_of
 from models.processes.components import distribution as error_components
 from models.processes.components import kalman as components
@@ -197,9 +197,7 @@ def _components(
 
 @continues("armax")
 def _armax(values: np.ndarray, known: np.ndarray, given: SimpleNamespace, rng: np.random.Generator) -> None:
-    panel = ArmaxPanel(SimpleNamespace(**vars(given), value=np.where(known, values, 0)))
-    panel.gaps.flat[given.cell[~known]] = True
-    values[~known] = (panel.fill_gaps(rng).values + panel.offset)[given.seen][~known]
+    values[:] = completed(given, values, known, rng)
 
 
 def _filtered(

@@ -15,9 +15,9 @@ from models.gdp.likelihood import Estimate, OptimiserError, fit_armax, fit_switc
 from models.gdp.options import ArmaxLikelihoodOptions, CountryOptions, LagOptions, LikelihoodOptions
 from models.gdp.outbreaks import aftershocks_by_rule, gap_by_rule
 from models.gdp.series import FUTURE, Series
-from models.gdp.simulation import Paths, autocorrelations
-from models.processes.armax import ma_filter
+from models.gdp.simulation import autocorrelations, stationary
 from models.processes.armax.panel import lagged
+from models.processes.armax.simulation import Paths, draw_errors, simulate
 from models.processes.transitory.level_gap import moving_sums, response
 
 _DRAWS, _MOST_LAGS = 2000, 4
@@ -122,28 +122,16 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
         rest = outcome - design[:, 1:] @ estimate.slopes - estimate.regime_probability @ estimate.intercept
         # A few draws of the past errors suffice: they vary only with MA roots near one.
         system = system_of(np.tile(estimate.ma, (50, 1)), outcome.size, estimate.variance)
-        past = ma_filter.draw_errors(system, np.tile(rest, (50, 1)), rng)[0]
+        past = draw_errors(system, np.tile(rest, (50, 1)), rng)[0]
         residuals[unit, first : country.stop] = past[:, q:].mean(axis=0)
         low[unit, first : country.stop] = estimate.regime_probability[:, 0]
         ahead = known + request.horizon - country.stop
-        shocks = rng.normal(0, np.sqrt(estimate.variance), (count, ahead))
-        errors = np.hstack([np.zeros((count, p)), np.resize(past[:, outcome.size :], (count, q)), shocks])
         drift = (
             estimate.intercept[_regimes(estimate, count, ahead, rng)]
             + country.indicators(r)[country.stop :] @ estimate.slopes[p:]
         )
-        values = np.tile(
-            np.append(country.values[country.stop - p : country.stop], np.zeros(ahead)), (count, 1)
-        )
-        arrays = (
-            values,
-            errors,
-            np.pad(drift, ((0, 0), (p, 0))),
-            estimate.slopes[None, :p],
-            estimate.ma[None],
-        )
-        paths = Paths(*[*(each[:, None] for each in arrays), np.array([p])])
-        draws[:, unit, -ahead:] = paths.completed()[:, 0, p:] + country.aside[-ahead:]
+        lags, errors = country.values[country.stop - p : country.stop], past[:, outcome.size :]
+        draws[:, unit, -ahead:] = _continued(estimate, lags, errors, drift, rng) + country.aside[-ahead:]
         rows.append((p, q, r, estimate.log_likelihood, estimate.aic, np.sqrt(estimate.variance)))
         coefficients.append(_named(estimate, p, [each.name for each in series.covariates], r))
     if fit.options.outliers:
@@ -168,6 +156,24 @@ def likelihood_forecast(fit: Fit, request: Request, rng: np.random.Generator) ->
         notes.append(f"Outliers of {listing(outlying)} are set aside as transitory (model.outliers).")
     calendar, rates = Calendar(series.rates, request.horizon), series.rates
     return calendar.forecast([calendar.measures(rates.per_cent(draws), rates.lag)], 1, notes, details)
+
+
+def _continued(
+    estimate: Estimate, lags: np.ndarray, errors: np.ndarray, drift: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """A path for each row of ``drift``, on from the last p values and from draws of the last q errors."""
+    (count, ahead), p = drift.shape, lags.size
+    system = system_of(np.tile(estimate.ma, (count, 1)), p + ahead, estimate.variance)
+    paths = Paths(
+        np.tile(np.pad(lags, (0, ahead)), (count, 1)),
+        np.pad(np.resize(errors, (count, estimate.ma.size)), ((0, 0), (p, ahead))),
+        np.zeros((count, p + ahead)),
+    )
+    ar, start = np.tile(stationary(estimate.slopes[:p]), (count, 1)), np.full(count, p)
+    # The series began before these periods, so its earlier errors stand.
+    system = system._replace(first=np.full(count, -1))
+    simulate(system, ar, np.pad(drift, ((0, 0), (p, 0))), start, paths, rng)
+    return paths.values[:, p:]
 
 
 def _named(estimate: Estimate, p: int, indicators: list[str], r: int) -> dict[str, float]:

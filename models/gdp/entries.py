@@ -141,7 +141,10 @@ def _likelihood(name: str, summary: str, options: Any) -> Entry:
 
 ENTRIES = (
     _bayesian(
-        "gdp_mubs", "Pooled ARMAX with breaks in each intercept (Mahosenaho, 2020)", "multi_country_breaks"
+        "gdp_mubs",
+        "Pooled ARMAX with breaks in each intercept (Mahosenaho, 2020)",
+        "multi_country_breaks",
+        draws=3500,
     ),
     _bayesian("gdp_mub", "ARMAX with coefficients pooled over countries", "multi_country"),
     _bayesian(

@@ -15,10 +15,12 @@ from models.forecasting.moments import Still, as_moments, judged_draws
 from models.gdp.calendar import Calendar
 from models.gdp.rates import robust_sd
 from models.gdp.series import FUTURE, Series
-from models.gdp.simulation import Paths, autocorrelations, largest_variance
+from models.gdp.simulation import autocorrelations, largest_variance, stationary
 from models.gdp.transitory import gap_ahead
 from models.graph.structure import arguments
+from models.processes.armax.ma_filter import System
 from models.processes.armax.panel import ArmaxPanel
+from models.processes.armax.simulation import Paths, simulate
 from models.processes.base import value_of
 from models.processes.transitory.level_gap import added_growth
 from models.summaries import SUMMARIES, summarise_samples, thin
@@ -115,11 +117,8 @@ class _State:
 
     def __init__(self, series: Series, draws: Draws, indicators: np.ndarray, expected: bool = False) -> None:
         """With the ``expected`` errors and levels, or else a draw of them."""
-        self._draws, self._growth, (units, self._known) = (
-            draws,
-            the_process(draws.model, ["armax"]),
-            series.values.shape,
-        )
+        self._draws, self._growth = draws, the_process(draws.model, ["armax"])
+        units, self._known = series.values.shape
         given, count = side_by_side(draws), draws.count
         panel = ArmaxPanel(given)
         known = np.where(given.modelled & ~given.seen, np.nan, panel.values + panel.offset)[:units]
@@ -147,10 +146,9 @@ class _State:
         self._stop, self._first, self._window = stop - start, panel.system.first[:units], given.window
         self._largest = largest_variance(np.array([robust_sd(own) for own in series.values]))[:, None]
         self._effects = np.einsum("utk,duk->dut", indicators[:, start:], _by_draw(given.effect, count))
-        self._recent = [_by_draw(each[:, start:], count) for each in (panel.values, errors, levels)]
-        self._intercept, self._ar, self._ma = (
-            _by_draw(each, count) for each in (given.intercept, given.ar, panel.system.ma)
-        )
+        self._recent = [each[:, start:] for each in (panel.values, errors, levels)]
+        self._intercept, self._ar = _by_draw(given.intercept, count), _by_draw(given.ar, count)
+        self._system, self._stationary_ar = panel.system, stationary(given.ar)
 
     def intercepts(self, every: int) -> np.ndarray | None:
         """(draw, 2, unit, period): the intercept and the mean that it implies, if it has breaks or regimes."""
@@ -163,35 +161,26 @@ class _State:
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, unit, period), from just before the earliest end."""
-        draws, growth, q = self._draws.afresh(), self._growth, self._ma.shape[-1]
-        values, errors, levels = (np.pad(each, ((0, 0), (0, 0), (0, horizon))) for each in self._recent)
+        draws, growth = self._draws.afresh(), self._growth
 
         def onwards(name: str) -> np.ndarray:
             own = draws.argument(growth, name, (horizon,) if name in _BY_PERIOD else (0, horizon))
             return (own[:, None] if name in _BY_PERIOD else own)[..., self._start :]
 
-        variance = (
-            draws.argument(growth, "variance")[..., None]
-            * onwards("weight")
-            * (np.exp(onwards("log_volatility")) * onwards("common_weight"))
-        )
-        unknown = np.arange(values.shape[-1]) >= self._stop[:, None]
-        errors[..., q:] = np.where(
-            unknown, rng.normal(0, np.sqrt(variance.clip(max=self._largest))), errors[..., q:]
-        )
-        breaks, size = onwards("breaks"), np.sqrt(draws.argument(growth, "break_variance"))
-        for t in range(self._stop.min(), levels.shape[-1]):
-            new = np.where(breaks[..., t], rng.normal(0, size), levels[..., t - 1])
-            levels[..., t] = np.where(t >= self._stop, new, levels[..., t])
-        paths = self._completed(draws, values, errors, levels, onwards("regimes"), horizon)
+        common = np.exp(onwards("log_volatility")) * onwards("common_weight")
+        variance = draws.argument(growth, "variance")[..., None] * onwards("weight") * common
+        variance = variance.clip(max=self._largest)
+        paths = self._completed(draws, variance, onwards("breaks") != 0, onwards("regimes"), horizon, rng)
         return paths + self._transitory(gap_ahead(draws, growth, horizon))
 
     def central(self, horizon: int) -> np.ndarray:
-        values, errors, levels = (np.pad(each, ((0, 0), (0, 0), (0, horizon))) for each in self._recent)
-        held = np.minimum(np.arange(values.shape[-1]), self._stop[:, None] - 1)[None]
-        regimes = self._draws.argument(self._growth, "regimes")[..., self._start :]
-        levels, regimes = (np.take_along_axis(each, held, axis=-1) for each in (levels, regimes))
-        paths = self._completed(self._draws, values, errors, levels, regimes, horizon)
+        """The paths without further errors, breaks or changes of regime."""
+        held = np.minimum(
+            np.arange(self._start, self._known + horizon), self._start + self._stop[:, None] - 1
+        )
+        regimes = np.take_along_axis(self._regimes, held[None], axis=-1)
+        variance, breaks = np.zeros(regimes.shape), np.zeros(regimes.shape, bool)
+        paths = self._completed(self._draws, variance, breaks, regimes, horizon, np.random.default_rng(0))
         return paths + self._transitory(gap_ahead(self._draws, self._growth, horizon, expected=True))
 
     def _transitory(self, gap: np.ndarray) -> np.ndarray:
@@ -203,16 +192,24 @@ class _State:
     def _completed(
         self,
         draws: Draws,
-        values: np.ndarray,
-        errors: np.ndarray,
-        levels: np.ndarray,
+        variance: np.ndarray,
+        breaks: np.ndarray,
         regimes: np.ndarray,
         horizon: int,
+        rng: np.random.Generator,
     ) -> np.ndarray:
-        drift = np.take_along_axis(self._intercept, regimes.astype(int), axis=-1) + levels + self._effects
-        paths = Paths(values, errors, drift, self._ar, self._ma, self._stop).completed()
+        """Run the process on from each unit's last value, given these (draw, unit, period) arrays."""
+        drift = np.take_along_axis(self._intercept, regimes.astype(int), axis=-1) + self._effects
+        paths = Paths(*(np.pad(each, ((0, 0), (0, horizon))) for each in self._recent))
+        rows, periods = paths.values.shape
+        variance, breaks, drift = (each.reshape(rows, periods).copy() for each in (variance, breaks, drift))
+        past = self._system
+        ahead = System(
+            past.first - self._start, np.full(rows, periods), past.ma, variance, breaks, past.break_variance
+        )
+        simulate(ahead, self._stationary_ar, drift, past.stop - self._start, paths, rng)
         offset = offset_on_grid(draws, self._growth, self._cells, self._known + horizon)
-        return paths + offset[..., -paths.shape[-1] :]
+        return _by_draw(paths.values, draws.count) + offset[..., -periods:]
 
 
 def _by_draw(rows: np.ndarray, count: int) -> np.ndarray:

@@ -1,40 +1,9 @@
-"""Run ARMAX recursions forward from each series' last value."""
-
-from dataclasses import dataclass
+"""The bounds that keep forecasts of growth finite, and the autocorrelations of their residuals."""
 
 import numpy as np
 
 _LARGEST_ERROR = 10
 """Its standard deviation, in the country's robust standard deviations of growth."""
-
-
-@dataclass(frozen=True)
-class Paths:
-    """Arrays (draw, unit, ...) over the past periods and the future ones."""
-
-    values: np.ndarray
-    """Known before ``stop``."""
-    errors: np.ndarray
-    """With q more periods in front."""
-    drift: np.ndarray
-    """The intercept with the indicators' effect."""
-    ar: np.ndarray
-    ma: np.ndarray
-    stop: np.ndarray
-    """(unit,)"""
-
-    def completed(self) -> np.ndarray:
-        values, p, q = self.values.copy(), self.ar.shape[-1], self.ma.shape[-1]
-        ar = stationary(self.ar)
-        for t in range(self.stop.min(), values.shape[-1]):
-            new = (
-                self.drift[..., t]
-                + self.errors[..., t + q]
-                + (self.errors[..., t : t + q] * self.ma[..., ::-1]).sum(-1)
-            )
-            new += (values[..., t - p : t] * ar[..., ::-1]).sum(axis=-1)
-            values[..., t] = np.where(t >= self.stop, new, values[..., t])
-        return values
 
 
 def stationary(ar: np.ndarray) -> np.ndarray:

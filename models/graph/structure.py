@@ -168,6 +168,11 @@ class Graph:
         uses = self.uses(rv)
         return uses[0] if len(uses) == 1 and uses[0].direct else None
 
+    def argument_of(self, rv: Variable, process: str) -> str | None:
+        """The argument that the variable is, if its `only_use` is in a distribution of this name."""
+        use = self.only_use(rv)
+        return use.argument if use and family(use.child) == process else None
+
     def understood(self, rv: Variable, roles: Mapping[tuple[str, str], Any] | set[tuple[str, str]]) -> bool:
         """Whether every child takes the variable directly, once, in one of these roles."""
         uses = self.uses(rv)
@@ -241,10 +246,3 @@ class Writer:
         elif self._forward:
             [value] = self._forward({**point, "natural value": value})
         return {**point, self.name: value}
-
-
-def sum_to(values: Any, shape: tuple[int, ...], like: np.ndarray) -> np.ndarray:
-    """Broadcast ``values`` to ``shape``, then add up over the axes along which ``like`` was broadcast."""
-    padded = (1,) * (len(shape) - like.ndim) + like.shape
-    axes = tuple(axis for axis, size in enumerate(padded) if size == 1)
-    return np.broadcast_to(values, shape).sum(axis=axes).reshape(like.shape)

@@ -63,7 +63,7 @@ ENTRIES = (
         ),
         _own("graphs:random_shares"),
         SharesOptions,
-        {"draws": 2500, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
+        {"draws": 3000, "tune": 500, "backtest_draws": 300, "backtest_tune": 400, "backtest_chains": 2},
         priors=_PRIORS,
         settle=_own("table:settle"),
     ),

@@ -18,10 +18,10 @@ from models.processes.age.distribution import (
     PARAMETERS,
     cohort_surface,
     dynamics_of,
-    index_changes,
+    last_drift,
     loadings_of,
 )
-from models.processes.age.dynamics import filter_drift, simulate_changes
+from models.processes.age.dynamics import simulate_changes
 from models.processes.age.nested_binomial import SIGNS
 
 _CHUNK = 200
@@ -110,5 +110,4 @@ def _last_drift(
         given.cohort[..., : given.basis.shape[-1]],
         given.turbulence[..., : given.basis.shape[1] - 1],
     )
-    means, variances, _ = filter_drift(index_changes(given), dynamics_of(given))
-    return rng.normal(means[..., -1], np.sqrt(variances[..., -1]))
+    return rng.normal(*last_drift(given))

@@ -91,41 +91,51 @@ def hidden_markov(data: xr.Dataset, **options: Any) -> pm.Model:
 
 
 def common_path(panel: Training, chosen: ClusterOptions) -> Any:
-    """What all households of a cluster share, (period, cluster). It starts at zero."""
+    """What all households of a cluster k share in period t. It starts at zero, and moves by::
+
+        path[t,k] - path[t-1,k] = drift[t] + national_shock[t] + cluster_shock[t,k] + response[k] * economy[t]
+        drift[t]                = drift_lasts * drift[t-1] + drift_shock[t]
+
+    The national shock is a Student t: a normal whose variance has an inverse gamma weight.
+    """
     prior, path = panel.common_priors, 0
 
     def shocks(name: str, weight: Any = 1, dims: Any = "time") -> Any:
         variance = pm.InverseGamma(f"{name}_variance", *getattr(prior, f"{name}_variance"))
         return pm.Normal(f"{name}_shock", 0, pt.sqrt(variance * weight), dims=dims)
 
-    def walk(steps: Any) -> Any:
-        return steps.cumsum(axis=0) - steps[0]
-
-    def fading(steps: Any, lasts: float) -> Any:
-        """A stationary AR(1), as a sum so that it is seen to be linear."""
-        period = pt.constant(np.arange(len(panel.coords["time"])))
-        steps = steps / pt.where(period > 0, 1, np.sqrt(1 - lasts**2))
-        left = pt.exp(period * np.log(lasts))
-        return left * (steps / left).cumsum()
-
     if chosen.common_shocks:
-        # A normal whose variance has such a weight is a Student t.
-        weight = pm.InverseGamma("national_weight", *prior.national_weight, dims="time")
-        steps, drift = shocks("national", weight), shocks("drift")
+        national_shock = shocks(
+            "national", pm.InverseGamma("national_weight", *prior.national_weight, dims="time")
+        )
+        drift_shock = shocks("drift")
         if prior.widened:
             # From a start that misses so large a path, the clusters would each take a period.
-            start_at(steps, panel.starting_shocks)
-            start_at(drift, np.zeros_like(panel.starting_shocks))
-        national = walk(steps + fading(drift, prior.drift_lasts))
-        path += pm.Deterministic("national_path", national, dims="time")[:, None]
+            start_at(national_shock, panel.starting_shocks)
+            start_at(drift_shock, np.zeros_like(panel.starting_shocks))
+        drift = autoregression(drift_shock, prior.drift_lasts, len(panel.coords["time"]))
+        path += pm.Deterministic("national_path", random_walk(national_shock + drift), dims="time")[:, None]
         if panel.clusters > 1:
-            path += walk(shocks("cluster", dims=("time", "cluster")))
+            path += random_walk(shocks("cluster", dims=("time", "cluster")))
     if panel.economy is not None:
         mean = pm.Normal("response_mean", *prior.response_mean)
         spread = pt.sqrt(pm.InverseGamma("response_variance", *prior.response_variance))
         economy = pt.constant(panel.economy.cumsum(), name="economy")
         path += economy[:, None] * pm.Normal("response", mean, spread, dims="cluster")
     return path
+
+
+def random_walk(steps: Any) -> Any:
+    """``x[t] = x[t-1] + steps[t]``, from ``x[0] = 0``."""
+    return steps.cumsum(axis=0) - steps[0]
+
+
+def autoregression(shocks: Any, persistence: float, periods: int) -> Any:
+    """The stationary ``x[t] = persistence * x[t-1] + shocks[t]``, as the sum of ``persistence**(t-s) * shocks[s]``."""
+    period = pt.constant(np.arange(periods))
+    shocks = shocks / pt.where(period > 0, 1, np.sqrt(1 - persistence**2))
+    powers = pt.exp(period * np.log(persistence))
+    return powers * (shocks / powers).cumsum()
 
 
 def cluster_labels(panel: Training, chosen: ClusterOptions) -> Any:

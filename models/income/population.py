@@ -14,7 +14,7 @@ AGE_GROUP = 5
 
 @dataclass(frozen=True)
 class Population:
-    """The households to forecast, followed by stand-ins for those who will join."""
+    """The households to forecast, followed by placeholders for those who will join."""
 
     households: Households
     named: int

@@ -1,15 +1,26 @@
-"""How many sweeps the income models take where their labels are summed out, which is costly and goes far."""
+"""The income models' default numbers of sweeps, which follow the panel and the way its clusters are sampled."""
 
 import numpy as np
 import xarray as xr
 
 from models.income.options import ClusterOptions
 
-_DRAWS_TIMES_INCOMES, _MOST_DRAWS, _FEW_WAVES = 14_000_000, 2500, 6
+_SUMMED_WORK, _GIBBS_WORK = 14_000_000, 500_000_000
+"""Draws times incomes where the labels are summed out, and draws times incomes times clusters where they are not."""
+_FEW_WAVES = 6
 
 
-def departures(data: xr.Dataset, options: ClusterOptions) -> dict[str, int]:
-    """A small panel's sweeps are cheaper, and its posterior is further from normal. A long one mixes more slowly."""
-    fewest = 1000 if data.sizes["time"] <= _FEW_WAVES else 1300
-    draws = np.clip(_DRAWS_TIMES_INCOMES // int(data["value"].count()), fewest, _MOST_DRAWS)
-    return {"tune": 200, "draws": int(draws) // 100 * 100, "backtest_tune": 200, "backtest_draws": 250}
+def departures(data: xr.Dataset, options: ClusterOptions, summed: bool) -> dict[str, int]:
+    """``summed`` says whether each sweep sums the labels out, which is costly and moves far.
+
+    A small panel gets more draws: its sweeps are cheaper, and its posterior is further from normal.
+    """
+    incomes = int(data["value"].count())
+    if summed:
+        fewest = 1000 if data.sizes["time"] <= _FEW_WAVES else 1300
+        draws = np.clip(_SUMMED_WORK // incomes, fewest, 2500)
+        return {"tune": 200, "draws": int(draws) // 100 * 100, "backtest_tune": 200, "backtest_draws": 250}
+    if options.clusters == 1 or options.groups:
+        return {}
+    draws = np.clip(_GIBBS_WORK // (incomes * options.clusters), 1500, 6000)
+    return {"draws": int(draws) // 100 * 100}

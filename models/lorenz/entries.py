@@ -57,7 +57,7 @@ ENTRIES = (
         ),
         _own("graphs:functional_anova"),
         AnovaOptions,
-        {"draws": 1500, "tune": 500, "backtest_draws": 1000, "backtest_tune": 400, "backtest_chains": 1},
+        {"draws": 2500, "tune": 500, "backtest_draws": 1000, "backtest_tune": 400, "backtest_chains": 1},
         log_likelihood=_own("forecast:by_region"),
         settle=_own("options:settle"),
         priors=_PRIORS,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.mcmc.scalar_priors import from_walk, to_walk
 from models.numerics.jit import generic, kernel
 
 
@@ -48,13 +49,31 @@ def metropolis(
     """
     density = log_density(*given, position)
     for _ in range(proposals):
-        proposal = propose(walk, position, rng)
-        accept(walk, position, density, proposal, log_density(*given, proposal), rng)
+        proposal = _propose(walk, position, rng)
+        _accept(walk, position, density, proposal, log_density(*given, proposal), rng)
     return density
 
 
+def metropolis_with_priors(
+    log_likelihood: Callable[[np.ndarray], np.ndarray | float],
+    values: np.ndarray,
+    priors: np.ndarray,
+    walk: Walk,
+    proposals: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The next ``values`` (block, coordinate), for a likelihood in Python and the records of `scalar_priors`."""
+
+    def log_density(position: np.ndarray) -> np.ndarray:
+        natural, log_prior = from_walk(position, priors)
+        return log_prior + log_likelihood(natural)
+
+    metropolis(log_density, (), position := to_walk(values, priors), walk, proposals, rng)
+    return from_walk(position, priors)[0]
+
+
 @kernel
-def propose(walk: Walk, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _propose(walk: Walk, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     roots, directions, proposal, size = walk.roots, walk.directions, position.copy(), position.shape[1]
     for block in range(len(position)):
         squares = 1e-300
@@ -71,7 +90,7 @@ def propose(walk: Walk, position: np.ndarray, rng: np.random.Generator) -> np.nd
 
 
 @kernel
-def accept(
+def _accept(
     walk: Walk,
     position: np.ndarray,
     density: np.ndarray,

@@ -14,7 +14,7 @@ from scipy import optimize
 from models.mcmc.curvature import Differentiable, curvature_of
 from models.numerics.jit import generic, kernel
 
-_MOST_MODES, _MOST_EVALUATIONS = 4, 150
+_MOST_MODES = 4
 _NEGLIGIBLE = 10.0
 """A mode whose log mass is so far below the heaviest's is dropped."""
 _APART = 3.0
@@ -49,9 +49,9 @@ def find_modes(
     """
     starts = list(starts)
     with np.errstate(all="ignore"):
-        if (scaling := _root_at(log_density, starts[0], prior_precision)) is None:
+        if (scaling := root_at(log_density, starts[0], prior_precision)) is None:
             return Modes.none(starts[0].size)
-        optima = sorted((_climb(log_density, start, scaling) for start in starts), key=lambda each: -each[0])
+        optima = sorted((climb(log_density, start, scaling) for start in starts), key=lambda each: -each[0])
         highest, best = optima[0]
         heights, centres, roots = list[float](), list[np.ndarray](), list[np.ndarray]()
         for height, optimum in optima:
@@ -62,7 +62,7 @@ def find_modes(
             if any(np.linalg.norm(each) < _APART for each in map(np.linalg.solve, roots, gaps)):
                 continue
             centre = relabelled(optimum, best)
-            if (root := _root_at(log_density, centre, prior_precision)) is not None:
+            if (root := root_at(log_density, centre, prior_precision)) is not None:
                 heights.append(height)
                 centres.append(centre)
                 roots.append(root)
@@ -76,7 +76,7 @@ def find_modes(
     )
 
 
-def _root_at(
+def root_at(
     log_density: Differentiable, position: np.ndarray, prior_precision: np.ndarray | float
 ) -> np.ndarray | None:
     """A square root of the inverse curvature.
@@ -92,7 +92,9 @@ def _root_at(
     return scales[:, None] * (axes / np.sqrt(sizes)) @ axes.T if sizes[0] > 0 else None
 
 
-def _climb(log_density: Differentiable, start: np.ndarray, root: np.ndarray) -> tuple[float, np.ndarray]:
+def climb(
+    log_density: Differentiable, start: np.ndarray, root: np.ndarray, evaluations: int = 150
+) -> tuple[float, np.ndarray]:
     """The log density and the position at which L-BFGS ends."""
 
     def loss(standardised: np.ndarray) -> tuple[float, np.ndarray]:
@@ -101,7 +103,7 @@ def _climb(log_density: Differentiable, start: np.ndarray, root: np.ndarray) -> 
             return 1e300, np.zeros(start.size)
         return -height, -gradient @ root
 
-    options = {"maxfun": _MOST_EVALUATIONS, "maxcor": 30, "gtol": 0.02, "ftol": 0}
+    options = {"maxfun": evaluations, "maxcor": 30, "gtol": 0.02, "ftol": 0}
     found = optimize.minimize(loss, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options)
     return -found.fun if found.fun < 1e300 else -np.inf, start + root @ found.x
 

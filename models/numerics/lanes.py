@@ -22,7 +22,7 @@ Lanes = Any
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _MANTISSA, _BIAS = 52, 1023
 _LOG_TWO = math.log(2)
-# Split so that a whole multiple of the first part is exact.
+# The logarithm of two is split, so that a whole multiple of the first part is exact.
 _LOG_TWO_HIGH, _LOG_TWO_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
@@ -221,7 +221,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inlined
 def log(x: Lanes) -> Lanes:
-    """NaN unless the number is positive and finite."""
+    """The result is NaN unless the number is positive and finite."""
     doublings = exponent(x * math.sqrt(2))
     near_one = x * _two_to(-doublings)
     ratio, series = (near_one - 1) / (near_one + 1), filled(0.0)
@@ -237,7 +237,7 @@ def blocks_for(units: int) -> int:
 
 @kernel
 def empty(shape: tuple[int, ...]) -> np.ndarray:
-    """With each row of lanes in one line of the cache, which Numba's own arrays straddle."""
+    """An array that has each row of lanes in one line of the cache. Numba's own arrays straddle two."""
     size = 1
     for length in shape:
         size *= length
@@ -257,18 +257,19 @@ def zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 @kernel
 def packed(by_unit: np.ndarray) -> np.ndarray:
-    """(unit, column) as (block, column, lane). The last unit fills the spare lanes."""
-    units, columns = by_unit.shape
-    found = empty((blocks_for(units), columns, WIDTH))
+    """Lay out (unit, ...) as (block, ..., lane). The last unit fills the spare lanes."""
+    units = len(by_unit)
+    rows = by_unit.reshape((units, by_unit.size // units))
+    found = empty((blocks_for(units), rows.shape[1], WIDTH))
     for unit in range(len(found) * WIDTH):
-        for column in range(columns):
-            found[unit // WIDTH, column, unit % WIDTH] = by_unit[min(unit, units - 1), column]
-    return found
+        for column in range(rows.shape[1]):
+            found[unit // WIDTH, column, unit % WIDTH] = rows[min(unit, units - 1), column]
+    return found.reshape(found.shape[:1] + by_unit.shape[1:] + found.shape[2:])
 
 
 @kernel
 def unpacked(blocks: np.ndarray, units: int, start: int, stop: int) -> np.ndarray:
-    """These columns of (block, column, lane), as (unit, column)."""
+    """Turn these columns of (block, column, lane) back into (unit, column)."""
     found = np.empty((units, stop - start))
     for unit in range(units):
         for column in range(start, stop):

@@ -1,4 +1,8 @@
-"""Coefficients of multinomial and stick-breaking logits, by Pólya-Gamma augmentation on pooled counts."""
+"""Coefficients of multinomial and stick-breaking logits, by Pólya-Gamma augmentation on pooled counts.
+
+The augmentation is that of Polson, Scott and Windle (2013). Under a softmax, each label is a binomial against all the
+others together (Holmes and Held, 2006).
+"""
 
 from typing import NamedTuple
 
@@ -43,11 +47,9 @@ class Design(NamedTuple):
 @kernel
 def _nonzeros(matrix: np.ndarray) -> Design:
     size = np.count_nonzero(matrix)
-    starts, columns, values = (
-        np.zeros(len(matrix) + 1, np.int64),
-        np.empty(size + 1, np.int64),
-        np.empty(size + 1),
-    )
+    starts = np.zeros(len(matrix) + 1, np.int64)
+    columns = np.empty(size + 1, np.int64)
+    values = np.empty(size + 1)
     at = 0
     for row in range(len(matrix)):
         for column in range(matrix.shape[1]):
@@ -73,45 +75,6 @@ def _normal_equations(
         for j in range(i):
             precision[j, i] = precision[i, j]
     return precision, shift
-
-
-@kernel
-def _move_dummies(
-    by_feature: Design,
-    coefficients: np.ndarray,
-    rates: np.ndarray,
-    counts: np.ndarray,
-    prior_mean: np.ndarray,
-    prior_precision: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """Metropolis on each 0/1 feature's coefficients, in place, where ``counts`` are Poisson with these ``rates``."""
-    starts, groups, values = by_feature
-    states = counts.shape[1]
-    seen, expected, factor = np.empty(states), np.empty(states), np.empty(states)
-    for feature in range(len(coefficients)):
-        own = groups[starts[feature] : starts[feature + 1]]
-        seen[:], expected[:], dummy = 0.0, 0.0, True
-        for at, group in enumerate(own):
-            dummy &= values[starts[feature] + at] == 1.0
-            for k in range(states):
-                seen[k] += counts[group, k]
-                expected[k] += rates[group, k]
-        if not dummy:
-            continue
-        for k in range(states):
-            gap, precision = coefficients[feature, k] - prior_mean[feature, k], prior_precision[feature, k]
-            change, density = 0.0, -expected[k] - precision * gap**2 / 2
-            for _ in range(4):
-                tried = change + 2.4 * rng.standard_normal() / np.sqrt(seen[k] + precision)
-                proposed = seen[k] * tried - expected[k] * np.exp(tried) - precision * (gap + tried) ** 2 / 2
-                if proposed - density > -rng.standard_exponential():
-                    change, density = tried, proposed
-            coefficients[feature, k] += change
-            factor[k] = np.exp(change)
-        for group in own:
-            for k in range(states):
-                rates[group, k] *= factor[k]
 
 
 def update(
@@ -147,9 +110,6 @@ def update(
         else:
             trials = trials - counts[:, k]
     if softmax:
-        # Pólya-Gamma draws crawl where a label is rare. Given gamma totals the counts are Poisson, which suits those.
-        rates = np.exp(scores - before[:, None]) * rng.standard_gamma(trials)[:, None]
-        _move_dummies(_nonzeros(design.T), coefficients, rates, counts, prior_mean, prior_precision, rng)
         # Adding a number to a whole row changes no probability, so only the prior says where it lies.
         pull = (prior_precision * (prior_mean - coefficients)).sum(axis=1)
         coefficients += gaussian.draw(prior_precision.sum(axis=1), pull, rng)[:, None]

@@ -104,7 +104,7 @@ def _accumulate(
 
 
 def busy_columns(size: int, columns: list[np.ndarray]) -> np.ndarray:
-    """Those to hold densely: all of a small block, and of a large one those in far more rows than is usual."""
+    """The columns to hold densely. In a small block that is all, and in a large one those in far more rows than is usual."""
     if all(each.shape[-1] < 2 for each in columns):
         return np.arange(0)
     if size <= _MOST_DENSE:
@@ -122,11 +122,9 @@ class Information:
     def __init__(self, size: int, busy: np.ndarray) -> None:
         self._busy, self._place = busy, np.full(size, -1)
         self._place[busy] = np.arange(busy.size)
-        self._shift, self._diagonal, self._border = (
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros((size, busy.size)),
-        )
+        self._shift = np.zeros(size)
+        self._diagonal = np.zeros(size)
+        self._border = np.zeros((size, busy.size))
         self._loose: list[tuple[np.ndarray, ...]] = []
 
     def add(
@@ -151,7 +149,7 @@ class Information:
             self._loose.append(loose)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """The busy columns with the others integrated out, and then the others given those."""
+        """Draw the busy columns with the others integrated out, and then the others given those."""
         busy, rest, drawn = self._busy, self._place < 0, np.empty(self._shift.size)
         if not busy.size and not self._loose:
             return gaussian.draw(self._diagonal, self._shift, rng)

@@ -62,7 +62,10 @@ def assert_unbiased(replicates, expected, expected_error=0.0, *, largest_error):
     """
     replicates = moments.as_draws(replicates)
     count = len(replicates)
-    serial = moments.autocorrelation(replicates)[1] * np.sqrt(count)
+    centred = replicates - replicates.mean(axis=0)
+    # The products have their own spread for a scale, which stays right if the replicates' variance comes in spells.
+    products = centred[1:] * centred[:-1]
+    serial = products.sum(axis=0) / np.maximum(np.sqrt((products**2).sum(axis=0)), _ROUNDING**2)
     assert serial.max() < z_limit(serial.size, count), "the replicates are not independent"
     error = np.sqrt(replicates.var(axis=0, ddof=1) / count + np.square(expected_error))
     z = (replicates.mean(axis=0) - expected) / np.maximum(error, _ROUNDING)

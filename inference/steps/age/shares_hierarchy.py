@@ -1,110 +1,65 @@
 """The log-odds at every node of a tree of shares, with their cohort effects and the parameters of their trend."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
+from scipy import stats
 
-from inference.steps.age import given_surface, walkers
-from inference.steps.age.current import COLUMNS, Current
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import Records, has_record
-from inference.steps.guests import Guests, Host, with_records
-from inference.steps.metropolis import ELEMENTWISE
+from inference.steps.records import Records, has_record
 from models.graph.expression import DataWatch, Expression, Point
-from models.graph.structure import Graph, Reader, arguments, family, unwrap
-from models.graph.terms import logp_of
-from models.mcmc import fitted_metropolis
-from models.mcmc.scalar_priors import PRIOR
-from models.processes.age import binomial_sites, field, share_tree, surfaces
-from models.processes.age.distribution import PARAMETERS
+from models.graph.structure import Graph, Reader, arguments, family
+from models.mcmc.scalar_priors import total_log_density
+from models.numerics import lanes
+from models.processes.age import field
+from models.processes.age.binomial_sites import Sites, draw_sites
+from models.processes.age.nested_binomial import SIGNS, binomials
+from models.processes.age.parameters import move_columns, move_turbulence
+from models.processes.age.parts import COHORT_SD, PARAMETERS
+from models.processes.age.surfaces import Free, Surfaces, in_lanes
 
-_NO_PRIORS = np.empty((0, 0), PRIOR)
-_SEX_ROUNDS = 2
-"""Turbulence moves only as fast as the surfaces are redrawn, and this is the cheap way to redraw them."""
-_MEMORY = 50
-"""The sweeps over which tuning averages the log-odds about which the likelihood is expanded."""
+_COLUMNS = (*PARAMETERS, "sd")
+"""The arguments that a part's parameters are. The last is one of the cohort effects' normal prior."""
+BALANCED = 2.0
+"""Beyond this log-odds a Pólya-Gamma weight far exceeds the binomial information, and would pin the surface."""
+_FORGETTING = 0.04
+"""The weight of a sweep of tuning in the mean log-odds, about which the likelihood is expanded."""
 
 
 def _surface(graph: Graph, rv: Variable) -> Variable | None:
     """The log-odds in whose block a variable belongs, if any."""
-    use = graph.only_use(rv)
-    if use is None:
+    if (use := graph.only_use(rv)) is None:
         return None
     if use.role == ("nested_binomial", "log_odds"):
         return rv if family(rv) == "age_trend" and graph.unconstrained(rv) else None
+    if use.child not in graph.model.free_RVs or (surface := _surface(graph, use.child)) is None:
+        return None
     if use.role == ("age_trend", "cohort"):
-        return _surface(graph, use.child) if family(rv) == "normal" and graph.unconstrained(rv) else None
-    elementwise = getattr(rv.owner.op, "ndim_supp", None) == 0 and rv.ndim == 2 and rv.dtype == "float64"
-    if not (elementwise and isinstance(graph.model.rvs_to_transforms[rv], ELEMENTWISE)):
-        return None
-    if use.child not in graph.model.free_RVs or any(rv.type.broadcastable[1:]):
-        return None
-    if use.role == ("normal", "sd"):
-        per_series = arguments(use.child)["sd"].type.broadcastable[-1] and use.child.ndim == 3
-        return _surface(graph, use.child) if per_series else None
-    return (
-        _surface(graph, use.child)
-        if family(use.child) == "age_trend" and use.argument in PARAMETERS
-        else None
-    )
+        return surface if family(rv) == "normal" and graph.unconstrained(rv) else None
+    nodes, parts, _, times = graph.shape(surface)
+    shapes = {("age_trend", name): (nodes, parts) for name in PARAMETERS}
+    shapes["age_trend", "turbulence"] = (nodes, times - 1)
+    if use.role == ("normal", "sd") and arguments(use.child)["sd"].type.broadcastable[-1]:
+        shapes[use.role] = (nodes, parts)
+    return surface if has_record(graph, rv) and graph.shape(rv) == shapes.get(use.role) else None
 
 
-class _Binomials:
-    """Reads successes and trials (node, sex, age, time). A split that is forced has no trials."""
-
-    def __init__(self, graph: Graph, counts: Variable, shape: tuple[int, ...]) -> None:
-        given = arguments(counts)
-        self._read = Expression.of(
-            graph.model, [counts, given["cells"], given["branches"], given["possible"]]
-        )
-        self._data, self._shape = DataWatch(self._read), shape
-
-    def __call__(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        if self._data.changed() or self._read.reads_point:
-            (counts, cells, branches, possible), (nodes, *shape) = self._read(point), self._shape
-            free = share_tree.forced(possible, branches)[cells[:, 1]] == 0
-            first, second = share_tree.split(counts, branches)
-            cell = np.ravel_multi_index(cells.T, shape)[:, None] + np.prod(shape) * np.arange(nodes)
-            self._successes, self._trials = (
-                np.bincount(cell.ravel(), (each * free).ravel(), np.prod(self._shape)).reshape(self._shape)
-                for each in (first, first + second)
-            )
-        return self._successes, self._trials
-
-
-def _by_sex(parts: np.ndarray) -> np.ndarray:
-    return np.stack([parts[:, 0] + parts[:, 1], parts[:, 0] - parts[:, 1]], axis=1)
-
-
-class SharesHierarchy(GibbsStep, Host):
-    """Given Pólya-Gamma weights, the surfaces are nearly Gaussian, so each is redrawn whole.
-
-    First the products and then the ratios take an elliptical slice move, which corrects for the cells with a
-    share near 0 or 1. Their parameters then take a Metropolis move that carries the surface along, holding its
-    standardised value fixed. That mixes as if the surface were integrated out, for a census or a small survey.
-    Then each sex is redrawn given the other. After both, the parameters also move given the surfaces.
-    """
+class SharesHierarchy(GibbsStep):
+    """Runs the moves of `models.processes.age.surfaces` and `models.processes.age.parameters`."""
 
     name = "shares_hierarchy"
     priority = 2
     latent = True
-    pure_sweeps = 0.05
-    """The share of sweeps with Pólya-Gamma weights in all cells, which find their way from any start."""
-    moves = ("parts", "sexes", "trend", "trade", "cohort sd")
+    default_blocked = True
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if (surface := _surface(graph, rv)) is None:
-            return None
-        return (
-            "nested binomial log-odds, by Pólya-Gamma weights"
-            if rv is surface
-            else f"moves with {surface.name}"
-        )
+        if (surface := _surface(graph, rv)) is rv:
+            return "nested binomial log-odds, by Pólya-Gamma weights"
+        return None if surface is None else f"moves with {surface.name}"
 
     @classmethod
     def block(cls, graph: Graph, rv: Variable) -> Hashable:
@@ -116,127 +71,78 @@ class SharesHierarchy(GibbsStep, Host):
         return super().competence(var, has_grad) if family(var) == "age_trend" else Competence.INCOMPATIBLE
 
     def prepare(self, graph: Graph, *rvs: Any) -> None:
-        model, surface = graph.model, _surface(graph, rvs[0])
-        cohort = unwrap(arguments(surface)["cohort"])
-        others = [rv for rv in rvs if rv is not surface and rv is not cohort]
-        if surface not in rvs or any(graph.uses(rv)[0].child not in rvs for rv in others):
+        model, roles = graph.model, {graph.uses(rv)[0].argument: rv for rv in rvs}
+        if any(graph.uses(rv)[0].child not in rvs for role, rv in roles.items() if role != "log_odds"):
             raise ValueError(f"{self.var_names} can only move together with the variables that they govern")
-        self._model, self._trend = model, Reader(model, surface)
-        self._binomials = _Binomials(graph, graph.uses(surface)[0].child, graph.shape(surface))
-        self._cohort = Reader(model, cohort) if cohort in rvs else None
-        self._fields = [model.rvs_to_values[rv].name for rv in (surface, cohort) if rv in rvs]
-        roles = {graph.uses(rv)[0].argument: rv for rv in others}
-        self._walkers, self._columns = (
-            Guests(model, roles),
-            np.array([COLUMNS.index(each) for each in roles], int),
-        )
-        known = {role: rv for role, rv in roles.items() if has_record(graph, rv)}
-        self._interpreted = walkers.Interpreted(model, roles) if known != roles else None
-        self._records, self._known = Records(model, list(known.values())), list(known)
-        self._turbulence: Records | None = None
-        self._room = np.empty(0)
-
-    def invite(self, graph: Graph) -> None:
-        surface = _surface(graph, graph.model.values_to_rvs[self.vars[0]])
-        (nodes, _, _, times), found = graph.shape(surface), with_records(graph, surface, "turbulence")
-        if found and graph.shape(found["turbulence"]) == (nodes, times - 1):
-            self.guests, self._turbulence = (
-                Guests(graph.model, found),
-                Records(graph.model, [found["turbulence"]]),
-            )
-
-    def _read(self, point: Point) -> Current:
-        trend = self._trend(point)
-        if not self._room.size:
-            self._room = field.room_for(len(trend.value), trend.basis)
-        return Current(trend, self._cohort(point) if self._cohort else None, self._room)
+        self._roles, self._trend = list(roles), Reader(model, roles["log_odds"])
+        self._cohort = Reader(model, roles["cohort"]) if "cohort" in roles else None
+        self._columns = np.flatnonzero([name in roles for name in _COLUMNS])
+        self._parameters = Records(model, [roles[name] for name in _COLUMNS if name in roles])
+        self._turbulence = Records(model, [roles["turbulence"]]) if "turbulence" in roles else None
+        counts = graph.uses(roles["log_odds"])[0].child
+        self._counts, self._observed = Reader(model, counts), Expression.of(model, [counts])
+        self._data, self._room = DataWatch(self._observed), np.empty(0)
 
     def update(self, point: Point) -> Point:
-        now, (values, priors) = self._read(point), self._records(point)
-        sites, at = self._sites(point, now), [at for at, role in enumerate(self._known) if role != "sd"]
-        columns = np.array([COLUMNS.index(self._known[each]) for each in at], np.int64)
-        turbulence = (
-            self._turbulence(point)[1].reshape(len(now.value), -1) if self._turbulence else _NO_PRIORS
-        )
-        for part in (0, 1) if "parts" in self.moves else ():
-            start = (
-                self._interpreted(point, part)
-                if self._interpreted
-                else walkers.from_records(values, priors, part)
-            )
-            self._move_part(now, part, sites, start)
-        cohorts = now.cohort_surface()
-        given = (self, now, cohorts, columns, priors.take(at, axis=1), turbulence, "trade" in self.moves)
-        if "trend" in self.moves:
-            given_surface.move_trend(*given)
-        for _ in range(_SEX_ROUNDS):
-            for sex in (0, 1) if "sexes" in self.moves else ():
-                surfaces.move_sex(sites, now.value, sex, now.trend, now.parameters, cohorts, self.rng)
-            if "trend" in self.moves:
-                given_surface.move_trend(*given)
-        if "cohort sd" in self.moves and "sd" in self._known:
-            given_surface.move_cohort_sd(self, now, priors.take([self._known.index("sd")], axis=1))
-        if self.tune:
-            sweeps, centre = self.adaptation["sweeps"] + 1, self.adaptation["centre"]
-            self.adaptation.update(
-                centre=centre + (_by_sex(now.value) - centre) / min(sweeps + 1, _MEMORY), sweeps=sweeps
-            )
-        point = {**point, **dict(zip(self._fields, (now.value, now.cohort), strict=False))}
-        point = self._walkers.write(
-            point, dict(zip(COLUMNS, now.parameters.transpose(2, 0, 1).copy(), strict=True))
-        )
-        return self.guests.write(point, {"turbulence": now.trend.turbulence}) if self.guests else point
+        given = self._trend(point)
+        if not self._room.size:
+            self._room = field.room_for(len(given.value), given.basis)
+        surfaces = Surfaces(given, self._cohort(point) if self._cohort else None, self._room)
+        # For each part, the priors as (node, column).
+        priors = [self._parameters(point)[1][part::2].copy() for part in range(2)]
+        sites = self._sites(point, surfaces)
+        self._move_parts(surfaces, sites, priors)
+        self._move_parameters(point, surfaces, priors)
+        surfaces.move_sexes(sites, self.rng)
+        self._move_parameters(point, surfaces, priors)
+        values = dict(zip(_COLUMNS, surfaces.parameters.T.copy(), strict=True))
+        values["turbulence"] = surfaces.turbulence
+        values["log_odds"], values["cohort"] = surfaces.values()
+        return self.write(point, *(values[role] for role in self._roles))
 
-    def _sites(self, point: Point, now: Current) -> np.ndarray:
-        successes, trials = self._binomials(point)
+    def _sites(self, point: Point, surfaces: Surfaces) -> Sites:
+        if self._data.changed() or self._observed.reads_point:
+            nodes, *shape = self._trend(point).value.shape
+            # The spare lanes get nodes without trials.
+            counts = binomials(self._counts(point), (lanes.blocks_for(nodes) * lanes.WIDTH, *shape))
+            self._successes, self._trials = map(in_lanes, counts)
         if "centre" not in self.adaptation:
-            crude = np.log((successes + 0.5) / (trials - successes + 0.5))
-            self.adaptation.update(centre=crude, sweeps=np.zeros(()))
-        balanced = np.inf if self.rng.random() < self.pure_sweeps else binomial_sites.BALANCED
-        return binomial_sites.draw_sites(
-            _by_sex(now.value), successes, trials, self.adaptation["centre"], balanced, self.rng
-        )
+            self.adaptation["centre"] = np.log(
+                (self._successes + 0.5) / (self._trials - self._successes + 0.5)
+            )
+        log_odds, centre = surfaces.log_odds(), self.adaptation["centre"]
+        if self.tune:
+            self.adaptation["centre"] = centre + _FORGETTING * (log_odds - centre)
+        expanded = (np.abs(centre) > BALANCED).astype(float)
+        return draw_sites(log_odds, self._successes, self._trials, centre, expanded, self.rng)
 
-    def _move_part(self, now: Current, part: int, sites: np.ndarray, start: walkers.Start) -> None:
-        (line, state), nodes, parameters = (
-            now.along(part, sites),
-            len(now.value),
-            now.parameters[:, part].copy(),
-        )
-        factor, (position, read) = now.factor(line, part, parameters), start
-        binomial_sites.redraw(line, factor, state, nodes, self.rng)
-        if self._columns.size:
-            standardised, tried = field.whiten(factor, state), np.empty_like(state)
-            density = read(position)[1] + surfaces.log_weight(line, factor, state)[:nodes]
+    def _move_parts(self, surfaces: Surfaces, sites: Sites, priors: list[np.ndarray]) -> None:
+        for part, own in enumerate(priors):
+            with self.adapting(f"part {part}") as learnt:
+                walk = self.walk_for(f"angle {part}", len(own), 1, 0.5)
+                free = Free(self._columns, own, learnt, walk, self.warmup)
+                surfaces.move_part(part, sites, free if self._columns.size else None, self.rng)
 
-            def target(position: np.ndarray) -> np.ndarray:
-                parameters[:, self._columns], prior = read(position)
-                factor = now.factor(line, part, parameters)
-                tried[:] = field.colour(factor, standardised)
-                return prior + surfaces.log_weight(line, factor, tried)[:nodes]
-
-            with self.adapting(f"part {part}") as own:
-                moved = fitted_metropolis.move(target, position, density, own, self.tune, self.rng)
-            surfaces.take(moved, tried, state)
-            now.parameters[moved, part] = parameters[moved]
-        now.put(part, state)
+    def _move_parameters(self, point: Point, surfaces: Surfaces, priors: list[np.ndarray]) -> None:
+        """Move the trend's parameters and the turbulence, given the surfaces."""
+        columns, (nodes, periods) = self._columns[self._columns < COHORT_SD], surfaces.turbulence.shape
+        for at, part in enumerate(surfaces.parts if columns.size else ()):
+            own = priors[at][:, : columns.size].copy()
+            walk = self.walk_for(f"trend {at}", nodes, columns.size)
+            move_columns((part,), part.parameters, columns, own, walk, 4 * columns.size, self.rng)
+        if self._turbulence:
+            own = self._turbulence(point)[1].reshape(nodes, periods).T[..., None].copy()
+            move_turbulence(surfaces.parts, own, self.walk_for("turbulence", own.size, 1, 0.8), self.rng)
 
     def log_conditional(self, point: Point) -> float:
-        now, (successes, trials) = self._read(point), self._binomials(point)
-        total = binomial_sites.log_likelihood(_by_sex(now.value), successes, trials).sum()
-        nothing = np.zeros(trials.shape)
-        no_sites = binomial_sites.draw_sites(nothing, nothing, nothing, nothing, np.inf, self.rng)
-        for part in (0, 1):
-            line, state = now.along(part, no_sites)
-            factor = now.factor(line, part, now.parameters[:, part].copy())
-            total += (factor.log_evidence + field.log_density(factor, state)).ravel()[: len(trials)].sum()
-        return float(total + self._natural_prior(point)[0])
-
-    @cached_property
-    def _natural_prior(self) -> Expression:
-        rvs = list(self._walkers.rvs.values())
-        return Expression([logp_of(self._model, rvs, jacobian=False)])
-
-
-# Unlike other latent steps, it must keep its variables together.
-SharesHierarchy.default_blocked = True
+        value = self._trend(point).value
+        successes, trials = binomials(self._counts(point), value.shape)
+        log_odds = np.einsum("sc,ncat->nsat", SIGNS, value)
+        total = (successes * log_odds - trials * np.logaddexp(0, log_odds)).sum()
+        total += self._trend.log_likelihood(point).sum()
+        if self._cohort:
+            cohort = self._cohort(point)
+            total += stats.norm.logpdf(cohort.value, cohort.mean, cohort.sd).sum()
+        return total + sum(
+            total_log_density(*read(point)) for read in (self._parameters, self._turbulence) if read
+        )

@@ -3,10 +3,9 @@
 import numpy as np
 from pytensor.graph.basic import Constant, Variable
 
-from inference.steps.armax.base import armax_argument
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import Records, walk_of
-from inference.steps.guests import Guests, Host, sole_argument, with_records
+from inference.steps.joint import JointVariables, sole_argument, with_records
+from inference.steps.records import Records
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, arguments, family
 from models.mcmc.scalar_priors import from_walk, to_walk
@@ -16,10 +15,8 @@ from models.processes.armax import switching
 from models.processes.armax.panel import LINEAR, ArmaxPanel
 from models.processes.chains.distribution import transitions_of
 
-_CELLS_A_SWEEP = 30_000
 
-
-class ArmaxRegimes(GibbsStep, Host):
+class ArmaxRegimes(GibbsStep):
     """Regimes that overlap pin their own parameters, so those first move with the regimes integrated out."""
 
     name = "armax_regimes"
@@ -27,7 +24,7 @@ class ArmaxRegimes(GibbsStep, Host):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if family(rv) != "regime_paths" or armax_argument(graph, rv) != "regimes":
+        if family(rv) != "regime_paths" or graph.argument_of(rv, "armax") != "regimes":
             return None
         series = arguments(graph.uses(rv)[0].child)
         steady = isinstance(series["break_variance"], Constant) and not series["break_variance"].data.any()
@@ -36,7 +33,7 @@ class ArmaxRegimes(GibbsStep, Host):
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._own, self._series = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
 
-    def invite(self, graph: Graph) -> None:
+    def find_joint_variables(self, graph: Graph) -> None:
         regimes = graph.model.values_to_rvs[self.vars[0]]
         series, moves = graph.uses(regimes)[0].child, sole_argument(graph, regimes, "transition")
         found = with_records(graph, series, "variance", *LINEAR)
@@ -49,24 +46,21 @@ class ArmaxRegimes(GibbsStep, Host):
         weights = with_records(graph, series, "weight")
         if weights and family(weights["weight"]) == "invgamma":
             found, self._weights = found | weights, Reader(graph.model, weights["weight"])
-        self.guests = Guests(graph.model, found | {"transition": moves})
+        self.joint_variables = JointVariables(graph.model, found | {"transition": moves})
 
     def update(self, point: Point) -> Point:
         panel = ArmaxPanel(self._series(point)).fill_gaps(self.rng)
-        if self.guests:
-            return self._update_with(self.guests, point, panel)
+        if self.joint_variables:
+            return self._update_with(self.joint_variables, point, panel)
         table = -0.5 * _errors(panel) ** 2 * (panel.given.modelled / panel.variance)[..., None]
         return self.write(point, self._paths(self._own(point).transition, table))
 
     def _paths(self, transition: np.ndarray, table: np.ndarray) -> np.ndarray:
         units, periods, regimes = table.shape
-        return (
-            Transitions.by_unit(transition, periods)
-            .ffbs(table.reshape(-1, regimes), self.rng)
-            .reshape(units, periods)
-        )
+        labels = Transitions.by_unit(transition, periods).ffbs(table.reshape(-1, regimes), self.rng)
+        return labels.reshape(units, periods)
 
-    def _update_with(self, guests: Guests, point: Point, panel: ArmaxPanel) -> Point:
+    def _update_with(self, joint: JointVariables, point: Point, panel: ArmaxPanel) -> Point:
         given, (units, periods), slopes = panel.given, panel.values.shape, list(self._records)[2:]
         precision, power = given.variance[:, None] / (2 * panel.variance), np.zeros((units, periods))
         if self._weights:
@@ -80,28 +74,24 @@ class ArmaxRegimes(GibbsStep, Host):
         regimes, logs = moves.value.shape[-1], np.log(moves.value)
         odds = (logs - np.einsum("ukk->uk", logs)[..., None])[:, ~np.eye(regimes, dtype=bool)]
         position = np.hstack([to_walk(values, priors), odds])
-        packed = lanes.packed(cells.reshape(units, -1)).reshape(-1, *cells.shape[1:], lanes.WIDTH)
-        target = switching.Switching(
-            packed, bool(self._weights), priors, moves.concentration + np.zeros(logs.shape)
-        )
-        count = int(np.clip(_CELLS_A_SWEEP // (len(packed) * periods + 100), 10, 150))
-        switching.move(target, position, walk_of(self, "joint", *position.shape), count, self.rng)
+        packed = lanes.packed(np.ascontiguousarray(cells))
+        concentration = moves.concentration + np.zeros(logs.shape)
+        target = switching.Switching(packed, bool(self._weights), priors, concentration)
+        switching.move(target, position, self.walk_for("joint", *position.shape), self.rng)
         values, drawn, start = from_walk(position[:, : values.shape[1]].copy(), priors)[0], {}, 0
         for name in self._records:
             part = slice(start, start := start + getattr(given, name).size // units)
             setattr(given, name, values[:, part].reshape(getattr(given, name).shape))
-            drawn[name] = values[:, part].reshape(point[guests.key(name)].shape)
+            drawn[name] = values[:, part].reshape(point[joint.key(name)].shape)
         drawn["transition"] = switching.transitions_at(position, regimes)
         squares = (given.modelled * precision / given.variance[:, None])[..., None] * _errors(panel) ** 2
-        paths = self._paths(
-            drawn["transition"], -power[..., None] * np.log1p(squares) if self._weights else -squares
-        )
+        table = -power[..., None] * np.log1p(squares) if self._weights else -squares
+        paths = self._paths(drawn["transition"], table)
         if self._weights:
             gammas = np.maximum(self.rng.standard_gamma(weights.shape + given.modelled / 2), 1e-300)
-            drawn["weight"] = (
-                weights.scale * (1 + np.take_along_axis(squares, paths[..., None], 2)[..., 0]) / gammas
-            )
-        return self.write(guests.write(point, drawn), paths)
+            own_squares = np.take_along_axis(squares, paths[..., None], axis=2)[..., 0]
+            drawn["weight"] = weights.scale * (1 + own_squares) / gammas
+        return self.write(joint.write(point, drawn), paths)
 
     def log_conditional(self, point: Point) -> float:
         own = self._own(point)
@@ -110,5 +100,5 @@ class ArmaxRegimes(GibbsStep, Host):
 
 
 def _errors(panel: ArmaxPanel) -> np.ndarray:
-    """(unit, period, regime)"""
+    """The (unit, period, regime) errors that each regime would leave."""
     return panel.residuals(("ar", "effect"))[..., None] - panel.given.intercept[:, None]

@@ -1,4 +1,4 @@
-"""All parameters of `ErrorComponents` that have common priors, with their layers, in compiled Metropolis moves."""
+"""The step for the common and personal parameters of `ErrorComponents`, and for the layers of the personal ones."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -7,80 +7,59 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import Records, has_record, walk_of
+from inference.steps.records import Records, has_record
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, Reader, arguments, family
 from models.mcmc.modes import Modes
 from models.mcmc.scalar_priors import total_log_density
-from models.processes.components import layers, outliers
+from models.processes.components import layers
 from models.processes.components.distribution import panel_of
 from models.processes.components.hierarchy import (
     Hierarchy,
+    Scalars,
+    modes_of,
     move_layers,
     move_people,
     move_scalars,
-    scalars_modes,
-    scalars_of,
 )
-from models.processes.components.kalman import (
-    EFFECT,
-    SHOCK,
-    SHOCK_WEIGHT,
-    SLOPE,
-    Components,
-    Packed,
-    filtered,
-    pack,
-)
-
-_KINDS = {"inverse_chi_squared": layers.INVERSE_CHI_SQUARED, "truncated_normal": layers.TRUNCATED_NORMAL}
-_SEARCHES = (40, 160)
-"""The sweeps of tuning at which modes are looked for."""
-_FIELDS = len(Components._fields)
-_CELLS_A_SWEEP = 40_000
-"""A small panel goes through its moves several times a sweep, which spreads the cost of reading the graph."""
+from models.processes.components.kalman import EFFECT, PARAMETERS, SLOPE, Packed, filtered, pack
 
 
 class _Place(NamedTuple):
+    """Where a variable stands in a `Hierarchy`."""
+
     panel: Variable
     field: int
     number: int | None
-    """Of the field's layer, or None for the members."""
+    """None for the members of a layer."""
 
 
 def _place(graph: Graph, rv: Variable) -> _Place | None:
     if rv not in graph.model.free_RVs or not (use := graph.only_use(rv)) or not has_record(graph, rv):
         return None
-    if family(use.child) in _KINDS:
-        members, at = _place(graph, use.child), list(arguments(use.child)).index(use.argument)
-        fits = members and members.number is None and at < 2 and not rv.ndim
-        return members._replace(number=layers.FIRST + at) if members and fits else None
-    if family(use.child) != "error_components" or use.argument not in Components._fields:
+    if family(use.child) in layers.KINDS:
+        members = _place(graph, use.child)
+        number = layers.FIRST + list(arguments(use.child)).index(use.argument)
+        fits = members and members.number is None and number <= layers.SECOND and not rv.ndim
+        return members._replace(number=number) if members and fits else None
+    if family(use.child) != "error_components" or use.argument not in PARAMETERS:
         return None
-    field, grid = Components._fields.index(use.argument), arguments(use.child)["seen"].type.shape
+    field = PARAMETERS.index(use.argument)
     if not rv.ndim:
-        return _Place(use.child, field, layers.VALUE) if field < SHOCK_WEIGHT else None
-    alike = all(set(each.type.shape) <= {1} for each in arguments(rv).values())
-    shape = graph.shape(rv)
-    fits = (
-        family(rv) in _KINDS and shape == grid[:1]
-        if field < SHOCK_WEIGHT
-        else family(rv) == "inverse_chi_squared" and shape == grid
-    )
-    return _Place(use.child, field, None) if alike and fits else None
+        return _Place(use.child, field, layers.VALUE)
+    by_unit = graph.shape(rv) == arguments(use.child)["first"].type.shape
+    one_prior = all(set(each.type.shape) <= {1} for each in arguments(rv).values())
+    return _Place(use.child, field, None) if family(rv) in layers.KINDS and by_unit and one_prior else None
 
 
 class ComponentHierarchy(GibbsStep):
     name = "component_hierarchy"
     priority = 3
-    moves = ("leaps", "scalars", "people", "layers", "weights", "swaps")
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
         if not (place := _place(graph, rv)):
             return None
-        if place.number is None and place.field >= SHOCK_WEIGHT:
-            return "conjugate, given states from FFBS"
         if place.number in (None, layers.VALUE):
             return "Metropolis with the states integrated out" + ", unit by unit" * rv.ndim
         return "Metropolis given its members, and carrying them along"
@@ -91,91 +70,56 @@ class ComponentHierarchy(GibbsStep):
         return place and place.panel
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        self._places = [place for rv in rvs if (place := _place(graph, rv))]
-        scalars = {rv: place for rv, place in zip(rvs, self._places, strict=True) if place.number is not None}
-        members = {place.field: rv for rv, place in zip(rvs, self._places, strict=True) if rv not in scalars}
-        if any(place.number != layers.VALUE and place.field not in members for place in scalars.values()):
+        places = {rv: place for rv in rvs if (place := _place(graph, rv))}
+        scalars = [rv for rv, place in places.items() if place.number is not None]
+        members = {place.field: rv for rv, place in places.items() if place.number is None}
+        self._places = list(places.values())
+        self._scalar_places = np.array([places[rv][1:] for rv in scalars], np.int64).reshape(-1, 2)
+        self._of_layer = self._scalar_places[:, 1] != layers.VALUE
+        if not set(self._scalar_places[self._of_layer, 0]) <= set(members):
             raise ValueError(
                 f"{self.var_names} can only be updated together with the variables that they govern"
             )
-        self._panel, self._scalars = (
-            Reader(graph.model, self._places[0].panel),
-            Records(graph.model, list(scalars)),
-        )
-        self._scalar_places = np.array([place[1:] for place in scalars.values()], np.int64).reshape(-1, 2)
-        self._kinds = np.full(_FIELDS, layers.GIVEN, np.int64)
-        self._kinds[self._scalar_places[:, 0]] = layers.COMMON
-        self._kinds[list(members)] = [_KINDS[family(rv)] for rv in members.values()]
-        numbers = {
-            (field, layers.FIRST + at): each
+        self._panel, self._scalars = Reader(graph.model, self._places[0].panel), Records(graph.model, scalars)
+        self._layers = {
+            field: (layers.KINDS[family(rv)], Expression.of(graph.model, list(arguments(rv).values())))
             for field, rv in members.items()
-            for at, each in enumerate(arguments(rv).values())
         }
-        self._number_places, self._numbers = list(numbers), Expression.of(graph.model, list(numbers.values()))
-        self._personal, self._weights = (
-            sum((field < SHOCK_WEIGHT) == own for field in members) for own in (True, False)
-        )
 
-    def _hierarchy(self, point: Point) -> Hierarchy:
-        numbers, (values, priors) = np.zeros((_FIELDS, layers.UPPER + 1)), self._scalars(point)
-        numbers[:, layers.UPPER] = np.inf
-        for place, each in zip(self._number_places, self._numbers(point), strict=True):
-            numbers[place] = each.item()
-        numbers[tuple(self._scalar_places.T)] = values[0]
-        return Hierarchy(self._kinds, numbers, self._scalar_places, priors)
+    def _read(self, point: Point) -> tuple[Packed, Hierarchy, Scalars]:
+        hierarchy = Hierarchy.of({field: (kind, read(point)) for field, (kind, read) in self._layers.items()})
+        values, priors = self._scalars(point)
+        fields, numbers = self._scalar_places.T
+        hierarchy.kinds[fields[~self._of_layer]] = layers.COMMON
+        hierarchy.numbers[fields, numbers] = values[0]
+        return pack(*panel_of(self._panel(point))), hierarchy, Scalars(self._scalar_places, priors)
+
+    def _modes(self, point: Point, hierarchy: Hierarchy, size: int) -> Modes:
+        with self.adapting("modes") as own:
+            if self.warmup.searches and (hierarchy.kinds[[SLOPE, EFFECT]] == layers.COMMON).all():
+                own.update(modes_of(*self._read(point))._asdict())
+            return Modes(**own) if own else Modes.none(size)
 
     def update(self, point: Point) -> Point:
-        given, values, first = panel_of(self._panel(point))
-        panel, hierarchy, rng = pack(given, values, first), self._hierarchy(point), self.rng
-        scalars, personal = len(self._scalar_places), self._personal
-        together = walk_of(self, "scalars", 1, scalars)
-        people = walk_of(self, "people", panel.units, personal, scale=1.5)
-        by_layer = walk_of(self, "layers", _FIELDS, 2)
-        modes = self._modes(panel, hierarchy)
-        for _ in range(int(np.clip(_CELLS_A_SWEEP // (values.size * (1 + self._weights) + 4000), 1, 4))):
-            if scalars:
-                steps, leaps = (1 if len(modes.centres) else 3) * scalars, 16
-                steps, leaps = steps * ("scalars" in self.moves), leaps * ("leaps" in self.moves)
-                move_scalars(panel, hierarchy, together, steps, modes, leaps, rng)
-            if personal and "people" in self.moves:
-                move_people(panel, hierarchy, people, 1 + personal, rng)
-            if personal and "layers" in self.moves:
-                move_layers(panel, hierarchy, by_layer, 10, rng)
-            if self._weights and "weights" in self.moves:
-                outliers.draw_weights(panel, hierarchy, values, first, by_layer, rng)
-            if self._weights == 2 and "swaps" in self.moves:
-                outliers.swap_outliers(panel, hierarchy, values, 16, rng)
-                if (self._kinds[SHOCK:] == layers.INVERSE_CHI_SQUARED).all():
-                    outliers.swap_people(panel, hierarchy, rng)
-        return self.write(point, *(self._value(panel, hierarchy, place) for place in self._places))
-
-    def _modes(self, panel: Packed, hierarchy: Hierarchy) -> Modes:
-        size = len(hierarchy.places)
-        with self.adapting("modes") as own:
-            modes = Modes(*(own.get(name, each) for name, each in Modes.none(size)._asdict().items()))
-            own["sweeps"] = own.get("sweeps", np.zeros(())) + self.tune
-            if (
-                self.tune
-                and own["sweeps"] in _SEARCHES
-                and {SLOPE, EFFECT} <= set(np.flatnonzero(self._kinds == layers.COMMON))
-            ):
-                modes = scalars_modes(panel, hierarchy, modes)
-            own.update(modes._asdict())
-        return modes
-
-    @staticmethod
-    def _value(panel: Packed, hierarchy: Hierarchy, place: _Place) -> np.ndarray:
-        if place.number is not None:
-            return hierarchy.numbers[place.field, place.number]
-        members = outliers.field_of(panel, place.field)
-        return members[:, 0] if place.field < SHOCK_WEIGHT else members
+        panel, hierarchy, scalars = self._read(point)
+        if size := len(scalars.places):
+            walk, modes = self.walk_for("scalars", 1, size), self._modes(point, hierarchy, size)
+            move_scalars(panel, hierarchy, scalars, walk, modes, self.rng)
+        if size := len(self._layers):
+            move_people(panel, hierarchy, self.walk_for("people", panel.units, size, scale=1.5), self.rng)
+        if size := self._of_layer.sum():
+            own = Scalars(scalars.places[self._of_layer], scalars.priors[:, self._of_layer])
+            move_layers(panel, hierarchy, own, self.walk_for("layers", 1, size), self.rng)
+        values = [
+            panel.parameters[field, : panel.units] if number is None else hierarchy.numbers[field, number]
+            for _, field, number in self._places
+        ]
+        return self.write(point, *values)
 
     def log_conditional(self, point: Point) -> float:
-        panel, hierarchy = pack(*panel_of(self._panel(point))), self._hierarchy(point)
-        total = filtered(panel).sum() + total_log_density(scalars_of(hierarchy), hierarchy.priors)
-        for field, kind in enumerate(hierarchy.kinds):
-            if kind > layers.COMMON:
-                total += layers.log_density(
-                    kind, hierarchy.numbers[field], layers.sums_of(panel, field, kind)
-                )
+        panel, hierarchy, _ = self._read(point)
+        total = filtered(panel).sum() + total_log_density(*self._scalars(point))
+        for field, (kind, _) in self._layers.items():
+            statistics = layers.statistics_of(kind, panel.parameters[field, : panel.units])
+            total += panel.units * layers.mean_log_density(kind, hierarchy.numbers[field], *statistics)
         return float(total)

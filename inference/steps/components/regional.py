@@ -1,47 +1,47 @@
 """The national path and the regional parameters of `RegionalScores`, with the regions' states integrated out."""
 
-from collections.abc import Hashable
-from functools import cache
+from collections.abc import Hashable, Iterator
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import CompiledMetropolis, has_record
-from inference.steps.components.path_scales import Path, PathScales
-from inference.steps.guests import Host
+from inference.steps.joint import JointVector, with_records
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
+from inference.steps.metropolis import CompiledMetropolis
+from inference.steps.records import has_record
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, family
-from models.mcmc.metropolis import Walk
+from models.graph.structure import Graph, Reader, arguments, family
+from models.mcmc.metropolis import Walk, metropolis_with_priors
 from models.numerics import gaussian
-from models.processes.components import kalman, path_scales
-from models.processes.components.kalman import pooled_information
-from models.processes.components.regional_scores import (
-    NATIONAL,
-    REGIONAL,
-    path_design,
-    regional_panel,
-)
-from models.processes.components.regions import move_shared
+from models.processes.components import kalman
+from models.processes.components.parameters import move_parameters
+from models.processes.components.regional_scores import NATIONAL, REGIONAL, path_design, regional_panel
 
 _FIELDS = dict(zip(REGIONAL, (kalman.EFFECT, kalman.SLOPE, kalman.SHOCK, kalman.NOISE), strict=True))
 
 
-def regional_argument(graph: Graph, rv: Variable) -> str | None:
-    use = graph.only_use(rv)
-    return use.argument if use and family(use.child) == "regional_scores" else None
+class _Regressions(NamedTuple):
+    """Each component's log likelihood is ``shift @ x - x @ information @ x / 2`` in its coefficients x."""
+
+    information: np.ndarray
+    shift: np.ndarray
+    prior_mean: np.ndarray
+    prior_precision: np.ndarray
+    values: np.ndarray
+    names: np.ndarray
+    """The argument that each coefficient belongs to."""
+
+    def conditionals(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each component's posterior precision and shift."""
+        for information, shift, mean, precision in zip(*self[:4], strict=True):
+            yield information + np.diag(precision), shift + precision * mean
 
 
-@cache
-def _design(periods: int, arguments: tuple[str, ...]) -> np.ndarray:
-    columns = dict(zip(NATIONAL, np.hsplit(path_design(periods), [1, 2]), strict=True))
-    return np.hstack([columns[name] for name in arguments])
-
-
-class NationalPath(GibbsStep, Host):
-    """The scales of its priors move first, with the path integrated out."""
+class NationalPath(GibbsStep):
+    """Each component's grand, drift and shocks are the coefficients of a regression with `ErrorComponents` as errors."""
 
     name = "national_path"
     priority = 2
@@ -51,7 +51,7 @@ class NationalPath(GibbsStep, Host):
         if (
             family(rv) in NORMAL_PRIORS
             and graph.unconstrained(rv)
-            and regional_argument(graph, rv) in NATIONAL
+            and graph.argument_of(rv, "regional_scores") in NATIONAL
         ):
             return "one normal block, with the regions' states integrated out"
         return None
@@ -62,41 +62,68 @@ class NationalPath(GibbsStep, Host):
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         self._scores = Reader(graph.model, graph.uses(rvs[0])[0].child)
-        self._priors = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
+        self._rvs = {graph.uses(rv)[0].argument: rv for rv in rvs}
+        self._priors = {name: Reader(graph.model, rv) for name, rv in self._rvs.items()}
 
-    def invite(self, graph: Graph) -> None:
-        scales = PathScales(graph, [graph.model.values_to_rvs[value] for value in self.vars])
-        self.guests = scales if scales.rvs else None
-
-    def _parts(self, point: Point) -> Path:
-        given, priors = self._scores(point), [read(point) for read in self._priors.values()]
-        design = _design(given.seen.shape[1], tuple(self._priors))
-        value, mean, tightness = np.concatenate(
-            [
-                np.array([prior.value, *normal_moments(prior)]).reshape(3, len(prior.value), -1)
-                for prior in priors
-            ],
-            axis=2,
+    def find_joint_variables(self, graph: Graph) -> None:
+        shocks = self._rvs.get("national_shock")
+        if shocks is None or family(shocks) != "variance_normal":
+            return
+        found, by_row = (
+            with_records(graph, shocks, "variance"),
+            arguments(shocks)["variance"].type.shape[-1] == 1,
         )
-        information, pull = pooled_information(*regional_panel(given), len(given.seen))
-        return Path(*path_scales.about_mean(information, pull, design, value - mean), tightness, mean, value)
+        if found and by_row and graph.shape(found["variance"]) == graph.shape(shocks)[:1]:
+            self.joint_variables = JointVector(graph.model, found)
+
+    def _read(self, point: Point) -> _Regressions:
+        given, priors = self._scores(point), [read(point) for read in self._priors.values()]
+        parts = [np.reshape([each.value, *normal_moments(each)], (3, len(each.value), -1)) for each in priors]
+        values, prior_mean, prior_precision = np.concatenate(parts, axis=2)
+        columns = dict(zip(NATIONAL, np.hsplit(path_design(given.seen.shape[1]), [1, 2]), strict=True))
+        design = np.hstack([columns[name] for name in self._priors])[given.seen.nonzero()[1]]
+        parameters, residuals, first = regional_panel(given)
+        table = np.column_stack([np.tile(design, (len(values), 1)), residuals[~np.isnan(residuals)]])
+        kalman.whiten(parameters, residuals, first, table)
+        products = np.array([rows.T @ rows for rows in np.split(table, len(values))])
+        information = products[:, :-1, :-1]
+        shift = products[:, :-1, -1] + (information @ values[..., None])[..., 0]
+        names = np.repeat(list(self._priors), [each.shape[2] for each in parts])
+        return _Regressions(information, shift, prior_mean, prior_precision, values, names)
 
     def update(self, point: Point) -> Point:
-        path = self._parts(point)
-        if isinstance(self.guests, PathScales):
-            point, path = self.guests.moved(self, point, path)
-        drawn = path.mean + path_scales.draw(path.precision, path.shift, path.tightness, self.rng)
-        values = []
-        for name in self.var_names:
-            size = point[name].size // len(drawn)
-            values.append(drawn[:, :size].reshape(point[name].shape))
-            drawn = drawn[:, size:]
-        return self.write(point, *values)
+        given = self._read(point)
+        drawn = np.array([gaussian.draw(*each, self.rng) for each in given.conditionals()])
+        if isinstance(self.joint_variables, JointVector):
+            point, drawn = self._rescaled(point, self.joint_variables, given, drawn)
+        parts = zip(self._priors, self.var_names, strict=True)
+        return self.write(
+            point, *(drawn[:, given.names == own].reshape(point[key].shape) for own, key in parts)
+        )
+
+    def _rescaled(
+        self, point: Point, joint: JointVector, given: _Regressions, drawn: np.ndarray
+    ) -> tuple[Point, np.ndarray]:
+        """Move the shocks' variance with their standardised values held, as it crawls given small shocks (Yu and Meng, 2011)."""
+        variance, priors = joint.read(point)
+        shocks = (drawn - given.prior_mean) * (given.names == "national_shock")
+        pull = (given.information @ shocks[..., None])[..., 0]
+        slope, curvature = (shocks * given.shift - pull * drawn).sum(axis=1), (pull * shocks).sum(axis=1)
+
+        def log_likelihood(proposed: np.ndarray) -> np.ndarray:
+            growth = np.sqrt(proposed / variance)[:, 0] - 1
+            return growth * (slope - curvature * growth / 2)
+
+        walk = self.walk_for("variance", len(drawn), 1, 1.0)
+        moved = metropolis_with_priors(log_likelihood, variance, priors, walk, 4, self.rng)
+        return joint.write(point, {"variance": moved[:, 0]}), drawn + (np.sqrt(moved / variance) - 1) * shocks
 
     def log_conditional(self, point: Point) -> float:
-        path = self._parts(point)
-        parts = zip(*path.posterior(), path.value - path.mean, strict=True)
-        return sum(gaussian.log_kernel(*each) for each in parts)
+        given = self._read(point)
+        return sum(
+            gaussian.log_kernel(*each, value)
+            for each, value in zip(given.conditionals(), given.values, strict=True)
+        )
 
 
 class RegionalParameters(CompiledMetropolis):
@@ -105,12 +132,12 @@ class RegionalParameters(CompiledMetropolis):
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if regional_argument(graph, rv) in REGIONAL and rv.ndim <= 1 and has_record(graph, rv):
+        if graph.argument_of(rv, "regional_scores") in REGIONAL and rv.ndim <= 1 and has_record(graph, rv):
             return "Metropolis with the regions' states integrated out"
         return None
 
-    def walk(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+    def move(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
         fields = np.array([_FIELDS[name] for name in self._arguments])
-        move_shared(
-            kalman.pack(*regional_panel(given)), fields, position, priors, walk, 8 * fields.size, self.rng
-        )
+        parameters, values, first = regional_panel(given)
+        panel, first_weights = kalman.pack(parameters, values, first), parameters.shock_weight[:, 0].copy()
+        move_parameters(panel, fields, first_weights, priors, position, walk, 8 * fields.size, self.rng)

@@ -1,57 +1,51 @@
-"""The weights of `ErrorComponents` given states from FFBS, and their degrees of freedom without the weights."""
+"""The step for an inverse chi-squared weight of `ErrorComponents`, and for its degrees of freedom under any prior."""
 
 from collections.abc import Hashable
 
 import numpy as np
 from pytensor.graph.basic import Variable
-from scipy import special
 
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import walk_of
 from inference.steps.metropolis import has_independent_elements
 from models.graph.expression import Expression, Point
-from models.graph.structure import Graph, Reader, Writer, family
+from models.graph.structure import Graph, Reader, Writer, arguments, family
 from models.graph.terms import logp_of
 from models.mcmc.metropolis import metropolis
 from models.processes.components.distribution import panel_of
-from models.processes.components.kalman import draw_variances, log_likelihoods, standardised_squares
+from models.processes.components.kalman import WEIGHTS, log_likelihoods
+from models.processes.components.weights import draw_squares, draw_weights, student_log_likelihood
+
+_FREEDOM_PROPOSALS = 3
+
+
+def _is_weight(graph: Graph, rv: Variable) -> bool:
+    if rv not in graph.model.free_RVs or family(rv) != "inverse_chi_squared" or not graph.unconstrained(rv):
+        return False
+    if not (use := graph.only_use(rv)) or family(use.child) != "error_components":
+        return False
+    return use.argument in WEIGHTS and graph.shape(rv) == arguments(use.child)["seen"].type.shape
 
 
 def _weight_of(graph: Graph, rv: Variable) -> Variable | None:
     """The variable itself if it is a weight, or else the weight whose degrees of freedom it is."""
     use = graph.only_use(rv)
-    if use and use.role == ("inverse_chi_squared", "freedom") and use.child in graph.model.free_RVs:
-        return (
-            use.child
-            if not rv.ndim and has_independent_elements(graph, rv) and _is_weight(graph, use.child)
-            else None
-        )
+    if use and use.argument == "freedom" and not rv.ndim and has_independent_elements(graph, rv):
+        rv = use.child
     return rv if _is_weight(graph, rv) else None
 
 
-def _is_weight(graph: Graph, rv: Variable) -> bool:
-    use = graph.only_use(rv)
-    by_cell = (
-        family(rv) == "inverse_chi_squared"
-        and rv.ndim == 2
-        and 1 not in rv.type.shape
-        and graph.unconstrained(rv)
-    )
-    return bool(by_cell and use and family(use.child) == "error_components" and "weight" in use.argument)
-
-
 class ComponentWeights(GibbsStep):
+    """Given states from FFBS, it moves the degrees of freedom with the weights integrated out, and then draws those."""
+
     name = "component_weights"
     priority = 2
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
-        if (weight := _weight_of(graph, rv)) is None:
+        if _weight_of(graph, rv) is None:
             return None
         return (
-            "conjugate, given states from FFBS"
-            if weight is rv
-            else "Metropolis with the weights integrated out"
+            "conjugate, given states from FFBS" if rv.ndim else "Metropolis with the weights integrated out"
         )
 
     @classmethod
@@ -71,24 +65,22 @@ class ComponentWeights(GibbsStep):
             self._freedom_prior = Expression([logp_of(model, freedom), *model.replace_rvs_by_values(freedom)])
 
     def update(self, point: Point) -> Point:
-        squares = standardised_squares(*panel_of(self._panel(point)), self.rng)[self._argument]
+        squares = draw_squares(*panel_of(self._panel(point)), self.rng)[self._argument]
         if self._freedom:
             ratios = squares / self._own(point).scale
             point = self._move_freedom(point, self._freedom, ratios[~np.isnan(ratios)])
         own = self._own(point)
-        return self._write(point, draw_variances(own.freedom, own.scale, squares, self.rng))
+        return self._write(point, draw_weights(own.freedom, own.scale, squares, self.rng))
 
+    @np.errstate(all="ignore")
     def _move_freedom(self, point: Point, name: str, squares: np.ndarray) -> Point:
-        def target(position: np.ndarray) -> np.ndarray:
+        def log_density(position: np.ndarray) -> np.ndarray:
             prior, freedom = self._freedom_prior({**point, name: position.reshape(())})
-            constant = -special.betaln(freedom / 2, 0.5) - np.log(freedom) / 2
-            return np.atleast_1d(
-                prior + squares.size * constant - (freedom + 1) / 2 * np.log1p(squares / freedom).sum()
-            )
+            return np.atleast_1d(prior + student_log_likelihood(freedom, squares))
 
-        moved = point[name].reshape(1, 1).copy()
-        metropolis(target, (), moved, walk_of(self, "freedom", 1, 1), 3, self.rng)
-        return {**point, name: moved.reshape(())}
+        position = point[name].reshape(1, 1).copy()
+        metropolis(log_density, (), position, self.walk_for("freedom", 1, 1), _FREEDOM_PROPOSALS, self.rng)
+        return {**point, name: position.reshape(())}
 
     def log_conditional(self, point: Point) -> float:
         return float(self._priors(point)[0] + log_likelihoods(*panel_of(self._panel(point))).sum())

@@ -3,7 +3,6 @@
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.steps.guests import Host
 from inference.steps.labels import marginal
 from inference.steps.labels.sites import LabelSites
 from inference.steps.labels.terms import LabelTerms
@@ -13,8 +12,6 @@ from models.processes.chains.distribution import transitions_of
 from models.processes.chains.reading import is_chain
 
 _MOST_WINDOWS, _LARGEST_TABLE = 256, 5e7
-_CERTAIN, _SUMMED_IF_CERTAIN = 0.002, 0.1
-"""A share of the labels that a draw changes, and one of the sweeps."""
 
 
 def _affordable(width: int, states: int, cells: int) -> bool:
@@ -23,7 +20,7 @@ def _affordable(width: int, states: int, cells: int) -> bool:
     )
 
 
-class FFBS(LabelSites, Host):
+class FFBS(LabelSites):
     """The state is as many labels as one element of a child sees."""
 
     name = "ffbs"
@@ -41,24 +38,20 @@ class FFBS(LabelSites, Host):
             return f"Markov chain whose children see {width} consecutive periods, filtered together"
         return None
 
-    def invite(self, graph: Graph) -> None:
+    def find_joint_variables(self, graph: Graph) -> None:
         labels = graph.model.values_to_rvs[self.vars[0]]
         alone = [use.role for use in graph.uses(labels)] == [("switching_regression", "labels")]
         if alone and self._terms.trivial and marginal.affordable(self._terms.chain(graph.point)):
-            self.guests = marginal.guests_of(graph, labels, "coefficients", "variance")
+            self.joint_variables = marginal.parameters_of(graph, labels, "coefficients", "variance")
             self._child = Reader(graph.model, graph.uses(labels)[0].child)
 
     def update(self, point: Point) -> Point:
         chain = self._terms.chain(point)
-        if (
-            isinstance(self.guests, marginal.ClusterGuests)
-            and marginal.affordable(chain)
-            and self._worth_summing()
-        ):
-            likelihood = marginal.Marginal(
-                self.guests, point, chain, marginal.of_regressions(self._child(point))
+        if isinstance(self.joint_variables, marginal.ClusterParameters) and marginal.affordable(chain):
+            likelihood = marginal.MarginalLikelihood(
+                self.joint_variables, point, chain, marginal.of_regressions(self._child(point))
             )
-            point = self.guests.write(point, likelihood.moved(self))
+            point = self.joint_variables.write(point, likelihood.moved(self, likelihood.position()))
             chain = self._terms.chain(point)
         transitions, width = transitions_of(chain), self._terms.width(point, chain)
         if not _affordable(width, transitions.states, chain.value.size):
@@ -66,18 +59,9 @@ class FFBS(LabelSites, Host):
             return super().update(point)
         table = self._terms.table(point, chain, transitions.states)
         labels = transitions.ffbs(table, self.rng, self.threads)
-        if self.guests and self.tune:
-            changed = np.mean(labels != chain.value)
-            self.adaptation["changing"] = 0.9 * self.adaptation.get("changing", np.ones(())) + 0.1 * changed
         moved = self._terms.moved(point, chain, labels)
         # The table ignores checks on parameters, so this is a proposal that is accepted whenever it is valid.
         return moved if self._terms.valid(moved) else point
-
-    def _worth_summing(self) -> bool:
-        """Labels that are all but certain hold no parameter back, unless there are other modes to hop to."""
-        known = self.adaptation
-        certain = len(known.get("clusters peak height", ())) == 1 and known.get("changing", 1) < _CERTAIN
-        return not certain or self.rng.random() < _SUMMED_IF_CERTAIN
 
     def log_conditional(self, point: Point) -> float:
         chain = self._terms.chain(point)

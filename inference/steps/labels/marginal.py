@@ -1,6 +1,7 @@
-"""Moves for the parameters of a chain and of its child, with the labels integrated out.
+"""The update of the parameters of a chain and of its child, with the labels summed out.
 
-Given their labels, clusters that overlap can only crawl. The step that hosts the move must draw the labels after it.
+Given their labels, the parameters of clusters that overlap mix very slowly. The step that makes this update must
+draw the labels afresh after it, which makes it a partially collapsed Gibbs sampler (van Dyk and Park, 2008).
 """
 
 from collections.abc import Callable, Mapping
@@ -10,14 +11,13 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.compiled import has_record
-from inference.steps.guests import FlatGuests, with_records
+from inference.steps.joint import JointVector, with_records
+from inference.steps.records import has_record
 from models.graph.affine import Affine, Jacobian
 from models.graph.expression import Expression, Point
 from models.graph.structure import Graph, arguments, family
-from models.mcmc import cluster_modes, hamiltonian
-from models.mcmc.mode_search import Clusters
-from models.mcmc.peaks import NO_PAIRS
+from models.mcmc import mixtures
+from models.mcmc.posterior import Posterior
 from models.mcmc.scalar_priors import from_walk, to_walk
 from models.numerics import markov
 from models.numerics.transitions import LINKS
@@ -25,51 +25,49 @@ from models.processes.chains import link
 from models.processes.regression import regressions
 
 _MOST_PARAMETERS, _LARGEST_TABLE = 400, 4_000_000
-_STORIES = ("level_spread", "level_variance", "noise_variance")
-"""Variances of which each could explain a small cluster's spread."""
 
 Child = Callable[[markov.Chain, Mapping[str, np.ndarray]], tuple[float, np.ndarray, dict[str, np.ndarray]]]
-"""From the chain and the guests' values to the log likelihood, the expected moves, and the gradients by argument."""
-Renew = Callable[[list[tuple[markov.Chain, dict[str, np.ndarray]]], float, bool], None]
-"""As for a `hamiltonian.LocalTarget`, with each anchor as a chain and values."""
+"""From the chain and the parameters to the log likelihood, the expected transitions, and the gradients by argument."""
 
 
-class ClusterGuests(FlatGuests):
-    """A child's parameters, those of its chain, and the untransformed variables that its ``path`` is affine in."""
+class ClusterParameters(JointVector):
+    """A child's parameters, then those of its chain, and last the shocks: variables that its ``path`` is affine in."""
 
     def __init__(self, graph: Graph, rvs: Mapping[str, Variable], path: Affine) -> None:
         super().__init__(graph.model, rvs)
-        self._slopes, self._path = Jacobian(graph, path), Expression.of(graph.model, path.tensors)
-        self.shocks = [name for name, rv in rvs.items() if rv in path.variables]
+        self._slopes = Jacobian(graph, path)
+        self._path = Expression.of(graph.model, path.tensors)
+        self._shocks = [name for name, rv in rvs.items() if rv in path.variables]
 
     def path(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Its value where the shocks are zero, and its slopes in them along a last axis."""
-        [path], [(columns, weights)] = self._path(point), self._slopes(point)
-        shocks = np.concatenate([np.empty(0), *(point[self.key(name)].ravel() for name in self.shocks)])
+        """The path where the shocks are zero, and its slopes in them along a last axis."""
+        [path] = self._path(point)
+        [(columns, weights)] = self._slopes(point)
+        shocks = np.concatenate([np.empty(0), *(point[self.key(name)].ravel() for name in self._shocks)])
         slopes = (weights[..., None] * (columns[..., None] == np.arange(shocks.size))).sum(axis=-2)
         return path - slopes @ shocks, slopes
 
 
-def guests_of(
-    graph: Graph, labels: Variable, *parameters: str, most: int = _MOST_PARAMETERS
-) -> ClusterGuests | None:
-    """For a chain with covariates whose one child has these parameters."""
+def parameters_of(graph: Graph, labels: Variable, *names: str) -> ClusterParameters | None:
+    """What can move jointly, for a chain with covariates whose one child has arguments of these names."""
     if family(labels) != "logit_markov_chain" or len(graph.uses(labels)) != 1:
         return None
     child = graph.uses(labels)[0].child
-    if not (found := with_records(graph, child, *parameters)):
+    if not (rvs := with_records(graph, child, *names)):
         return None
-    linked = with_records(graph, labels, "coefficients", "persistence")
-    rvs, path = found | {f"chain {name}": rv for name, rv in linked.items()}, arguments(child)["path"]
+    for name, rv in with_records(graph, labels, "coefficients", "persistence").items():
+        rvs[f"chain {name}"] = rv
+    path = arguments(child)["path"]
     shocks = [
         rv
         for rv in graph.sources(path)
         if has_record(graph, rv) and len(graph.uses(rv)) == 1 and graph.model.rvs_to_transforms[rv] is None
     ]
-    for own in (shocks, []):
-        size = sum(np.prod(graph.shape(rv)) for rv in [*rvs.values(), *own])
-        if size <= most and (affine := Affine(graph, [path], own)).proved:
-            return ClusterGuests(graph, rvs | {f"path {rv.name}": rv for rv in own}, affine)
+    # The shocks are left out if they are too many, or if the path is not affine in them.
+    for moving in (shocks, []):
+        size = sum(np.prod(graph.shape(rv)) for rv in [*rvs.values(), *moving])
+        if size <= _MOST_PARAMETERS and (affine := Affine(graph, [path], moving)).proved:
+            return ClusterParameters(graph, rvs | {f"path {rv.name}": rv for rv in moving}, affine)
     return None
 
 
@@ -81,16 +79,13 @@ def affordable(chain: SimpleNamespace) -> bool:
 
 
 def sums_labels_out(step: GibbsStep) -> bool:
-    return isinstance(getattr(step, "guests", None), ClusterGuests)
+    return isinstance(step.joint_variables, ClusterParameters)
 
 
 def of_regressions(child: SimpleNamespace) -> Child:
-    """For an evaluated `SwitchingRegression`."""
-    shape, design, cell = (
-        child.coefficients.shape,
-        np.array(child.design, order="C"),
-        child.cell.astype(np.int32),
-    )
+    """The likelihood of an evaluated `SwitchingRegression`, by the forward-backward algorithm."""
+    shape = child.coefficients.shape
+    design, cell = np.array(child.design, order="C"), child.cell.astype(np.int32)
     outcome, period = child.value - child.offset, np.resize(child.period % len(child.path), cell.size)
 
     def likelihood(
@@ -107,102 +102,82 @@ def of_regressions(child: SimpleNamespace) -> Child:
     return likelihood
 
 
-class Marginal:
-    """The likelihood of a step's guests, at one point."""
+class MarginalLikelihood:
+    """The likelihood as a function of the flat vector of ``parameters``, with all else as it is in ``point``."""
 
-    def __init__(self, guests: ClusterGuests, point: Point, chain: SimpleNamespace, child: Child) -> None:
-        self._guests, self._point, self._chain, self._child = guests, point, chain, child
-        self._sticks, self._design = LINKS[chain.link] != "logit", np.ascontiguousarray(chain.design)
+    def __init__(
+        self, parameters: ClusterParameters, point: Point, chain: SimpleNamespace, child: Child
+    ) -> None:
+        self._parameters, self._point, self._chain, self._child = parameters, point, chain, child
+        self._sticks = LINKS[chain.link] != "logit"
         self._layout = markov.unit_starts(chain.first), chain.row.astype(np.int32)
-        self._path, self._slopes = guests.path(point)
+        self._path, self._slopes = parameters.path(point)
+        self._present, self._priors = parameters.read(point)
 
     def _values(self, flat: np.ndarray) -> dict[str, np.ndarray]:
-        return self._guests.split(self._point, flat) | {
-            "path": self._path + self._slopes @ self._shocks(flat)
-        }
-
-    def values_at(self, position: np.ndarray, priors: np.ndarray) -> dict[str, np.ndarray]:
-        return self._values(from_walk(position[:, None].copy(), priors)[0][:, 0])
+        path = self._path + self._slopes @ self._shocks(flat)
+        return self._parameters.split(self._point, flat) | {"path": path}
 
     def _shocks(self, flat: np.ndarray) -> np.ndarray:
         return flat[flat.size - self._slopes.shape[-1] :]
 
     def chain(self, values: Mapping[str, np.ndarray]) -> markov.Chain:
-        coefficients, persistence = (
-            np.reshape(values.get(f"chain {name}", own), own.shape).copy()
-            for name in ("coefficients", "persistence")
-            for own in [getattr(self._chain, name)]
-        )
-        return markov.Chain(
-            *self._layout, link.table_of(self._design @ coefficients, persistence, self._sticks)
-        )
+        table = link.table_at(self._chain, values.get("chain coefficients"), values.get("chain persistence"))
+        return markov.Chain(*self._layout, table)
 
     def __call__(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
         values = self._values(flat)
-        evidence, counts, gradients = self._child(chain := self.chain(values), values)
-        scores, gradients["chain persistence"] = link.gradients_of(chain.table, counts, self._sticks)
-        gradients["chain coefficients"] = self._design.T @ scores
+        chain = self.chain(values)
+        evidence, counts, gradients = self._child(chain, values)
+        # By Fisher's identity, the gradient is that of the log probability of the expected transitions.
+        in_scores, gradients["chain persistence"] = link.gradients_of(chain.table, counts, self._sticks)
+        gradients["chain coefficients"] = self._chain.design.T @ in_scores
         # A parameter that all clusters share has the sum of their gradients.
-        own = [
+        in_parameters = [
             gradients[name].reshape(each.size, -1).sum(axis=1)
             for name, each in values.items()
             if not name.startswith("path")
         ]
-        pulls = gradients["path"]
-        return evidence, np.concatenate(
-            [*own, (pulls[..., None] * self._slopes[: len(pulls)]).sum(axis=(0, 1))]
-        )
+        in_path = gradients["path"]
+        in_shocks = (in_path[..., None] * self._slopes[: len(in_path)]).sum(axis=(0, 1))
+        return evidence, np.concatenate([*in_parameters, in_shocks])
 
-    def clusters(self, size: int) -> Clusters | None:
-        """None if the clusters cannot be renumbered."""
-        count, places = self._chain.coefficients.shape[1], self._guests.split(self._point, np.arange(size))
-        shapes = [
+    def clusters(self, size: int) -> mixtures.Clusters | None:
+        """Where each cluster's parameters are in the flat vector, or None if the clusters cannot be reordered."""
+        count = self._chain.coefficients.shape[1]
+        indices = self._parameters.split(self._point, np.arange(size))
+        emissions = [
             each.reshape(count, -1)
-            for name, each in places.items()
+            for name, each in indices.items()
             if not name.startswith(("chain", "path")) and each.shape[:1] == (count,)
         ]
-        others, pairs = (
-            [np.empty((count, 0), int)],
-            places.get("chain persistence", np.empty((0, count), int)),
-        )
-        if "chain coefficients" in places:
-            others.append(places["chain coefficients"].reshape(-1, count).T)
-        moves = (self._slopes != 0).any(axis=0)
-        alone = moves & (moves.sum(axis=0) == 1)
-        if len(alone) == count and np.ptp(alone.sum(axis=1)) == 0:
-            others.append(np.array([self._shocks(np.arange(size))[each] for each in alone]))
-        if self._sticks or not shapes:
+        if self._sticks or not emissions or count == 1:
             return None
-        variances = [places[name] for name in _STORIES if name in places and places[name].shape == (count,)]
-        return Clusters(
-            np.hstack(shapes),
-            np.hstack(others),
-            pairs.reshape(-1, count),
-            np.array(variances, int).reshape(-1, count).T,
-        )
+        none = np.empty((0, count), int)
+        others = [indices.get("chain coefficients", none).reshape(-1, count).T]
+        # A shock belongs to a cluster if it moves that cluster's path alone.
+        moves = (self._slopes != 0).any(axis=0)
+        owned = moves & (moves.sum(axis=0) == 1)
+        if len(owned) == count and np.ptp(owned.sum(axis=1)) == 0:
+            others.append(np.array([self._shocks(np.arange(size))[each] for each in owned]))
+        transitions = indices.get("chain persistence", none).reshape(-1, count)
+        return mixtures.Clusters(np.hstack(emissions), np.hstack(others), transitions)
 
-    def _pairs(self, size: int) -> np.ndarray:
-        """The places of each cluster's variances of shocks and of noise, which both explain its changes."""
-        places = self._guests.split(self._point, np.arange(size))
-        shock, noise = (
-            places.get(name, np.empty(0, int)).ravel() for name in ("level_variance", "noise_variance")
-        )
-        return np.array([shock, noise]) if shock.size == noise.size else NO_PAIRS
+    def position(self) -> np.ndarray:
+        """The parameters' present values, on their unbounded scale."""
+        return to_walk(self._present, self._priors)[:, 0]
 
-    def local_target(self, priors: np.ndarray, renew: Renew) -> hamiltonian.LocalTarget:
-        def anchored(anchors: list[np.ndarray], effort: float, exact: bool) -> None:
-            renew([(self.chain(values), values) for values in map(self._values, anchors)], effort, exact)
+    def values_at(self, position: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters, and the path that they give."""
+        return self._values(from_walk(position[:, None].copy(), self._priors)[0][:, 0])
 
-        return hamiltonian.LocalTarget(self, priors, anchored)
+    def posterior(self) -> Posterior:
+        return Posterior(self, self._priors)
 
-    def moved(self, step: GibbsStep, renew: Renew | None = None) -> dict[str, np.ndarray]:
-        """The guests' next values, and the path that they give. ``renew`` is for a child that sums over a pool."""
-        values, priors = self._guests.read(self._point)
-        target = self.local_target(priors, renew) if renew else hamiltonian.Target(self, priors)
-        position = to_walk(values, priors)[:, 0]
+    def moved(self, step: GibbsStep, position: np.ndarray, search: bool = True) -> dict[str, np.ndarray]:
+        """The values that follow ``position``."""
+        clusters = self.clusters(position.size) if step.warmup.searches and search else None
         with step.adapting("clusters") as own:
-            clusters = self.clusters(position.size) if step.tune else None
-            position = cluster_modes.move(
-                target, position, clusters, own, step.tune, step.rng, self._pairs(position.size)
+            return self.values_at(
+                mixtures.move(self.posterior(), position, clusters, own, step.warmup, step.rng)
             )
-        return self.values_at(position, priors)

@@ -1,4 +1,8 @@
-"""The exact draw of normal variables whose children are normal, or logit, in affine expressions of them."""
+"""Blocked Gibbs for normal variables whose children are normal, or logit, in affine expressions of them.
+
+Every factor of the conditional is quadratic in the block, if need be given Pólya-Gamma weights. Their precisions and
+gradients add up to a sparse normal, from which the block's change is drawn.
+"""
 
 from collections.abc import Hashable, Iterator
 from itertools import chain, islice
@@ -18,16 +22,12 @@ from models.numerics.sparse import Information, busy_columns
 
 def _block(graph: Graph, rv: Variable) -> tuple[Variable, ...]:
     if partition not in graph.memo:
-        rivals = [
-            each
-            for each in STEP_TYPES
-            if each.priority > ConjugateNormal.priority and not issubclass(each, ConjugateNormal)
-        ]
-        left = [
-            each
-            for each in graph.model.free_RVs
-            if not any(step.claim(graph, each) for step in rivals) and is_block(graph, [each])
-        ]
+        others = (each for each in STEP_TYPES if not issubclass(each, ConjugateNormal))
+        rivals = [each for each in others if each.priority > ConjugateNormal.priority]
+        unclaimed = (
+            each for each in graph.model.free_RVs if not any(step.claim(graph, each) for step in rivals)
+        )
+        left = [each for each in unclaimed if is_block(graph, [each])]
         graph.memo[partition] = partition(graph, left)
     return graph.memo[partition].get(rv, (rv,))
 
@@ -51,9 +51,8 @@ class ConjugateNormal(GibbsStep):
         block = _block(graph, rv)
         if any(factor.by_polya_gamma for factor in _factors(graph, block)) != cls.by_polya_gamma:
             return None
-        return cls.reason + (
-            f"; with {', '.join(each.name for each in block if each is not rv)}" if block[1:] else ""
-        )
+        others = ", ".join(each.name for each in block if each is not rv)
+        return f"{cls.reason}; with {others}" if others else cls.reason
 
     @classmethod
     def block(cls, graph: Graph, rv: Variable) -> Hashable:
@@ -66,27 +65,21 @@ class ConjugateNormal(GibbsStep):
         self._jacobians = [Jacobian(graph, Affine(graph, factor.predictors, rvs)) for factor in self._factors]
 
     def update(self, point: Point) -> Point:
-        slopes, size = (
-            [jacobian(point) for jacobian in self._jacobians],
-            sum(point[name].size for name in self.var_names),
-        )
+        slopes = [jacobian(point) for jacobian in self._jacobians]
+        size = sum(point[name].size for name in self.var_names)
         if not any(isinstance(factor, Categories) for factor in self._factors):
             return self._moved(point, self._change(point, slopes, size))
         for numbers in self._passes(slopes, size):
-            renumbered = [
-                [Slopes(np.append(numbers, -1).astype(np.int32)[each.columns], each.weights) for each in own]
-                for own in slopes
-            ]
-            point = self._moved(
-                point, np.append(self._change(point, renumbered, numbers.max() + 1), 0)[numbers]
-            )
+            columns = np.append(numbers, -1).astype(np.int32)
+            renumbered = [[Slopes(columns[each.columns], each.weights) for each in own] for own in slopes]
+            change = self._change(point, renumbered, numbers.max() + 1)
+            point = self._moved(point, np.append(change, 0)[numbers])
         return point
 
     def _change(self, point: Point, slopes: list[list[Slopes]], size: int) -> np.ndarray:
-        # A large panel comes in pieces, of which the first few stand for the rest.
-        pieces = [
-            iter(factor.rows(point, own, self.rng)) for factor, own in zip(self._factors, slopes, strict=True)
-        ]
+        pairs = zip(self._factors, slopes, strict=True)
+        pieces = [iter(factor.rows(point, own, self.rng)) for factor, own in pairs]
+        # A large panel comes in pieces, and the first few show which columns are dense.
         first = [rows for own in pieces for rows in islice(own, 3)]
         information = Information(size, busy_columns(size, [rows.slopes.columns for rows in first]))
         for own, precision, gradient in chain(first, *pieces):
@@ -95,11 +88,8 @@ class ConjugateNormal(GibbsStep):
 
     def _passes(self, slopes: list[list[Slopes]], size: int) -> Iterator[np.ndarray]:
         """Under a softmax one category moves at a time. Each pass numbers the elements that move, and has -1 for the rest."""
-        softmaxes = {
-            factor: own[0]
-            for factor, own in zip(self._factors, slopes, strict=True)
-            if isinstance(factor, Categories)
-        }
+        pairs = zip(self._factors, slopes, strict=True)
+        softmaxes = {factor: own[0] for factor, own in pairs if isinstance(factor, Categories)}
         touched = [factor.touched(own, size) for factor, own in softmaxes.items()]
         if any(each is None for each in touched):
             raise ValueError(
@@ -138,7 +128,7 @@ class PolyaGammaRegression(ConjugateNormal):
 
 
 def _level_moves(slopes: Slopes, category: np.ndarray, neutral: np.ndarray) -> np.ndarray:
-    """Elements that together add the same to all scores of each row change no probability, so only priors hold them."""
+    """Number the groups of elements that add the same to all scores of each row. Only their priors fix such a sum."""
     *rows, categories, _ = slopes.columns.shape
     # Elements with equal slopes in every row have equal sums, and others almost surely do not.
     marks = slopes.weights * np.random.default_rng(0).uniform(1, 2, rows)[..., None, None]

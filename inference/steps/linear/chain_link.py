@@ -1,4 +1,4 @@
-"""The coefficients of a `LogitMarkovChain`, by Pólya-Gamma augmentation."""
+"""The coefficients of a `LogitMarkovChain`, by HMC or by Pólya-Gamma augmentation."""
 
 from collections.abc import Hashable
 from types import SimpleNamespace
@@ -7,33 +7,33 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.guests import FlatGuests
+from inference.steps.joint import JointVector
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
-from models.mcmc import hamiltonian
+from models.mcmc.curvature import Differentiable
+from models.mcmc.hamiltonian import hamiltonian
+from models.mcmc.posterior import Posterior
 from models.numerics import logit
 from models.numerics.transitions import LINKS
 from models.processes.chains import link
 from models.processes.chains.distribution import transitions_of
 
-_MEASURED, _MOST_COEFFICIENTS = (10, 30, 70, 150, 300), 800
-_DURATION = 2.5
-"""Long enough to overshoot, which hastens the crawl of coefficients and labels that each follow the other."""
-_AUGMENTED_SHARE = 0.1
-"""Of such sweeps. They are for coefficients of rare labels, which one curvature does not suit."""
+_MOST_COEFFICIENTS = 800
+_HIDDEN_DURATION = 2.5
+"""A trajectory this long overshoots, which helps where coefficients and hidden labels each follow the other."""
 
 
 class PolyaGammaLogit(GibbsStep):
-    """Covariate and persistence coefficients are one Gaussian block for each label.
+    """Given Pólya-Gamma weights, the coefficients of covariates and of persistence are one normal block for each label.
 
-    Where many cells share each row of the design, most sweeps take a Hamiltonian move, which is cheaper and goes further.
-    So they do for an observed chain, in which a label may be too rare for Pólya-Gamma draws to mix.
+    Those draws mix ten times more slowly than HMC if a label is rare. So once the warm-up has measured a metric, HMC
+    takes over for an observed chain, and for a hidden one if many cells share each row of the design, which makes it cheap.
     """
 
     name = "polya_gamma_logit"
     many_cells = 10
-    """For each row and score."""
+    """The cells for each row and score from which HMC is used for a hidden chain."""
 
     @classmethod
     def claim(cls, graph: Graph, rv: Variable) -> str | None:
@@ -54,7 +54,7 @@ class PolyaGammaLogit(GibbsStep):
         self._chain = Reader(graph.model, graph.uses(rvs[0])[0].child)
         self._observed = graph.uses(rvs[0])[0].child in graph.model.observed_RVs
         self._own = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
-        self._flat = FlatGuests(graph.model, dict(zip(self._own, rvs, strict=True)))
+        self._flat = JointVector(graph.model, dict(zip(self._own, rvs, strict=True)))
 
     def update(self, point: Point) -> Point:
         chain = self._chain(point)
@@ -62,39 +62,30 @@ class PolyaGammaLogit(GibbsStep):
         few_cells = chain.value.size < self.many_cells * len(chain.design) * chain.coefficients.shape[1]
         if (few_cells and not self._observed) or size > _MOST_COEFFICIENTS:
             return self._augmented(point, chain)
-        with self.adapting("hamiltonian") as own, np.errstate(all="ignore"):
-            sweeps = own["sweeps"] = own.get("sweeps", np.zeros(())) + self.tune
-            values, priors = self._flat.read(point)
-            target, position = hamiltonian.Target(self._likelihood(point, chain), priors), values[:, 0]
-            if self.tune and sweeps in _MEASURED:
-                hamiltonian.measure(target, position, own)
-            if "curvature" not in own or self.rng.random() < _AUGMENTED_SHARE:
-                return self._augmented(point, chain)
-            jumps = hamiltonian.jumps_of(target, own["curvature"])
-            # With nothing to crawl after, a quarter turn gives a nearly independent draw.
-            duration = np.pi / 2 if self._observed else _DURATION
-            position = hamiltonian.move(target, position, jumps, own, self.tune, self.rng, duration)
+        values, priors = self._flat.read(point)
+        posterior = Posterior(self._likelihood(point, chain), priors)
+        duration = np.pi / 2 if self._observed else _HIDDEN_DURATION
+        with self.adapting("hamiltonian") as own:
+            position = hamiltonian(
+                posterior, values[:, 0], own, self.warmup, self.rng, duration, posterior.prior_precision
+            )
+        if "curvature" not in own:
+            return self._augmented(point, chain)
         return self._flat.write(point, self._flat.split(point, position))
 
-    def _likelihood(self, point: Point, chain: SimpleNamespace) -> hamiltonian.Likelihood:
+    def _likelihood(self, point: Point, chain: SimpleNamespace) -> Differentiable:
         sticks, lasts = LINKS[chain.link] != "logit", len(chain.persistence) + 1
         shape = len(chain.design), lasts, chain.coefficients.shape[1] + sticks
         counts = link.counts_of(chain.row, chain.first, chain.value, shape)
-        taken = np.flatnonzero(counts)
-        times = counts.take(taken)
+        occurring = np.flatnonzero(counts)
 
         def likelihood(flat: np.ndarray) -> tuple[float, np.ndarray]:
             values = self._flat.split(point, flat)
-            coefficients, persistence = (
-                np.reshape(values.get(name, own), own.shape).copy()
-                for name, own in (("coefficients", chain.coefficients), ("persistence", chain.persistence))
-            )
-            table = link.table_of(chain.design @ coefficients, persistence, sticks)
-            scores, lifts = link.gradients_of(table, counts, sticks)
-            gradients = {"coefficients": chain.design.T @ scores, "persistence": lifts}
-            return times @ np.log(table.take(taken)), np.concatenate(
-                [gradients[name].ravel() for name in values]
-            )
+            table = link.table_at(chain, values.get("coefficients"), values.get("persistence"))
+            in_scores, in_persistence = link.gradients_of(table, counts, sticks)
+            gradients = {"coefficients": chain.design.T @ in_scores, "persistence": in_persistence}
+            gradient = np.concatenate([gradients[name].ravel() for name in values])
+            return counts.take(occurring) @ np.log(table.take(occurring)), gradient
 
         return likelihood
 

@@ -1,4 +1,4 @@
-"""The true values of top-coded outcomes, with the process' states integrated out."""
+"""The true values of top-coded outcomes, by data augmentation (Chib, 1992) with the process' states integrated out."""
 
 import numpy as np
 from pytensor.graph.basic import Variable
@@ -23,9 +23,8 @@ class CappedValues(GibbsStep):
         if not is_excess(rv):
             return None
         factors = [factor_of(graph, child) for child in members(graph, [rv])[1:]]
-        if factors and all(
-            each and not each.by_polya_gamma and is_quadratic(graph, each, [rv]) for each in factors
-        ):
+        normal = (each and not each.by_polya_gamma and is_quadratic(graph, each, [rv]) for each in factors)
+        if factors and all(normal):
             return "above a cap, and every child is normal in it: truncated normals in turn"
         return None
 
@@ -38,11 +37,7 @@ class CappedValues(GibbsStep):
 
     def update(self, point: Point) -> Point:
         values = self._own(point)[0].copy()
-        pieces = [
-            rows
-            for factor, jacobian in self._children
-            for rows in factor.rows(point, jacobian(point), self.rng)
-        ]
+        pieces = [rows for own, slopes in self._children for rows in own.rows(point, slopes(point), self.rng)]
         blocks = []
         for (columns, weights), *_ in pieces:
             used = (columns >= 0) & (weights != 0)
@@ -58,9 +53,5 @@ class CappedValues(GibbsStep):
     def log_conditional(self, point: Point) -> float:
         [values] = self._own(point)
         origin = self.write(point, np.ones(values.size))
-        return float(
-            sum(
-                factor.log_density(origin, jacobian(origin), values - 1)
-                for factor, jacobian in self._children
-            )
-        )
+        terms = (factor.log_density(origin, slopes(origin), values - 1) for factor, slopes in self._children)
+        return float(sum(terms))

@@ -31,13 +31,13 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, slopes: Slopes, precision: np.ndarray | float, gradient: np.ndarray) -> "Rows":
-        """Flattened, from arrays that broadcast to the gradient."""
+        """Flatten arrays that broadcast to the gradient."""
         flat = np.array(gradient, float).ravel()
         return cls(slopes.spread(gradient.shape).flat(), (precision + np.zeros(gradient.shape)).ravel(), flat)
 
 
 class Factor:
-    """The density of one variable, seen from a block of its parents or of itself."""
+    """The log density of one variable, as a function of a block of its parents or of itself."""
 
     by_polya_gamma = False
 
@@ -53,11 +53,11 @@ class Factor:
         self._values = Expression.of(model, [*self.predictors, *self.others])
 
     def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
-        """About the point, after drawing any auxiliary variables."""
+        """Draw any auxiliary variables, and give the quadratic expansion about the point."""
         raise NotImplementedError
 
     def log_density(self, origin: Point, slopes: Sequence[Slopes], change: np.ndarray) -> float:
-        """Up to a constant, where the block has moved from the origin by ``change``."""
+        """The log density up to a constant, where the block has moved from the origin by ``change``."""
         total = 0.0
         for own, precision, gradient in self.rows(origin, slopes, np.random.default_rng(0)):
             moved = own.dot(change)

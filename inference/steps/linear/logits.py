@@ -24,9 +24,8 @@ def _augmented(
     # An infinite logit, as from an exposure of zero, leaves nothing to chance.
     if not (finite := ~np.isinf(logits)).all():
         logits, successes, trials = (np.where(finite, each, 0) for each in (logits, successes, trials))
-    weight = polya_gamma.draw(np.array(trials, float).ravel(), np.array(logits, float).ravel(), rng).reshape(
-        logits.shape
-    )
+    weight = polya_gamma.draw(np.array(trials, float).ravel(), np.array(logits, float).ravel(), rng)
+    weight = weight.reshape(logits.shape)
     return Rows.of(slopes, weight, successes - trials / 2 - weight * logits)
 
 
@@ -51,7 +50,7 @@ class Categories(Factor):
 
     by_polya_gamma = True
     category = -1
-    """The one whose scores the block moves at present, if any."""
+    """The category whose scores the block moves at present, or -1."""
 
     def __init__(self, scores: Variable, counts: Variable, coefficients: Sequence[Variable] = ()) -> None:
         super().__init__([scores], [counts])
@@ -73,35 +72,21 @@ class Categories(Factor):
             return []
         scores, counts = self._values(point)
         logits = scores[..., k] - special.logsumexp(np.delete(scores, k, axis=-1), axis=-1)
-        return [
-            _augmented(
-                slopes[0].each(lambda array: array[..., k, :]),
-                logits,
-                counts[..., k],
-                counts.sum(axis=-1),
-                rng,
-            )
-        ]
+        own = slopes[0].each(lambda array: array[..., k, :])
+        return [_augmented(own, logits, counts[..., k], counts.sum(axis=-1), rng)]
 
     def log_density(self, origin: Point, slopes: Sequence[Slopes], change: np.ndarray) -> float:
         scores, counts = self._values(origin)
-        return float(
-            np.sum(counts * special.log_softmax(scores + slopes[0].dot(change), axis=-1), where=counts > 0)
-        )
+        logs = special.log_softmax(scores + slopes[0].dot(change), axis=-1)
+        return float(np.sum(counts * logs, where=counts > 0))
 
 
 def logit_factor(child: Variable) -> Factor | None:
     name, given = family(child), arguments(child)
-    if (
-        name in ("bernoulli", "binomial", "negative_binomial")
-        and (logits := logit_of(given["p"])) is not None
-    ):
-        count = given.get("n", pt.ones(()))
-        return (
-            Binomials(logits, count, count + child)
-            if name == "negative_binomial"
-            else Binomials(logits, child, count)
-        )
+    if name in ("bernoulli", "binomial") and (logits := logit_of(given["p"])) is not None:
+        return Binomials(logits, child, given.get("n", pt.ones(())))
+    if name == "negative_binomial" and (logits := logit_of(given["p"])) is not None:
+        return Binomials(logits, given["n"], given["n"] + child)
     if name in ("categorical", "multinomial") and (scores := scores_of(given["p"])) is not None:
         return Categories(scores, child if name == "multinomial" else _one_hot(child, scores.shape[-1]))
     if name == "logit_markov_chain":

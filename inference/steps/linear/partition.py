@@ -71,7 +71,7 @@ def is_quadratic(graph: Graph, factor: Factor | None, rvs: Sequence[Variable]) -
 
 
 def partition(graph: Graph, rvs: Sequence[Variable]) -> dict[Variable, tuple[Variable, ...]]:
-    """The block of each. Variables that meet in a factor are joined, in the model's order, while that makes a block."""
+    """Each variable's block. Variables that meet in a factor are joined, in the model's order, while that makes a block."""
     blocks: dict[Variable, tuple[Variable, ...]] = {rv: (rv,) for rv in rvs}
     for member in reversed(members(graph, rvs)):
         meeting = [rv for rv in rvs if member in members(graph, [rv])]

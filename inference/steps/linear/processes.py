@@ -21,6 +21,8 @@ from models.processes.state_space.distribution import filter_of
 
 
 class ProcessFactor(Factor):
+    """Generalised least squares: the process' filter whitens its residuals and their slopes in the block."""
+
     linear: tuple[str, ...]
     """The arguments in which its mean is linear."""
 
@@ -33,7 +35,7 @@ class ProcessFactor(Factor):
 
 
 def unit_columns(slopes: Slopes, residuals: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row its unit's elements of the block; and a dense column for each of those, then the residuals."""
+    """The elements of the block that each row's unit uses, and a matrix of their slopes with the residuals last."""
     own, dense = sparse.by_unit(*slopes.flat(), starts)
     return np.repeat(own, np.diff(starts), axis=0), np.column_stack([dense, residuals])
 
@@ -48,9 +50,8 @@ class Components(ProcessFactor):
     def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
         given = self._read(point)
         starts = np.append(0, given.seen.sum(axis=1).cumsum())
-        elements, columns = unit_columns(
-            slopes[0].spread(given.value.shape), given.value - given.offset, starts
-        )
+        offset = slopes[0].spread(given.value.shape)
+        elements, columns = unit_columns(offset, given.value - given.offset, starts)
         components.whiten(*error_components.panel_of(given), columns)
         return [whitened_rows(elements, columns)]
 
@@ -73,12 +74,11 @@ class StateSpace(ProcessFactor):
 
     def rows(self, point: Point, slopes: Sequence[Slopes], rng: np.random.Generator) -> Iterable[Rows]:
         own, seen = filter_of(given := self._read(point)), given.seen
-        starts, change = np.append(0, seen.sum(axis=(1, 2)).cumsum()), np.zeros(seen.shape)
-        elements, columns = unit_columns(slopes[0].spread(given.value.shape), own.whitened()[seen], starts)
-        for column in columns.T[:-1]:
-            change[seen] = column
-            column[:] = own.whitened(change)[seen]
-        return [whitened_rows(elements, columns)]
+        starts = np.append(0, seen.sum(axis=(1, 2)).cumsum())
+        elements, columns = unit_columns(slopes[0].spread(given.value.shape), own.values[seen], starts)
+        regressors = np.zeros((*seen.shape, columns.shape[1] - 1))
+        regressors[seen] = columns[:, :-1]
+        return [whitened_rows(elements, own.whitened(regressors)[seen])]
 
 
 class Armax(ProcessFactor):
@@ -103,14 +103,10 @@ class Armax(ProcessFactor):
         for lag, coefficient in enumerate(panel.given.ar.T if offset.width else (), 1):
             # What wraps round falls before any unit's first modelled period.
             parts.append(offset.each(partial(np.roll, shift=lag, axis=1)).times(-coefficient[:, None]))
-        elements, columns = unit_columns(
-            Slopes.added(parts, grid), panel.residuals().ravel(), np.arange(units + 1) * periods
-        )
-        return [
-            whitened_rows(
-                elements, ma_filter.whitened(panel.system, columns.reshape(*grid, -1)).reshape(columns.shape)
-            )
-        ]
+        starts = np.arange(units + 1) * periods
+        elements, columns = unit_columns(Slopes.added(parts, grid), panel.residuals().ravel(), starts)
+        whitened, _ = ma_filter.whitened(panel.system, columns.reshape(*grid, -1))
+        return [whitened_rows(elements, whitened.reshape(columns.shape))]
 
     def log_density(self, origin: Point, slopes: Sequence[Slopes], change: np.ndarray) -> float:
         given = self._read(origin)

@@ -7,7 +7,6 @@ import numpy as np
 
 from inference.steps.linear.factors import Rows
 from inference.steps.linear.processes import ProcessFactor, unit_columns, whitened_rows
-from inference.steps.trend.likelihood import mean_information
 from models.graph.affine import Slopes
 from models.graph.expression import Point
 from models.numerics import sparse
@@ -18,7 +17,7 @@ from models.processes.trend import kalman
 
 
 def _at(slopes: Slopes, *index: np.ndarray) -> Slopes:
-    """An axis of length one serves every index."""
+    """Index the slopes, where an axis of length one serves every index."""
     places = tuple(each % size for each, size in zip(index, slopes.columns.shape, strict=False))
     return slopes.each(lambda array: array[places])
 
@@ -42,10 +41,8 @@ class Trend(ProcessFactor):
             cells, rows = slice(starts[0], starts[-1]), np.searchsorted(given.cell, starts)
             seen = given.cell[rows[0] : rows[-1]]
             own, period = labels[seen], panel.period[seen]
-            parts = [
-                *_of_means(slopes, period, own),
-                Slopes(*(array[rows[0] : rows[-1]] for array in offset)),
-            ]
+            parts = _of_means(slopes, period, own)
+            parts.append(Slopes(*(array[rows[0] : rows[-1]] for array in offset)))
             residuals = panel.outcome[seen] - laws[period, own, kalman.MEAN]
             elements, columns = unit_columns(Slopes.added(parts, seen.shape), residuals, rows - rows[0])
             kalman.whiten(panel.block(starts - starts[0], cells), labels[cells], laws, columns)
@@ -53,7 +50,7 @@ class Trend(ProcessFactor):
 
     def _by_cluster(self, given: SimpleNamespace, slopes: Sequence[Slopes]) -> Iterable[Rows]:
         """A row for each eigenvector of a cluster's precision."""
-        precision, gradient = mean_information(given)
+        precision, gradient = switching_trend.mean_information(given)
         clusters, periods = gradient.shape
         period, cluster = np.meshgrid(np.arange(periods), np.arange(clusters))
         means = Slopes.added(_of_means(slopes, period, cluster), gradient.shape)
@@ -76,17 +73,14 @@ class Regression(ProcessFactor):
         parts = [offset] if offset.width else []
         if not offset.width:
             (example, kind), clusters = self._alike(design, period), len(given.coefficients)
-            precision, gradient = (
-                np.bincount(kind * clusters + labels, each, example.size * clusters)
-                for each in (precision, gradient)
-            )
+            group = kind * clusters + labels
+            precision = np.bincount(group, precision, example.size * clusters)
+            gradient = np.bincount(group, gradient, example.size * clusters)
             labels, example = np.tile(np.arange(clusters), example.size), np.repeat(example, clusters)
             design, period = design[example], period[example]
         terms = _at(coefficients, labels).times(design)
-        parts += [
-            terms.each(lambda array: array.reshape(labels.size, array[0].size)),
-            _at(path, period, labels),
-        ]
+        parts.append(terms.each(lambda array: array.reshape(labels.size, array[0].size)))
+        parts.append(_at(path, period, labels))
         return [Rows.of(Slopes.added(parts, labels.shape), precision, gradient)]
 
     def _alike(self, design: np.ndarray, period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

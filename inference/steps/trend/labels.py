@@ -1,19 +1,18 @@
 """The labels of a `SwitchingTrend`, with its states integrated out."""
 
-from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.guests import Guests, Host
 from inference.steps.labels import marginal
 from inference.steps.labels.terms import LabelTerms, only_children
-from inference.steps.trend import large_panels
-from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
+from inference.steps.trend.marginal import AllPaths, Anchors, PooledPaths
 from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
+from models.mcmc import mixtures
+from models.mcmc.posterior import Posterior
 from models.numerics.transitions import Transitions
 from models.processes.chains.distribution import transitions_of
 from models.processes.chains.reading import CHAINS
@@ -30,7 +29,7 @@ def _trend(graph: Graph, rv: Variable) -> Variable | None:
     return None
 
 
-class TrendLabels(GibbsStep, Host):
+class TrendLabels(GibbsStep):
     """The step runs `label_moves.update`. Further children that see one cell each are folded into the transitions."""
 
     name = "trend_labels"
@@ -49,8 +48,7 @@ class TrendLabels(GibbsStep, Host):
         self._child, self._alone = Reader(graph.model, trend := _trend(graph, rv)), len(graph.uses(rv)) == 1
         self._others = LabelTerms.of(graph, rv, (trend,))
         self._known: tuple[list[np.ndarray], enumeration.Patterns | None] | None = None
-        self._filters = AnchorFilters()
-        self._large: large_panels.LargePanel | None = None
+        self._anchors = Anchors()
 
     def _evaluated(self, point: Point) -> tuple[SimpleNamespace, SimpleNamespace]:
         chain, child = self._others.chain(point), self._child(point)
@@ -63,24 +61,15 @@ class TrendLabels(GibbsStep, Host):
         transitions, panel = transitions_of(chain), panel_of(child)
         return (chain, transitions, panel, laws_of(child, panel.periods, transitions.states))
 
-    def invite(self, graph: Graph) -> None:
+    def find_joint_variables(self, graph: Graph) -> None:
         chain, transitions, panel, _ = self._read(graph.point)
         labels, clusters = graph.model.values_to_rvs[self.vars[0]], transitions.states
-        if clusters == 1 or not marginal.affordable(chain):
-            return
-        find = partial(marginal.guests_of, graph, labels, *kalman.PARAMETERS)
-        if (small := pools.rate_for(panel, clusters)) or self._patterns(panel, clusters):
-            self.guests = find()
-        if self.guests or small or np.diff(panel.starts).max() * clusters > large_panels.MOST_SPELLS:
-            return
-        if guests := find(most=large_panels.MOST_PARAMETERS):
-            self._large = large_panels.LargePanel(guests, self._reading)
-            # As plain guests, since most sweeps do not move them.
-            self.guests = Guests(graph.model, guests.rvs)
-
-    def _reading(self, point: Point) -> large_panels.Reading:
-        chain, child = self._evaluated(point)
-        return chain, child, panel_of(child), transitions_of(chain).states
+        if (
+            clusters > 1
+            and marginal.affordable(chain)
+            and (pools.size_for(panel, clusters) or self._patterns(panel, clusters))
+        ):
+            self.joint_variables = marginal.parameters_of(graph, labels, *kalman.PARAMETERS)
 
     def _patterns(self, panel: kalman.Panel, clusters: int) -> enumeration.Patterns | None:
         layout = [panel.starts, panel.period, np.isnan(panel.outcome)]
@@ -89,11 +78,9 @@ class TrendLabels(GibbsStep, Host):
         return self._known[1]
 
     def update(self, point: Point) -> Point:
-        if self._large:
-            point = self._large.moved(self, point)
-        if isinstance(self.guests, marginal.ClusterGuests):
-            point, exact = self._summed_out(self.guests, point)
-            if exact:
+        if isinstance(self.joint_variables, marginal.ClusterParameters):
+            point, among_all = self._summed_out(self.joint_variables, point)
+            if among_all:
                 return point
         chain, transitions, panel, laws = self._read(point)
         if not self._alone:
@@ -105,23 +92,49 @@ class TrendLabels(GibbsStep, Host):
             raise FloatingPointError("a child of the labels has invalid parameters under one of them")
         return moved
 
-    def _summed_out(self, guests: marginal.ClusterGuests, point: Point) -> tuple[Point, bool]:
-        """With the guests moved and the labels drawn after them, and whether that draw was among all paths."""
-        chain, child, panel, clusters = self._reading(point)
-        paths: AllPaths | PooledPaths
-        if patterns := self._patterns(panel, clusters):
-            paths, renew = AllPaths(patterns, child, panel, clusters), None
-        elif rate := pools.rate_for(panel, clusters):
-            paths = PooledPaths(child, panel, clusters, self._filters, rate, self.rng)
-            renew = paths.renew
-        else:
+    def _summed_out(self, parameters: marginal.ClusterParameters, point: Point) -> tuple[Point, bool]:
+        """Move the parameters with the labels summed out, and draw the labels. Say whether that was among all paths."""
+        chain, child = self._evaluated(point)
+        panel, clusters = panel_of(child), transitions_of(chain).states
+        patterns, size = self._patterns(panel, clusters), pools.size_for(panel, clusters)
+        if not patterns and not size:
             return point, False
-        likelihood = marginal.Marginal(guests, point, chain, paths)
-        values = likelihood.moved(self, renew)
-        # No trajectory starts or ends where the sum underflows, so the guests have stayed.
-        if (drawn := paths.draw(likelihood.chain(values), values, self.rng)) is None:
+        paths = AllPaths(child, clusters, patterns) if patterns else PooledPaths(child, clusters)
+        likelihood = marginal.MarginalLikelihood(parameters, point, chain, paths)
+        position = likelihood.position()
+        if isinstance(paths, PooledPaths):
+            position = self._renew(paths, likelihood, position, chain.value)
+        values = likelihood.moved(self, position, search=bool(patterns))
+        # No move starts or ends where the sum underflows, so the parameters have then stayed as they were.
+        if (labels := paths.draw(likelihood.chain(values), values, self.rng)) is None:
             return point, False
-        return self.write(guests.write(point, values), drawn), renew is None
+        return self.write(parameters.write(point, values), labels), bool(patterns)
+
+    def _renew(
+        self,
+        paths: PooledPaths,
+        likelihood: marginal.MarginalLikelihood,
+        position: np.ndarray,
+        labels: np.ndarray,
+    ) -> np.ndarray:
+        """Draw the pools. In the sweep that searches for modes, this also returns another position to go on from."""
+
+        def near(anchor: np.ndarray, present: np.ndarray = labels[:0]) -> Posterior:
+            values = likelihood.values_at(anchor)
+            paths.renew(likelihood.chain(values), values, present, self._anchors, self.rng)
+            return likelihood.posterior()
+
+        anchor = self.adaptation.get("anchor", position)
+        if self.warmup.searches and (clusters := likelihood.clusters(position.size)):
+            anchor = position = mixtures.highest(near, position, clusters, self.rng)
+            labels = labels[:0]
+            self.adaptation.pop("clusters curvature", None)
+        elif self.tune:
+            # The anchor follows the chain closely as tuning starts, and is an ever longer average towards its end.
+            anchor = anchor + (position - anchor) / (2 + 20 * self.warmup.start)
+        self.adaptation["anchor"] = anchor
+        near(anchor, labels)
+        return position
 
     def log_conditional(self, point: Point) -> float:
         chain, transitions, panel, laws = self._read(point)

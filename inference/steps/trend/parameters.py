@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from inference.steps.compiled import CompiledMetropolis, has_record
+from inference.steps.metropolis import CompiledMetropolis
+from inference.steps.records import has_record
 from models.graph.structure import Graph, family
 from models.mcmc.metropolis import Walk
 from models.processes.trend.distribution import statistics_of
@@ -31,6 +32,6 @@ class TrendParameters(CompiledMetropolis):
             return "parameter of a switching trend: Metropolis with the states integrated out"
         return None
 
-    def walk(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
+    def move(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
         columns = np.array([PARAMETERS.index(name) for name in self._arguments])
         move_parameters(statistics_of(given), columns, priors, position, walk, self.moves, self.rng)

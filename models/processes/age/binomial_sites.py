@@ -1,4 +1,4 @@
-"""Gaussian stand-ins for binomial likelihoods in their log-odds, and the slice move that corrects for the rest."""
+"""Gaussian approximations to binomial likelihoods in their log-odds, and the slice move that corrects for the rest."""
 
 import math
 from typing import NamedTuple
@@ -7,17 +7,21 @@ import numpy as np
 
 from models.numerics import lanes, polya_gamma
 from models.numerics.jit import kernel
-from models.numerics.lanes import WIDTH, Lanes, filled, read, write
+from models.numerics.lanes import WIDTH, filled, read, write
 from models.processes.age import field
 
-BALANCED = 2.0
-"""Up to this log-odds, a Pólya-Gamma weight is on average less than twice the binomial information."""
-WEIGHT, PULL, SUCCESSES, TRIALS, EXPANDED = range(5)
-"""Given its site, a cell's log likelihood is ``pull * x - weight * x**2 / 2``, plus a remainder if it is expanded."""
 
+class Sites(NamedTuple):
+    """A cell's log likelihood is ``pull * x - weight * x**2 / 2``, plus a remainder if it is expanded.
 
-def log_likelihood(log_odds: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    return successes * log_odds - trials * (np.maximum(log_odds, 0) + np.log1p(np.exp(-np.abs(log_odds))))
+    All arrays are (sex, block, cell, lane).
+    """
+
+    weight: np.ndarray
+    pull: np.ndarray
+    successes: np.ndarray
+    trials: np.ndarray
+    expanded: np.ndarray
 
 
 @kernel
@@ -26,130 +30,92 @@ def draw_sites(
     successes: np.ndarray,
     trials: np.ndarray,
     centre: np.ndarray,
-    balanced: float,
+    expanded: np.ndarray,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """From (node, sex, age, time) to (block, sex, cell, field, lane). The last node fills the spare lanes.
+) -> Sites:
+    """Draw Pólya-Gamma weights (Polson, Scott and Windle, 2013), or expand the likelihood to second order.
 
-    Where ``centre`` is ``balanced`` these are Pólya-Gamma weights. Elsewhere such a weight would pin the log-odds, so the
-    likelihood is expanded about ``centre``. For a valid chain, that must not depend on the current ``log_odds``.
+    For a valid chain, neither which cells are ``expanded`` nor the ``centre`` of that may depend on ``log_odds``.
     """
-    nodes, sexes, ages, times = log_odds.shape
-    sites = lanes.empty((lanes.blocks_for(nodes), sexes, ages * times, 5, WIDTH))
-    for node in range(nodes):
-        for sex in range(sexes):
-            for cell in range(ages * times):
-                at = (node, sex, cell // times, cell % times)
-                count, about, expanded = trials[at], centre[at], abs(centre[at]) > balanced
-                if expanded:
-                    odds = math.exp(-abs(about))
-                    weight, share = count * odds / (1 + odds) ** 2, (1 if about > 0 else odds) / (1 + odds)
-                    pull = weight * about + successes[at] - count * share
-                else:
-                    weight, pull = polya_gamma.draw_one(count, log_odds[at], rng), successes[at] - count / 2
-                for place, value in enumerate((weight, pull, successes[at], count, 1.0 * expanded)):
-                    for lane in range(node % WIDTH, node % WIDTH + 1 if node < nodes - 1 else WIDTH):
-                        sites[node // WIDTH, sex, cell, place, lane] = value
-    return sites
+    weight, pull = lanes.empty(trials.shape), lanes.empty(trials.shape)
+    for at in np.ndindex(trials.shape):
+        if expanded[at]:
+            share = 1 / (1 + math.exp(-centre[at]))
+            weight[at] = trials[at] * share * (1 - share)
+            pull[at] = weight[at] * centre[at] + successes[at] - trials[at] * share
+        else:
+            weight[at] = polya_gamma.draw_one(float(trials[at]), float(log_odds[at]), rng)
+            pull[at] = successes[at] - trials[at] / 2
+    return Sites(weight, pull, successes, trials, expanded)
 
 
 class Line(NamedTuple):
-    """The log-odds that a move can reach: for each sex, its base plus its sign times the surface of a `field` state."""
+    """The log-odds that a move can reach. A sex's are its base plus its slope times the surface of a `field` state."""
 
-    sites: np.ndarray
+    sites: Sites
     base: np.ndarray
-    """(block, sex, cell, lane)"""
-    signs: np.ndarray
+    """(sex, block, cell, lane)"""
+    slopes: np.ndarray
     basis: np.ndarray
 
-
-@kernel
-def gaussian_part(line: Line, first_precision: float) -> tuple[np.ndarray, np.ndarray]:
-    """The surface's weight and pull."""
-    (sites, base, signs, basis), (blocks, sexes, cells, _) = line, line.base.shape
-    weight, pull = lanes.empty((blocks, cells, WIDTH)), lanes.empty((blocks, cells, WIDTH))
-    for block in range(blocks):
-        for cell in range(cells):
-            total, shift = filled(0.0 if cell % basis.shape[1] else first_precision), filled(0)
-            for sex in range(sexes):
-                own = read(sites, (block, sex, cell, WEIGHT))
-                total += signs[sex] ** 2 * own
-                shift += signs[sex] * (
-                    read(sites, (block, sex, cell, PULL)) - own * read(base, (block, sex, cell))
-                )
-            write(weight, (block, cell), total)
-            write(pull, (block, cell), shift)
-    return weight, pull
+    def gaussian(self, first_precision: float) -> tuple[np.ndarray, np.ndarray]:
+        """The weight and the pull of each cell of the surface, with the prior precision of its first values."""
+        weight = np.einsum("s,sbcl->bcl", self.slopes**2, self.sites.weight)
+        weight[:, :: self.basis.shape[1]] += first_precision
+        return weight, np.einsum("s,sbcl->bcl", self.slopes, self.sites.pull - self.sites.weight * self.base)
 
 
 @kernel
-def remainder(line: Line, block: int, surface: np.ndarray) -> Lanes:
-    """The log likelihood of one block's (cell, lane) beyond its `gaussian_part`."""
-    (sites, base, signs, _), found = line, filled(0)
-    for sex in range(signs.size):
-        for cell in range(len(surface) if signs[sex] else 0):
-            x = read(base, (block, sex, cell)) + signs[sex] * read(surface, cell)
-            softplus = lanes.at_least(x, 0.0) + lanes.log(1 + lanes.exp(lanes.at_most(x, -x)))
-            slope = read(sites, (block, sex, cell, SUCCESSES)) - read(sites, (block, sex, cell, PULL))
-            gap = x * (slope + read(sites, (block, sex, cell, WEIGHT)) * x / 2)
-            gap -= read(sites, (block, sex, cell, TRIALS)) * softplus
-            found += read(sites, (block, sex, cell, EXPANDED)) * gap
+def remainder(line: Line, surface: np.ndarray) -> np.ndarray:
+    """The log likelihood (block, lane) of a surface, less its Gaussian approximation."""
+    weight, pull, successes, trials, expanded = line.sites
+    base, slopes, found = line.base, line.slopes, lanes.empty((len(surface), WIDTH))
+    for block in range(len(surface)):
+        total = filled(0)
+        for sex in range(2):
+            for cell in range(surface.shape[1] if slopes[sex] else 0):
+                at = (sex, block, cell)
+                x = read(base, at) + slopes[sex] * read(surface, (block, cell))
+                softplus = lanes.at_least(x, 0.0) + lanes.log(1 + lanes.exp(lanes.at_most(x, -x)))
+                exact = read(successes, at) * x - read(trials, at) * softplus
+                total += read(expanded, at) * (exact - x * (read(pull, at) - read(weight, at) * x * 0.5))
+        write(found, block, total)
     return found
 
 
 @kernel
-def _turn(centre: np.ndarray, own: np.ndarray, fresh: np.ndarray, angles: np.ndarray, to: np.ndarray) -> None:
-    """Along the ellipses of one block."""
-    factors = lanes.empty((2, WIDTH))
-    for lane in range(WIDTH):
-        factors[0, lane], factors[1, lane] = math.cos(angles[lane]), math.sin(angles[lane])
-    for at in range(len(to)):
-        mean = read(centre, at)
-        turned = read(factors, 0) * (read(own, at) - mean) + read(factors, 1) * (read(fresh, at) - mean)
-        write(to, at, mean + turned)
+def _on_ellipse(centre: np.ndarray, own: np.ndarray, fresh: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """The point at these angles (block, lane) on the ellipse about ``centre`` from ``own`` through ``fresh``."""
+    found, cosines, sines = lanes.empty(own.shape), np.cos(angles), np.sin(angles)
+    for block in range(len(own)):
+        for row in range(own.shape[1]):
+            at = (block, row)
+            turned = read(cosines, block) * (read(own, at) - read(centre, at))
+            turned += read(sines, block) * (read(fresh, at) - read(centre, at))
+            write(found, at, read(centre, at) + turned)
+    return found
 
 
 @kernel
-def _slice_angles(
-    line: Line, block: int, centre: np.ndarray, own: np.ndarray, fresh: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Elliptical slice sampling (Murray, Adams and MacKay, 2010) among one block's surfaces."""
-    levels, tried = lanes.empty((2, WIDTH)), np.empty(own.shape)
-    low, high, angles = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
-    write(levels, 0, remainder(line, block, own))
-    for lane in range(WIDTH):
-        if not math.isfinite(levels[0, lane] + centre[0, lane]):
+def redraw(line: Line, factor: field.Factor, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A new state by elliptical slice sampling (Murray, Adams and MacKay, 2010) about the Gaussian posterior."""
+    mean = field.colour(factor, np.zeros(state.shape))
+    fresh = field.colour(factor, rng.standard_normal(state.shape))
+    centre, own = field.surface_of(mean, line.basis), field.surface_of(state, line.basis)
+    other, levels = field.surface_of(fresh, line.basis), remainder(line, own)
+    low, high, angles = np.empty(levels.shape), np.empty(levels.shape), np.empty(levels.shape)
+    for node in np.ndindex(levels.shape):
+        if not math.isfinite(levels[node] + factor.log_evidence[node]):
             raise FloatingPointError("the log-odds are not finite")
-        levels[0, lane] -= rng.standard_exponential()
-        angles[lane] = low[lane] = -2 * math.pi * rng.random()
-        high[lane] = low[lane] + 2 * math.pi
+        levels[node] -= rng.standard_exponential()
+        angles[node] = low[node] = -2 * math.pi * rng.random()
+        high[node] = low[node] + 2 * math.pi
     searching = True
     while searching:
-        _turn(centre, own, fresh, angles, tried)
-        write(levels, 1, remainder(line, block, tried))
-        searching = False
-        for lane in range(WIDTH):
+        found, searching = remainder(line, _on_ellipse(centre, own, other, angles)), False
+        for node in np.ndindex(levels.shape):
             # A bracket that has shrunk to nothing ends the search, whatever rounding says there.
-            if not levels[1, lane] >= levels[0, lane] and high[lane] - low[lane] > 1e-12:
-                (low if angles[lane] < 0 else high)[lane] = angles[lane]
-                angles[lane], searching = low[lane] + (high[lane] - low[lane]) * rng.random(), True
-    return angles
-
-
-@kernel
-def redraw(line: Line, factor: field.Factor, state: np.ndarray, nodes: int, rng: np.random.Generator) -> None:
-    """A slice move of ``state``, in place, about the Gaussian posterior."""
-    noise, basis = np.zeros(state.shape), line.basis
-    mean = field.colour(factor, noise)
-    for node in range(nodes):
-        for at in range(state.shape[1]):
-            noise[node // WIDTH, at, node % WIDTH] = rng.standard_normal()
-    fresh = field.colour(factor, noise)
-    centre, own, new = (
-        field.surface_of(mean, basis),
-        field.surface_of(state, basis),
-        field.surface_of(fresh, basis),
-    )
-    for block in range(len(state)):
-        angles = _slice_angles(line, block, centre[block], own[block], new[block], rng)
-        _turn(mean[block], state[block], fresh[block], angles, state[block])
+            if not found[node] >= levels[node] and high[node] - low[node] > 1e-12:
+                (low if angles[node] < 0 else high)[node] = angles[node]
+                angles[node], searching = rng.uniform(low[node], high[node]), True
+    return _on_ellipse(mean, state, fresh, angles)

@@ -8,15 +8,17 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
+from scipy import stats
 
+from models.numerics import lanes
 from models.processes.age.dynamics import CORRELATION_SPAN, Dynamics, Loadings, age_shapes, simulate_changes
+from models.processes.age.parts import PARAMETERS, Part, age_terms, filter_drift
 from models.processes.base import NamedRV, fixed, floats, value_of
-
-PARAMETERS = ("drift_sd", "damping", "shock_sd", "correlation", "tilt", "bend")
 
 
 def dynamics_of(given: SimpleNamespace) -> Dynamics:
-    return Dynamics.of(given.drift_sd, given.damping, given.shock_sd, given.turbulence, given.step)
+    shock_variance = given.step * given.shock_sd[..., None] ** 2 * given.turbulence[..., None, :]
+    return Dynamics((given.step * given.drift_sd) ** 2, given.damping**given.step, shock_variance)
 
 
 def loadings_of(given: SimpleNamespace) -> Loadings:
@@ -29,9 +31,21 @@ def cohort_surface(cohort: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return (cohort @ basis.reshape(ages * times, count).T).reshape(*cohort.shape[:-1], ages, times)
 
 
-def index_changes(given: SimpleNamespace) -> np.ndarray:
-    """The changes of the time indices behind ``given.value``."""
-    return loadings_of(given).to_indices(np.diff(given.value - cohort_surface(given.cohort, given.basis)))
+def _filtered(given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Run `filter_drift` on all the surfaces in ``given.value``, whatever its leading axes."""
+    *series, ages, times = given.value.shape
+    rest = given.value - cohort_surface(given.cohort, given.basis)
+    parameters = np.column_stack([np.broadcast_to(getattr(given, name), series).flat for name in PARAMETERS])
+    turbulence = (given.turbulence[..., None, :] + np.zeros((*series, times - 1))).reshape(-1, times - 1)
+    state = lanes.packed(rest.reshape(-1, ages * times))
+    return filter_drift(Part(state, parameters, turbulence, age_terms(given.age), float(given.step)))
+
+
+def last_drift(given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of each age's drift in the last period, given the surfaces."""
+    density, mean, variance = _filtered(given)
+    mean = lanes.unpacked(mean, density.size, 0, given.age.size).reshape(given.value.shape[:-1])
+    return mean, np.sqrt(variance).reshape(*mean.shape[:-1], 1)
 
 
 class AgeTrendRV(NamedRV):
@@ -39,6 +53,12 @@ class AgeTrendRV(NamedRV):
     signature = "(n,c),(n,c),(n,c),(n,c),(n,c),(n,c),(n,u),(n,c,g),(a,t,g),(c),(a),()->(n,c,a,t)"
     dtype = "float64"
     arguments = (*PARAMETERS, "turbulence", "cohort", "basis", "start_sd", "age", "step")
+    separable = PARAMETERS
+
+    @staticmethod
+    def log_likelihood(given: SimpleNamespace) -> np.ndarray:
+        first = stats.norm.logpdf(given.value[..., 0], 0, given.start_sd[:, None])
+        return first.sum(axis=-1).ravel() + _filtered(given)[0]
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
@@ -56,6 +76,7 @@ class AgeTrend(pm.Continuous):
     It starts from independent normals of sd ``start_sd`` (part). Its change in a year is a drift plus a shock,
     both scaled by the loading ``exp(tilt * line(age) + bend * curve(age))`` and both AR(1) across ages. The
     drift is a stationary AR(1) in time. A shock's variance is multiplied by ``turbulence`` (node, period).
+    ``damping`` and ``correlation`` cannot be negative.
     ``basis`` (age, time, cohort), zero at the first time, adds the ``cohort`` effects (node, part, cohort).
     ``age`` is each group's middle and ``step`` a period's length, in years.
     """
@@ -106,9 +127,10 @@ class AgeTrend(pm.Continuous):
         shocks = step * given.shock_sd[..., None] ** 2 * given.turbulence[:, None, :]
         lower = pt.linalg.cholesky(drifts + shocks[..., None] * np.eye(periods), on_error="nan")
         whitened = pt.linalg.solve_triangular(lower, changes.mT, lower=True, check_finite=False, b_ndim=2)
-        return (
+        total = (
             pm.logp(pm.Normal.dist(0, given.start_sd[:, None]), own[..., 0]).sum()
             - (whitened**2 + np.log(2 * np.pi)).sum() / 2
             - age.size * pt.log((lower * np.eye(periods)).sum(axis=-1)).sum()
             - periods * (log_scale.sum() + pt.log1p(-(link**2)).sum() / 2)
         )
+        return pt.switch(pt.all(given.damping >= 0) & pt.all(given.correlation >= 0), total, -np.inf)

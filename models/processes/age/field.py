@@ -2,10 +2,10 @@
 
 The surface is ``x[a] = basis[a] @ effects + r[a]``. The prior precision of r is a sum of terms
 ``kron(across ages, over time)``, tridiagonal across ages, plus a prior on each age's first value, where the
-basis is zero. Each cell adds ``pull * x - weight * x**2 / 2`` to the log density. Ages are eliminated one by
-one, and the effects last, so the cost is linear in the number of ages.
+basis is zero. Each cell adds ``pull * x - weight * x**2 / 2`` to the log density. The block Cholesky
+factorisation (Rue, 2001) eliminates the ages one by one and the effects last, so its cost is linear in the ages.
 
-Series lie in lanes: every array but ``basis`` (age, time, effect) has a first axis of blocks and a last one of
+Nodes lie in lanes: every array but ``basis`` (age, time, effect) has a first axis of blocks and a last one of
 lanes. A state is r, flattened, and then the effects.
 """
 
@@ -20,7 +20,7 @@ from models.numerics.lanes import WIDTH, filled, read, write
 
 
 class Precision(NamedTuple):
-    """Of r's prior, without that of the first values."""
+    """The prior precision of r, without that of the first values."""
 
     diagonal: np.ndarray
     """(block, term, age, lane)"""
@@ -43,7 +43,7 @@ class Factor(NamedTuple):
 
 @kernel
 def _fill(panel: np.ndarray, prior: Precision, block: int, age: int, taken: np.ndarray) -> None:
-    """An age's columns of the prior precision, less what the ages before have ``taken``."""
+    """Write an age's columns of the prior precision, less what the ages before have ``taken``."""
     (rows, times, _), (diagonal, beside, over_time) = panel.shape, prior
     for t in range(times):
         for u in range(times):
@@ -61,10 +61,34 @@ def _fill(panel: np.ndarray, prior: Precision, block: int, age: int, taken: np.n
             write(taken, (row - times, t), filled(0))
 
 
-def room_for(series: int, basis: np.ndarray) -> np.ndarray:
+@kernel
+def times_precision(prior: Precision, values: np.ndarray) -> np.ndarray:
+    """The product of a precision of one term with ``values`` (block, cell, lane)."""
+    diagonal, beside, over_time = prior
+    ages, times = diagonal.shape[2], over_time.shape[2]
+    found, across_ages = lanes.empty(values.shape), lanes.empty((times, WIDTH))
+    for block in range(len(values)):
+        for age in range(ages):
+            for t in range(times):
+                cell = age * times + t
+                total = read(diagonal, (block, 0, age)) * read(values, (block, cell))
+                if age:
+                    total += read(beside, (block, 0, age - 1)) * read(values, (block, cell - times))
+                if age < ages - 1:
+                    total += read(beside, (block, 0, age)) * read(values, (block, cell + times))
+                write(across_ages, t, total)
+            for t in range(times):
+                total = filled(0)
+                for u in range(times):
+                    total += read(over_time, (block, 0, t, u)) * read(across_ages, u)
+                write(found, (block, age * times + t), total)
+    return found
+
+
+def room_for(nodes: int, basis: np.ndarray) -> np.ndarray:
     """Memory for one factor after another. Asking the system for it each time would add half to the cost."""
     ages, times, count = basis.shape
-    return lanes.empty((lanes.blocks_for(series) * ages * (2 * times + count + 1) * times * WIDTH,))
+    return lanes.empty((lanes.blocks_for(nodes) * ages * (2 * times + count + 1) * times * WIDTH,))
 
 
 @kernel
@@ -117,7 +141,8 @@ def factorise(
 
 
 @kernel
-def _through(factor: Factor, state: np.ndarray, noise: np.ndarray, colouring: np.bool_) -> None:
+def _substitute(factor: Factor, state: np.ndarray, noise: np.ndarray, colouring: np.bool_) -> None:
+    """Go backwards through the factor, to find the state from the noise if ``colouring``, or else the reverse."""
     blocks, ages, rows, times, _ = factor.ages.shape
     cells, count = ages * times, factor.effects.shape[2]
     for block in range(blocks):
@@ -139,7 +164,7 @@ def _through(factor: Factor, state: np.ndarray, noise: np.ndarray, colouring: np
 def colour(factor: Factor, noise: np.ndarray) -> np.ndarray:
     """Turn standard normals into a posterior draw of the state."""
     state = np.zeros(noise.shape)
-    _through(factor, state, noise, np.bool_(True))
+    _substitute(factor, state, noise, np.bool_(True))
     return state
 
 
@@ -147,13 +172,13 @@ def colour(factor: Factor, noise: np.ndarray) -> np.ndarray:
 def whiten(factor: Factor, state: np.ndarray) -> np.ndarray:
     """The inverse of `colour`."""
     noise = np.zeros(state.shape)
-    _through(factor, state, noise, np.bool_(False))
+    _substitute(factor, state, noise, np.bool_(False))
     return noise
 
 
 @kernel
 def surface_of(state: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """(block, cell, lane)"""
+    """The surface x of a state, as (block, cell, lane)."""
     ages, times, count = basis.shape
     found = lanes.empty((len(state), ages * times, WIDTH))
     for block in range(len(state)):
@@ -165,11 +190,3 @@ def surface_of(state: np.ndarray, basis: np.ndarray) -> np.ndarray:
                         value += basis[age, t, g] * read(state, (block, ages * times + g))
                 write(found, (block, age * times + t), value)
     return found
-
-
-def log_density(factor: Factor, state: np.ndarray) -> np.ndarray:
-    """(block, lane): of each series' posterior, up to a constant."""
-    times = factor.ages.shape[3]
-    volume = np.log(np.einsum("battl->batl", factor.ages[:, :, :times])).sum(axis=(1, 2))
-    volume += np.log(np.einsum("bggl->bgl", factor.effects[:, :-1])).sum(axis=1)
-    return volume - (whiten(factor, state) ** 2).sum(axis=1) / 2

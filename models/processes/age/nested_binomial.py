@@ -16,6 +16,17 @@ SIGNS = np.array([[1.0, 1.0], [1.0, -1.0]])
 """(sex, part): the first sex has product plus ratio, and the second product less ratio."""
 
 
+def binomials(given: SimpleNamespace, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The successes and trials, in this (node, sex, age, time) shape. A forced split has no trials."""
+    nodes, cells = np.arange(len(given.branches)), tuple(given.cells.T[..., None])
+    free = share_tree.forced(given.possible, given.branches)[given.cells[:, 1]] == 0
+    first, second = share_tree.split(given.value, given.branches)
+    successes, trials = np.zeros(shape), np.zeros(shape)
+    np.add.at(successes, (nodes, *cells), first * free)
+    np.add.at(trials, (nodes, *cells), (first + second) * free)
+    return successes, trials
+
+
 class NestedBinomialRV(NamedRV):
     name = "nested_binomial"
     signature = "(n,c,a,t),(o),(o,k),(n,p),(a,p)->(o,p)"

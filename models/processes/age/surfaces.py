@@ -1,239 +1,148 @@
-"""Moves of the log-odds (node, part, age, time) of an age trend: one part given the other, or one sex given the other."""
+"""The moves of an age trend's surfaces, cohort effects and parameters.
 
+Given Pólya-Gamma weights the surfaces are nearly Gaussian, so each is redrawn whole. The parameters move both with
+the standardised surface held fixed and with the surface itself held fixed. That is the interweaving of Yu and Meng
+(2011): the first move is quick where counts are small, and the second where they are large.
+
+In the arrays here the part or the sex comes first, and nodes lie in lanes: (part, block, cell, lane).
+"""
+
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
+from models.mcmc.elliptical import elliptical_metropolis
+from models.mcmc.metropolis import Walk
+from models.mcmc.scalar_priors import from_walk, to_walk
+from models.mcmc.warmup import Warmup
 from models.numerics import lanes
-from models.numerics.jit import kernel
-from models.numerics.lane_algebra import add_gram, eliminate
-from models.numerics.lanes import WIDTH, filled, read, write
 from models.processes.age import field
-from models.processes.age.binomial_sites import Line, gaussian_part, redraw, remainder
-from models.processes.age.dynamics import CORRELATION_SPAN
-from models.processes.age.parameters import BEND, CORRELATION, DAMPING, DRIFT_SD, SHOCK_SD, TILT
+from models.processes.age.binomial_sites import Line, Sites, redraw, remainder
+from models.processes.age.distribution import cohort_surface
+from models.processes.age.nested_binomial import SIGNS
+from models.processes.age.parameters import set_columns
+from models.processes.age.parts import COHORT_SD, PARAMETERS, Part, age_terms, precision_of
 
 
-class Trend(NamedTuple):
-    """What a trend's two parts share."""
-
-    shapes: np.ndarray
-    """(3, age): the loadings' line and curve, and the years since the age before."""
-    step: float
-    turbulence: np.ndarray
-    """(node, period)"""
-    first_precision: np.ndarray
-    """(part,)"""
-    room: np.ndarray
-    """From `field.room_for`."""
+def in_lanes(values: np.ndarray) -> np.ndarray:
+    """Turn (node, part, ...) into (part, block, rest, lane)."""
+    return np.array([lanes.packed(values[:, part].reshape(len(values), -1).copy()) for part in range(2)])
 
 
-@kernel
-def _set_term(prior: field.Precision, term: int, trend: Trend, parameters: np.ndarray) -> np.ndarray:
-    """Of one part, with these (node, parameter). Gives half the log determinant (block, lane) of its changes' covariance."""
-    own, turbulence, shapes = lanes.packed(parameters), lanes.packed(trend.turbulence), trend.shapes
-    (blocks, periods, _), ages, (diagonal, beside, over_time) = turbulence.shape, shapes.shape[1], prior
-    volume = lanes.empty((blocks, WIDTH))
-    for block in range(blocks):
-        # The changes' covariance above the differencing matrix: eliminating it leaves the levels' precision.
-        panel = lanes.zeros((2 * periods + 1, periods, WIDTH))
-        drift, shock = trend.step * read(own, (block, DRIFT_SD)), read(own, (block, SHOCK_SD))
-        keep = lanes.exp(trend.step * lanes.log(lanes.at_least(read(own, (block, DAMPING)), 1e-300)))
-        for t in range(periods):
-            fading = drift * drift
-            write(panel, (t, t), fading + trend.step * shock * shock * read(turbulence, (block, t)))
-            for later in range(t + 1, periods):
-                fading *= keep
-                write(panel, (later, t), fading)
-            write(panel, (periods + t, t), filled(-1))
-            write(panel, (periods + t + 1, t), filled(1))
-        logs, gram = ages * eliminate(panel), lanes.zeros((periods + 1, periods + 1, WIDTH))
-        add_gram(gram, panel)
-        for t in range(periods + 1):
-            for u in range(periods + 1):
-                write(over_time, (block, term, t, u), read(gram, (max(t, u), min(t, u))))
-        fading = lanes.log(lanes.at_least(read(own, (block, CORRELATION)), 1e-300)) * (1 / CORRELATION_SPAN)
-        before = filled(0)
-        for age in range(ages):
-            log_scale = read(own, (block, TILT)) * shapes[0, age] + read(own, (block, BEND)) * shapes[1, age]
-            link, inverse = lanes.exp(fading * shapes[2, age]) * (1.0 if age else 0.0), lanes.exp(-log_scale)
-            fresh, earlier = 1 - link * link, (block, term, max(age - 1, 0))
-            logs += periods * (log_scale + lanes.log(fresh) / 2)
-            write(diagonal, (block, term, age), inverse * inverse / fresh)
-            write(diagonal, earlier, read(diagonal, earlier) + link * link * before * before / fresh)
-            write(beside, earlier, -link * before * inverse / fresh)
-            before = inverse
-        write(volume, block, logs)
-    return volume
+class Free(NamedTuple):
+    """The columns of a part's parameters that move, their (node, column) priors, and what tuning has learnt of them."""
+
+    columns: np.ndarray
+    priors: np.ndarray
+    learnt: dict[str, np.ndarray]
+    walk: Walk
+    warmup: Warmup
 
 
-@kernel
-def _blank_prior(trend: Trend, terms: int) -> field.Precision:
-    (nodes, periods), ages = trend.turbulence.shape, trend.shapes.shape[1]
-    blocks = lanes.blocks_for(nodes)
-    return field.Precision(
-        lanes.zeros((blocks, terms, ages, WIDTH)),
-        lanes.zeros((blocks, terms, ages, WIDTH)),
-        lanes.empty((blocks, terms, periods + 1, periods + 1, WIDTH)),
-    )
+class Surfaces:
+    """Both parts of every node during one sweep. Its moves change it in place."""
 
+    def __init__(self, given: SimpleNamespace, prior: SimpleNamespace | None, room: np.ndarray) -> None:
+        """``given`` is the `AgeTrend`, and ``prior`` the normal prior of its cohort effects if they are to move.
 
-@kernel
-def factor_of(
-    line: Line, trend: Trend, part: int, parameters: np.ndarray, cohort_sd: np.ndarray
-) -> field.Factor:
-    """One part's Gaussian posterior, with its whole log evidence. ``cohort_sd`` is (node, effect)."""
-    prior, effects = _blank_prior(trend, 1), lanes.packed(cohort_sd)
-    volume, (weight, pull) = (
-        _set_term(prior, 0, trend, parameters),
-        gaussian_part(line, trend.first_precision[part]),
-    )
-    for block in range(len(effects)):
-        for g in range(effects.shape[1]):
-            write(effects, (block, g), 1 / (read(effects, (block, g)) * read(effects, (block, g))))
-    factor = field.factorise(prior, effects, line.basis, weight, pull, trend.room)
-    for block in range(len(volume)):
-        write(factor.log_evidence, block, read(factor.log_evidence, block) - read(volume, block))
-    return factor
+        ``room`` is from `field.room_for`.
+        """
+        self._shape, self._room = given.value.shape, room
+        nodes, _, _, times = self._shape
+        # The states hold what is left of the effects, and of the surfaces, after their prior means.
+        self._mean = (prior.mean if prior else given.cohort) + np.zeros(given.cohort.shape)
+        self._offset = in_lanes(cohort_surface(self._mean, given.basis))
+        moving = given.cohort.shape[-1] if prior else 0
+        self._basis = given.basis[..., :moving].copy()
+        rest = (given.value - cohort_surface(given.cohort, given.basis)).reshape(nodes, 2, -1)
+        self._states = in_lanes(np.concatenate([rest, (given.cohort - self._mean)[..., :moving]], axis=-1))
+        self._cells, self._first_precision = rest.shape[-1], given.start_sd**-2.0
 
+        cohort_sd = (prior.sd if prior else 1) + np.zeros((nodes, 2, max(moving, 1)))
+        self._relative_sd = (cohort_sd / cohort_sd[..., :1])[..., :moving]
+        self.parameters = np.empty((2, nodes, COHORT_SD + 1))
+        for column, values in enumerate([*(getattr(given, name) for name in PARAMETERS), cohort_sd[..., 0]]):
+            self.parameters[..., column] = values.T
+        self.turbulence = given.turbulence + np.zeros((nodes, times - 1))
+        shared = self.turbulence, age_terms(given.age), float(given.step)
+        self.parts = tuple(Part(self._states[part], self.parameters[part], *shared) for part in range(2))
 
-@kernel
-def log_weight(line: Line, factor: field.Factor, state: np.ndarray) -> np.ndarray:
-    """Each node's log likelihood of the parameters, at a fixed standardised value of the state."""
-    found, surface = lanes.empty((len(state), WIDTH)), field.surface_of(state, line.basis)
-    for block in range(len(state)):
-        write(found, block, read(factor.log_evidence, block) + remainder(line, block, surface[block]))
-    return found.reshape(-1)
+    def _surface(self, part: int) -> np.ndarray:
+        return self._offset[part] + field.surface_of(self._states[part], self._basis)
 
+    def log_odds(self) -> np.ndarray:
+        """Of each sex."""
+        product, ratio = self._surface(0), self._surface(1)
+        return np.array([product + ratio, product - ratio])
 
-@kernel
-def along_part(
-    sites: np.ndarray,
-    value: np.ndarray,
-    part: int,
-    offset: np.ndarray,
-    effects: np.ndarray,
-    basis: np.ndarray,
-) -> tuple[Line, np.ndarray]:
-    """And the present state. The part's prior mean is ``offset`` (node, part, cell), and that of ``effects`` is zero."""
-    nodes, _, ages, times = value.shape
-    blocks, cells, signs = len(sites), ages * times, np.array([1.0, 1.0 - 2 * part])
-    base, state = (
-        lanes.empty((blocks, 2, cells, WIDTH)),
-        lanes.zeros((blocks, cells + effects.shape[1], WIDTH)),
-    )
-    for place in range(blocks * WIDTH):
-        for g in range(effects.shape[1]):
-            state[place // WIDTH, cells + g, place % WIDTH] = effects[min(place, nodes - 1), g]
-    of_effects = field.surface_of(state, basis)
-    for place in range(blocks * WIDTH):
-        node, block, lane = min(place, nodes - 1), place // WIDTH, place % WIDTH
-        for age in range(ages):
-            for t in range(times):
-                cell, other = age * times + t, value[node, 1 - part, age, t]
-                mean = offset[node, part, cell]
-                state[block, cell, lane] = value[node, part, age, t] - mean - of_effects[block, cell, lane]
-                base[block, 0, cell, lane] = other + mean
-                base[block, 1, cell, lane] = signs[1] * (mean - other)
-    return Line(sites, base, signs, basis), state
+    def values(self) -> tuple[np.ndarray, np.ndarray]:
+        """The surfaces and the cohort effects, in the graph's shapes."""
+        value, cohort, moving = np.empty(self._shape), self._mean.copy(), self._basis.shape[-1]
+        for part, state in enumerate(self._states):
+            value[:, part].flat[:] = lanes.unpacked(self._surface(part), len(value), 0, self._cells)
+            cohort[:, part, :moving] += lanes.unpacked(state, len(value), self._cells, self._cells + moving)
+        return value, cohort
 
+    def _factor(
+        self, part: int, parameters: np.ndarray, weight: np.ndarray, pull: np.ndarray
+    ) -> field.Factor:
+        """A part's Gaussian posterior at these parameters, with its whole evidence. It overwrites the one before."""
+        prior, log_root = precision_of(self.parts[part]._replace(parameters=parameters))
+        effect_precision = lanes.packed((parameters[:, COHORT_SD, None] * self._relative_sd[:, part]) ** -2)
+        factor = field.factorise(prior, effect_precision, self._basis, weight, pull, self._room)
+        factor.log_evidence[:] += log_root
+        return factor
 
-@kernel
-def put_part(
-    state: np.ndarray,
-    basis: np.ndarray,
-    part: int,
-    offset: np.ndarray,
-    centre: np.ndarray,
-    value: np.ndarray,
-    cohort: np.ndarray,
-) -> None:
-    """The inverse of `along_part`, into ``value`` and ``cohort``, whose prior mean is ``centre``."""
-    surface, (ages, times, count) = field.surface_of(state, basis), basis.shape
-    for node in range(len(value)):
-        block, lane = node // WIDTH, node % WIDTH
-        for age in range(ages):
-            for t in range(times):
-                cell = age * times + t
-                value[node, part, age, t] = offset[node, part, cell] + surface[block, cell, lane]
-        for g in range(count):
-            cohort[node, part, g] = centre[node, part, g] + state[block, ages * times + g, lane]
+    def move_part(self, part: int, sites: Sites, free: Free | None, rng: np.random.Generator) -> None:
+        """Redraw one part and its cohort effects given the other. Then move its ``free`` parameters, carrying it along."""
+        state, parameters, nodes = self._states[part], self.parameters[part], self._shape[0]
+        slopes, other_slopes = SIGNS[:, part].copy(), SIGNS[:, 1 - part]
+        base = np.multiply.outer(slopes, self._offset[part]) + np.multiply.outer(
+            other_slopes, self._surface(1 - part)
+        )
+        line = Line(sites, base, slopes, self._basis)
+        gaussian = line.gaussian(self._first_precision[part])
+        factor = self._factor(part, parameters, *gaussian)
+        state[:] = redraw(line, factor, state, rng)
+        if free is None:
+            return
 
+        def log_likelihood(factor: field.Factor, state: np.ndarray) -> np.ndarray:
+            return (factor.log_evidence + remainder(line, field.surface_of(state, self._basis))).ravel()[
+                :nodes
+            ]
 
-@kernel
-def take(moved: np.ndarray, tried: np.ndarray, state: np.ndarray) -> None:
-    """Give the nodes that ``moved`` the state that they tried."""
-    for node in range(moved.size):
-        for at in range(state.shape[1] if moved[node] else 0):
-            state[node // WIDTH, at, node % WIDTH] = tried[node // WIDTH, at, node % WIDTH]
+        position = to_walk(parameters[:, free.columns], free.priors)
+        density = from_walk(position, free.priors)[1] + log_likelihood(factor, state)
+        standardised, tried, carried = field.whiten(factor, state), parameters.copy(), state.copy()
 
+        def log_density(position: np.ndarray) -> np.ndarray:
+            prior = set_columns(tried, free.columns, free.priors, position)
+            factor = self._factor(part, tried, *gaussian)
+            carried[:] = field.colour(factor, standardised)
+            return prior + log_likelihood(factor, carried)
 
-@kernel
-def _add_prior_pull(
-    pull: np.ndarray, prior: field.Precision, term: int, first: float, rest: np.ndarray, share: float
-) -> None:
-    """Add ``share`` of the gradient of one term's log prior, at ``rest`` (block, cell, lane)."""
-    (diagonal, beside, over_time), (blocks, _, ages, _), times = (
-        prior,
-        prior.diagonal.shape,
-        prior.over_time.shape[2],
-    )
-    across = lanes.empty((times, WIDTH))
-    for block in range(blocks):
-        for age in range(ages):
-            for t in range(times):
-                cell = age * times + t
-                total = read(diagonal, (block, term, age)) * read(rest, (block, cell))
-                if age:
-                    total += read(beside, (block, term, age - 1)) * read(rest, (block, cell - times))
-                if age < ages - 1:
-                    total += read(beside, (block, term, age)) * read(rest, (block, cell + times))
-                write(across, t, total)
-            for t in range(times):
-                cell = age * times + t
-                total = (0.0 if t else first) * read(rest, (block, cell))
-                for u in range(times):
-                    total += read(over_time, (block, term, t, u)) * read(across, u)
-                write(pull, (block, cell), read(pull, (block, cell)) - share * total)
+        accepted = elliptical_metropolis(
+            log_density, position, density, free.learnt, free.walk, free.warmup, rng
+        )
+        parameters[accepted] = tried[accepted]
+        block, lane = np.divmod(np.flatnonzero(accepted), lanes.WIDTH)
+        state[block, :, lane] = carried[block, :, lane]
 
-
-@kernel
-def move_sex(
-    sites: np.ndarray,
-    value: np.ndarray,
-    sex: int,
-    trend: Trend,
-    parameters: np.ndarray,
-    cohorts: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """In place. Where one sex has far more information, it ties product to ratio, and neither can move alone.
-
-    ``parameters`` are (node, part, parameter), and ``cohorts`` (node, part, cell) the surface of the cohorts' effects.
-    """
-    nodes, _, ages, times = value.shape
-    blocks, cells, sign, prior = len(sites), ages * times, 1.0 - 2 * sex, _blank_prior(trend, 2)
-    base, rest = lanes.empty((blocks, 2, cells, WIDTH)), lanes.empty((2, blocks, cells, WIDTH))
-    for place in range(blocks * WIDTH):
-        node, block, lane = min(place, nodes - 1), place // WIDTH, place % WIDTH
-        for age in range(ages):
-            for t in range(times):
-                cell, product, ratio = age * times + t, value[node, 0, age, t], value[node, 1, age, t]
-                base[block, 0, cell, lane], base[block, 1, cell, lane] = product + ratio, product - ratio
-                rest[0, block, cell, lane] = product - cohorts[node, 0, cell]
-                rest[1, block, cell, lane] = ratio - cohorts[node, 1, cell]
-    # The state is added to the product, and with this sex's sign to the ratio.
-    line = Line(sites, base, np.array([1 + sign, 1 - sign]), np.empty((ages, times, 0)))
-    weight, pull = gaussian_part(line, trend.first_precision[0] + trend.first_precision[1])
-    for part in range(2):
-        _set_term(prior, part, trend, parameters[:, part].copy())
-        _add_prior_pull(pull, prior, part, trend.first_precision[part], rest[part], sign if part else 1.0)
-    factor = field.factorise(prior, lanes.empty((blocks, 0, WIDTH)), line.basis, weight, pull, trend.room)
-    change = np.zeros(pull.shape)
-    redraw(line, factor, change, nodes, rng)
-    for node in range(nodes):
-        for age in range(ages):
-            for t in range(times):
-                own = change[node // WIDTH, age * times + t, node % WIDTH]
-                value[node, 0, age, t] += own
-                value[node, 1, age, t] += sign * own
+    def move_sexes(self, sites: Sites, rng: np.random.Generator) -> None:
+        """Redraw each sex given the other. Where one has far more information, it ties the product to the ratio."""
+        priors = [precision_of(part)[0] for part in self.parts]
+        both = field.Precision(*(np.concatenate(terms, axis=1) for terms in zip(*priors, strict=True)))
+        no_basis, no_effects = self._basis[..., :0].copy(), np.empty((len(both.diagonal), 0, lanes.WIDTH))
+        (product, ratio), first = self._states[:, :, : self._cells], np.s_[:, :: self._shape[-1]]
+        for sign in SIGNS[:, 1]:
+            # The state is the product's r. The ratio's is ``sign * (r - gap)``, which holds the other sex still.
+            slopes, gap = 1 + sign * SIGNS[:, 1], product - sign * ratio
+            line = Line(sites, self.log_odds() - np.multiply.outer(slopes, product), slopes, no_basis)
+            weight, pull = line.gaussian(self._first_precision.sum())
+            pull += field.times_precision(priors[1], gap)
+            pull[first] += self._first_precision[1] * gap[first]
+            factor = field.factorise(both, no_effects, no_basis, weight, pull, self._room)
+            product[:] = redraw(line, factor, product.copy(), rng)
+            ratio[:] = sign * (product - gap)

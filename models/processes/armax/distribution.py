@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor import TensorVariable as Tensor
 
-from models.processes.armax.panel import ArmaxPanel, lagged
+from models.processes.armax.panel import ArmaxPanel, completed
 from models.processes.base import (
     NamedRV,
     Process,
@@ -45,23 +45,7 @@ class ArmaxRV(NamedRV):
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
-        panel = ArmaxPanel(SimpleNamespace(**vars(given), value=0.0))
-        first, _, ma, variance, breaks, break_variance = panel.system
-        (units, periods), q, p = variance.shape, ma.shape[1], given.ar.shape[1]
-        at = np.maximum(np.arange(-q, periods), first[:, None])
-        errors = rng.normal(0, np.sqrt(np.take_along_axis(variance, at, axis=1)))
-        levels = rng.normal(0, np.sqrt(break_variance)[:, None], (units, periods + 1))
-        pushed = (
-            panel.values
-            - panel.residuals(("intercept", "effect"))
-            + np.take_along_axis(levels, breaks.cumsum(axis=1), axis=1)
-            + (errors + np.einsum("ntq,nq->nt", lagged(errors, q), ma))[:, q:]
-        )
-        values, oldest_first = panel.values, given.ar[:, ::-1]
-        for t in range(first.min(), periods):
-            new = pushed[:, t] + (values[:, t - p : t] * oldest_first).sum(axis=1)
-            values[:, t] = np.where(given.modelled[:, t], new, values[:, t])
-        return (values + panel.offset)[given.seen]
+        return completed(given, np.zeros(given.cell.size), np.zeros(given.cell.size, bool), rng)
 
 
 class Armax(Process):
@@ -111,12 +95,8 @@ class Armax(Process):
         units, periods = grid = values.shape
         first = np.broadcast_to(first, units)
         modelled, seen, history = layout(values, first)
-        indicators = shaped(
-            "indicators",
-            np.empty((*grid, 0)) if indicators is None else indicators,
-            "the axes (unit, period, term)",
-            (*grid, None),
-        )
+        indicators = np.empty((*grid, 0)) if indicators is None else indicators
+        indicators = shaped("indicators", indicators, "the axes (unit, period, term)", (*grid, None))
         intercept = floats(intercept)
         intercept = intercept + np.zeros(units) if intercept.ndim == 0 else intercept
         parameters = [
@@ -148,13 +128,8 @@ class Armax(Process):
         if not seen.any(axis=1).all():
             raise ValueError("every unit needs a value at or after its period `first`")
         cell = np.flatnonzero(seen)
-        known = [
-            indicators,
-            floats(history),
-            fixed(modelled, "bool"),
-            fixed(seen, "bool"),
-            fixed(cell, "int64"),
-        ]
+        cells = [fixed(modelled, "bool"), fixed(seen, "bool"), fixed(cell, "int64")]
+        known = [indicators, floats(history), *cells]
         return super().dist([*parameters, *known, _grid_offset(floats(offset), cell, grid)], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, *arguments: Tensor) -> Tensor:
@@ -175,9 +150,8 @@ class Armax(Process):
         # The errors are linear in all that is integrated out. Each such unknown is a column, scaled to a
         # standard normal, or with a flat prior for a value in a gap.
         gaps = modelled & ~seen
-        in_gap = gaps[..., None] & (
-            gaps.cumsum(axis=1)[..., None] == np.arange(1, gaps.sum(axis=1).max() + 1)
-        )
+        gap_number = gaps * gaps.cumsum(axis=1)
+        in_gap = gap_number[..., None] == np.arange(1, gap_number.max() + 1)
         series = pt.concatenate([floats(in_gap), values[..., None]], axis=2)
         columns = series - expected[..., None] * np.append(np.zeros(in_gap.shape[2]), 1)
         for lag in range(given.ar.type.shape[1]):
@@ -190,9 +164,8 @@ class Armax(Process):
         if q:
             ma = invertible_ma(given.ma_partial, q)
             lag_of = np.clip(np.arange(seen.shape[1])[:, None] - first[:, None, None] + np.arange(q), 0, q)
-            padded = pt.concatenate(
-                [ma * pt.sqrt(variance[rows, first])[:, None], np.zeros((len(seen), 1))], 1
-            )
+            first_sd = pt.sqrt(variance[rows, first])[:, None]
+            padded = pt.concatenate([ma * first_sd, np.zeros((len(seen), 1))], axis=1)
             unknowns.append(padded[rows[:, None, None], lag_of])
         columns = pt.concatenate([*unknowns, columns], axis=2) * modelled[..., None]
         errors = InverseMA(q)(ma, columns) if q else columns
@@ -203,9 +176,8 @@ class Armax(Process):
         products = whitened.transpose(0, 2, 1) @ whitened + prior[:, None] * pt.eye(prior.shape[1])
         pivots = pt.diagonal(pt.linalg.cholesky(products), axis1=1, axis2=2)
         squares, log_scales = pivots[:, -1] ** 2 - 1, (pt.log(variance) * modelled).sum(axis=1)
-        terms = -0.5 * (squares + log_scales + seen.sum(axis=1) * np.log(2 * np.pi)) - pt.log(
-            pivots[:, :-1]
-        ).sum(axis=1)
+        log_determinant = log_scales + 2 * pt.log(pivots[:, :-1]).sum(axis=1)
+        terms = -0.5 * (squares + log_determinant + seen.sum(axis=1) * np.log(2 * np.pi))
         return terms_or_total(terms, given.in_model)
 
 

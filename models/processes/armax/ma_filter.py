@@ -1,8 +1,11 @@
-"""The Kalman filter of a moving average about a level that is redrawn at breaks.
+"""The Kalman filter of a moving average about a level that is drawn anew at breaks.
 
 A series is ``level[t] + e[t] + sum(ma[j] * e[t - 1 - j])``. The state is the level, then what past errors add
 to each of the next q periods, then a zero that saves a test in every loop. Errors before the first period
 have that period's variance.
+
+`start`, `renew`, `advance` and `follow` are the whole recursion. They take the numbers of one series or the lanes of
+eight, and keep only the lower triangle of the state's covariance.
 """
 
 from typing import NamedTuple
@@ -10,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.numerics.jit import inlined, kernel
+from models.numerics.lanes import Lanes
+from models.numerics.one_lane import read, write
 
 
 class System(NamedTuple):
@@ -24,155 +29,84 @@ class System(NamedTuple):
 
 
 @inlined
-def start(ma: np.ndarray, variance: float, spread: np.ndarray) -> None:
-    spread[:] = 0.0
-    for i in range(ma.size, 0, -1):
-        for j in range(ma.size, 0, -1):
-            spread[i, j] = spread[i + 1, j + 1] + variance * ma[i - 1] * ma[j - 1]
+def start(covariance: np.ndarray, ma: np.ndarray, variance: Lanes) -> None:
+    """Fill a covariance of zeros with that of the errors before the first period."""
+    for i in range(len(ma), 0, -1):
+        shock = variance * read(ma, i - 1)
+        for j in range(1, i + 1):
+            write(covariance, (i, j), read(covariance, (i + 1, j + 1)) + shock * read(ma, j - 1))
 
 
 @inlined
-def renew(spread: np.ndarray, break_variance: float) -> None:
-    for i in range(len(spread)):
-        spread[0, i] = spread[i, 0] = 0.0
-    spread[0, 0] = break_variance
+def renew(covariance: np.ndarray, keep: Lanes, break_variance: Lanes) -> None:
+    """Forget the level where ``keep`` is zero, as at a break. Nothing changes where it is one."""
+    write(covariance, (0, 0), keep * read(covariance, (0, 0)) + (1 - keep) * break_variance)
+    for i in range(1, len(covariance) - 1):
+        write(covariance, (i, 0), keep * read(covariance, (i, 0)))
 
 
 @inlined
-def advance(ma: np.ndarray, variance: float, spread: np.ndarray, gain: np.ndarray) -> float:
-    """Move the state's covariance past one observation. Sets the gain, and returns the innovation's variance."""
-    total = spread[0, 0] + 2 * spread[0, 1] + spread[1, 1] + variance
-    inverse = 1 / total
-    gain[0] = (spread[0, 0] + spread[0, 1]) * inverse
-    for i in range(1, ma.size + 1):
-        gain[i] = (spread[0, i + 1] + spread[1, i + 1] + ma[i - 1] * variance) * inverse
-    spread[0, 0] -= gain[0] * gain[0] * total
-    for i in range(1, ma.size + 1):
-        shock, learnt = ma[i - 1] * variance, gain[i] * total
-        spread[0, i] = spread[i, 0] = spread[0, i + 1] - learnt * gain[0]
-        for j in range(i, ma.size + 1):
-            spread[i, j] = spread[j, i] = spread[i + 1, j + 1] + shock * ma[j - 1] - learnt * gain[j]
+def advance(covariance: np.ndarray, ma: np.ndarray, variance: Lanes, seen: Lanes, gain: np.ndarray) -> Lanes:
+    """Move the covariance past one period, set the Kalman gain, and return the innovation's variance."""
+    with_level = read(covariance, (0, 0)) + read(covariance, (1, 0))
+    total = with_level + read(covariance, (1, 0)) + read(covariance, (1, 1)) + variance
+    precision = seen / total
+    write(gain, 0, with_level * precision)
+    write(covariance, (0, 0), read(covariance, (0, 0)) - with_level * read(gain, 0))
+    for i in range(1, len(ma) + 1):
+        shock = variance * read(ma, i - 1)
+        with_value = read(covariance, (i + 1, 0)) + read(covariance, (i + 1, 1)) + shock
+        write(gain, i, with_value * precision)
+        write(covariance, (i, 0), read(covariance, (i + 1, 0)) - with_value * read(gain, 0))
+        for j in range(1, i + 1):
+            predicted = read(covariance, (i + 1, j + 1)) + shock * read(ma, j - 1)
+            write(covariance, (i, j), predicted - with_value * read(gain, j))
     return total
 
 
 @inlined
-def follow(state: np.ndarray, gain: np.ndarray, observed: float) -> float:
-    """Move the state's mean past one observation, and return the innovation."""
-    innovation = observed - state[0] - state[1]
-    state[0] += gain[0] * innovation
-    for i in range(1, state.size - 1):
-        state[i] = state[i + 1] + gain[i] * innovation
+def follow(means: np.ndarray, row: int, keep: Lanes, gain: np.ndarray, value: Lanes) -> Lanes:
+    """Move the state's mean in one row of ``means`` past a value, and return the innovation."""
+    level = keep * read(means, (row, 0))
+    innovation = value - level - read(means, (row, 1))
+    write(means, (row, 0), level + read(gain, 0) * innovation)
+    for i in range(1, len(gain)):
+        write(means, (row, i), read(means, (row, i + 1)) + read(gain, i) * innovation)
     return innovation
 
 
 @kernel
-def _gains(system: System, unit: int, gains: np.ndarray, totals: np.ndarray) -> None:
-    ma, variance, breaks = system.ma[unit], system.variance[unit], system.breaks[unit]
-    first, break_variance = system.first[unit], system.break_variance[unit]
-    spread, gain = np.empty((ma.size + 2, ma.size + 2)), np.empty(ma.size + 1)
-    start(ma, variance[first], spread)
+def filter_unit(system: System, unit: int, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each period's gain, the innovations of (period, column) series, and their variance.
+
+    Outside the unit's periods the innovations are zero and their variance is one.
+    """
+    (periods, width), ma, first = columns.shape, system.ma[unit], system.first[unit]
+    gains, innovations = np.empty((periods, ma.size + 1)), np.zeros((periods, width))
+    covariance, means = np.zeros((ma.size + 2, ma.size + 2)), np.zeros((width, ma.size + 2))
+    variances = np.ones(periods)
+    start(covariance, ma, system.variance[unit, first])
     for t in range(first, system.stop[unit]):
-        if t == first or breaks[t]:
-            renew(spread, break_variance)
-        totals[t] = advance(ma, variance[t], spread, gain)
-        for i in range(gain.size):
-            gains[t, i] = gain[i]
+        keep, gain = 0.0 if t == first or system.breaks[unit, t] else 1.0, gains[t]
+        renew(covariance, keep, system.break_variance[unit])
+        variances[t] = advance(covariance, ma, system.variance[unit, t], 1.0, gain)
+        for column in range(width):
+            innovations[t, column] = follow(means, column, keep, gain, columns[t, column])
+    return gains, innovations, variances
 
 
 @kernel
-def _whiten_unit(system: System, unit: int, columns: np.ndarray, whitened: np.ndarray) -> float:
-    """Fill the unit's rows of ``whitened`` with standardised innovations. Returns the log determinant."""
-    (periods, width), q = columns.shape, system.ma.shape[1]
-    gains, totals, level = np.empty((periods, q + 1)), np.empty(periods), np.zeros(width)
-    # Row t holds what the errors so far add to period t, so that no state is shifted.
-    carried = np.zeros((periods + q + 1, width))
-    _gains(system, unit, gains, totals)
-    breaks, log_determinant = system.breaks[unit], 0.0
-    for t in range(system.first[unit], system.stop[unit]):
-        keep, scale = 0.0 if breaks[t] else 1.0, 1 / np.sqrt(totals[t])
-        for c in range(width):
-            innovation = columns[t, c] - keep * level[c] - carried[t, c]
-            level[c] = keep * level[c] + gains[t, 0] * innovation
-            whitened[t, c] = scale * innovation
-            for i in range(1, q + 1):
-                carried[t + i, c] += gains[t, i] * innovation
-        log_determinant += np.log(totals[t])
-    return log_determinant
-
-
-@kernel
-def grams(system: System, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each unit ``C' inv(S) C`` and ``log det S``, where S is the covariance of its series.
-
-    ``columns`` is (unit, period, column).
-    """
-    units, periods, width = columns.shape
-    products, log_determinants, whitened = (
-        np.empty((units, width, width)),
-        np.empty(units),
-        np.empty((periods, width)),
-    )
-    for unit in range(units):
-        log_determinants[unit] = _whiten_unit(system, unit, columns[unit], whitened)
-        own = whitened[system.first[unit] : system.stop[unit]]
-        products[unit] = np.dot(own.T, own)
-    return products, log_determinants
-
-
-@kernel
-def whitened(system: System, columns: np.ndarray) -> np.ndarray:
-    """The standardised innovations of each column; zero outside a unit's periods."""
-    found = np.zeros(columns.shape)
+def whitened(system: System, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The standardised innovations of (unit, period, column) series, and the log determinant of each unit's covariance."""
+    found, log_determinants = np.empty(columns.shape), np.zeros(len(columns))
     for unit in range(len(columns)):
-        _whiten_unit(system, unit, columns[unit], found[unit])
-    return found
-
-
-@kernel
-def draw_errors(
-    system: System, series: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Errors and levels given the series (Durbin and Koopman, 2002); zero outside a unit's periods.
-
-    The errors have q more columns in front: period t is column ``t + q``.
-    """
-    units, periods = series.shape
-    q = system.ma.shape[1]
-    errors, levels = np.zeros((units, periods + q)), np.zeros((units, periods))
-    gains, totals, scaled = np.empty((periods, q + 1)), np.empty(periods), np.empty(periods)
-    state, pull = np.empty(q + 2), np.empty(q + 2)
-    for unit in range(units):
-        _gains(system, unit, gains, totals)
-        ma, variance, breaks = system.ma[unit], system.variance[unit], system.breaks[unit]
-        first, stop, break_variance = system.first[unit], system.stop[unit], system.break_variance[unit]
-        for t in range(first - q, stop):
-            errors[unit, t + q] = np.sqrt(variance[max(t, first)]) * rng.standard_normal()
-        state[:], pull[:], level = 0.0, 0.0, 0.0
-        for t in range(first, stop):
-            if t == first or breaks[t]:
-                state[0], level = 0.0, np.sqrt(break_variance) * rng.standard_normal()
-            levels[unit, t] = level
-            simulated = level + errors[unit, t + q]
-            for j in range(q):
-                simulated += ma[j] * errors[unit, t + q - 1 - j]
-            scaled[t] = follow(state, gains[t], series[unit, t] - simulated) / totals[t]
-        end = stop
-        for t in range(stop - 1, first - q - 1, -1):
-            own, later = 0.0, 0.0
-            if t >= first:
-                own = scaled[t]
-                for i in range(q + 1):
-                    own -= gains[t, i] * pull[i]
-            for i in range(q, 0, -1):
-                later += ma[i - 1] * pull[i]
-                pull[i] = pull[i - 1] if i > 1 else own
-            pull[0] += own
-            errors[unit, t + q] += variance[max(t, first)] * (own + later)
-            if t == first or (t > first and breaks[t]):
-                for s in range(t, end):
-                    levels[unit, s] += break_variance * pull[0]
-                pull[0], end = 0.0, t
-    return errors, levels
+        _, innovations, variances = filter_unit(system, unit, columns[unit])
+        for t, variance in enumerate(variances):
+            log_determinants[unit] += np.log(variance)
+            scale = 1 / np.sqrt(variance)
+            for column in range(columns.shape[2]):
+                found[unit, t, column] = scale * innovations[t, column]
+    return found, log_determinants
 
 
 @kernel

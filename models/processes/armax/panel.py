@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from models.processes.armax import ma_filter
+from models.processes.armax import ma_filter, simulation
 from models.processes.transitory.level_gap import added_growth
 
 LINEAR = ("intercept", "ar", "effect")
@@ -13,7 +13,7 @@ SCALES = ("variance", "common_weight", "weight")
 
 
 def lagged(values: np.ndarray, lags: int) -> np.ndarray:
-    """(unit, period, ...) to (unit, period, ..., lag), for lags 1 and up; zero before the first period."""
+    """Add a last axis of lags 1 and up to (unit, period, ...) values. They are zero before the first period."""
     shifted = np.zeros((*values.shape, lags))
     for lag in range(1, lags + 1):
         shifted[:, lag:, ..., lag - 1] = values[:, :-lag]
@@ -28,7 +28,8 @@ class Regressions:
     """
 
     def __init__(self, system: ma_filter.System, columns: np.ndarray, precision: np.ndarray) -> None:
-        products, self.log_determinant = ma_filter.grams(system, columns)
+        whitened, self.log_determinant = ma_filter.whitened(system, columns)
+        products = whitened.transpose(0, 2, 1) @ whitened
         diagonal = np.einsum("uii->ui", products)
         diagonal[:, :-1] += precision
         # Keeps the last pivot positive when the fit is perfect.
@@ -42,7 +43,7 @@ class Regressions:
 
     @property
     def log_evidence(self) -> np.ndarray:
-        """Without the constants of the prior and of the normal density."""
+        """The log marginal likelihood, without the constants of the prior and of the normal density."""
         pivots = np.einsum("uii->ui", self.root)[:, :-1]
         return -0.5 * (self.log_determinant + self.squares) - np.log(pivots).sum(axis=1)
 
@@ -61,12 +62,11 @@ class ArmaxPanel:
         self.given = given
         self.values = given.history.copy()
         self.values[given.seen] = given.value
+        self.first = given.modelled.argmax(axis=1)
         self.offset = given.offset
-        """With what transitory shocks add."""
+        """The offset, with the growth that transitory shocks add."""
         if given.transitory.any():
-            self.offset = given.offset + added_growth(
-                given.transitory, given.modelled.argmax(axis=1), given.window
-            )
+            self.offset = given.offset + added_growth(given.transitory, self.first, given.window)
         self.values -= self.offset
         self.gaps = given.modelled & ~given.seen
 
@@ -78,10 +78,9 @@ class ArmaxPanel:
     @cached_property
     def system(self) -> ma_filter.System:
         given = self.given
-        first = given.modelled.argmax(axis=1)
         return ma_filter.System(
-            first,
-            first + given.modelled.sum(axis=1),
+            self.first,
+            self.first + given.modelled.sum(axis=1),
             ma_filter.from_partials(np.array(given.ma_partial, order="C")),
             np.ascontiguousarray(self.variance),
             np.ascontiguousarray(given.breaks != 0),
@@ -104,16 +103,16 @@ class ArmaxPanel:
     def fill_gaps(self, rng: np.random.Generator | None) -> "ArmaxPanel":
         """Draw the missing values given everything else; without a generator, take their means."""
         if self.gaps.any():
-            regressions, (unit, period, rank) = self._gap_regressions(self.system)
+            regressions, (unit, period, rank) = self._gap_regressions()
             self.values[unit, period] -= regressions.coefficients(rng)[unit, rank]
         return self
 
-    def log_likelihood(self, **changes: np.ndarray) -> np.ndarray:
-        """Of each unit's observed values, with ``changes`` to the system."""
-        regressions, _ = self._gap_regressions(self.system._replace(**changes))
+    def log_likelihood(self) -> np.ndarray:
+        """A term for each unit's observed values."""
+        regressions, _ = self._gap_regressions()
         return regressions.log_evidence - 0.5 * np.log(2 * np.pi) * self.given.seen.sum(axis=1)
 
-    def _gap_regressions(self, system: ma_filter.System) -> tuple[Regressions, tuple[np.ndarray, ...]]:
+    def _gap_regressions(self) -> tuple[Regressions, tuple[np.ndarray, ...]]:
         """The residuals are linear in the missing values, which therefore act as coefficients."""
         counts = self.gaps.sum(axis=1)
         unit, period = np.nonzero(self.gaps)
@@ -125,16 +124,32 @@ class ArmaxPanel:
             inside = period + lag < self.values.shape[1]
             columns[unit[inside], period[inside] + lag, rank[inside]] = -coefficient[unit[inside]]
         padding = np.arange(counts.max()) >= counts[:, None]
-        return Regressions(system, columns, padding), (unit, period, rank)
+        return Regressions(self.system, columns, padding), (unit, period, rank)
 
     def draw_errors(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """As `ma_filter.draw_errors`, after filling the gaps."""
-        return ma_filter.draw_errors(self.system, self.fill_gaps(rng).residuals(), rng)
+        """Fill the gaps, and draw the errors and levels."""
+        return simulation.draw_errors(self.system, self.fill_gaps(rng).residuals(), rng)
 
     def expected_errors(self) -> tuple[np.ndarray, np.ndarray]:
         """The means of `draw_errors`. A draw is linear in the series and its noise, so the same noise cancels."""
         series = self.fill_gaps(None).residuals()
-        up, down = (
-            ma_filter.draw_errors(self.system, sign * series, np.random.default_rng(0)) for sign in (1, -1)
-        )
+        up = simulation.draw_errors(self.system, series, np.random.default_rng(0))
+        down = simulation.draw_errors(self.system, -series, np.random.default_rng(0))
         return (up[0] - down[0]) / 2, (up[1] - down[1]) / 2
+
+
+def completed(
+    given: SimpleNamespace, values: np.ndarray, known: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """An `Armax` variable's values, with a draw of those that are not ``known`` given those that are."""
+    panel = ArmaxPanel(SimpleNamespace(**vars(given), value=np.where(known, values, 0)))
+    known_cells, period = np.zeros(given.seen.shape, bool), np.arange(given.seen.shape[1])
+    known_cells[given.seen] = known
+    # Up to a unit's last known value the others are gaps. From there on the process runs forward.
+    start = np.maximum(panel.first, (known_cells * (period + 1)).max(axis=1))
+    whole, panel.system = panel.system, panel.system._replace(stop=start)
+    panel.gaps = given.modelled & ~known_cells & (period < start[:, None])
+    paths = simulation.Paths(panel.values, *panel.draw_errors(rng))
+    drift = panel.values - panel.residuals(("intercept", "effect"))
+    simulation.simulate(whole, np.array(given.ar, order="C"), drift, start, paths, rng)
+    return np.where(known, values, (panel.values + panel.offset)[given.seen])

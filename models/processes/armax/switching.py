@@ -1,16 +1,21 @@
-"""Metropolis for each unit's switching regression, with its regimes and Student's weights integrated out."""
+"""Metropolis for each unit's switching regression, with its regimes and Student's weights integrated out.
+
+Regimes that overlap all but fix their own parameters. The likelihood is Hamilton's (1989) filter, for eight units at
+once: `markov.forward_filter` would take most of a sweep.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from models.mcmc.metropolis import Walk, accept, propose
+from models.mcmc.metropolis import Walk, metropolis
 from models.mcmc.scalar_priors import from_walk
 from models.numerics import lanes
 from models.numerics.jit import kernel
 from models.numerics.lanes import WIDTH, filled, read, write
 
 SEEN, PRECISION, POWER, OUTCOME = range(4)
+_PROPOSALS = 80
 
 
 class Switching(NamedTuple):
@@ -28,7 +33,7 @@ class Switching(NamedTuple):
 
 @kernel
 def transitions_at(position: np.ndarray, regimes: int) -> np.ndarray:
-    """(unit, last, next)"""
+    """The (unit, last, next) probabilities of moves."""
     found = np.empty((len(position), regimes, regimes))
     for unit in range(len(position)):
         at = position.shape[1] - regimes * (regimes - 1)
@@ -48,11 +53,8 @@ def log_density(given: Switching, position: np.ndarray) -> np.ndarray:
     values, density = from_walk(position[:, : given.priors.shape[1]].copy(), given.priors)
     transition = transitions_at(position, regimes)
     own, moves = lanes.packed(values), lanes.packed(transition.reshape((units, -1)))
-    found, chances, logs = (
-        lanes.empty((len(cells), WIDTH)),
-        lanes.empty((regimes, WIDTH)),
-        lanes.empty((regimes, WIDTH)),
-    )
+    chances, logs = lanes.empty((regimes, WIDTH)), lanes.empty((regimes, WIDTH))
+    found = lanes.empty((len(cells), WIDTH))
     for block in range(len(cells)):
         inverse, total, count, product = 1 / read(own, (block, 0)), filled(0), filled(0), filled(1)
         chances[:] = 1 / regimes
@@ -88,8 +90,5 @@ def log_density(given: Switching, position: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def move(given: Switching, position: np.ndarray, walk: Walk, moves: int, rng: np.random.Generator) -> None:
-    density = log_density(given, position)
-    for _ in range(moves):
-        proposal = propose(walk, position, rng)
-        accept(walk, position, density, proposal, log_density(given, proposal), rng)
+def move(given: Switching, position: np.ndarray, walk: Walk, rng: np.random.Generator) -> None:
+    metropolis(log_density, (given,), position, walk, _PROPOSALS, rng)

@@ -1,13 +1,12 @@
-"""Maximum likelihood for a regression whose intercept follows a Markov chain (Hamilton, 1990)."""
+"""Maximum likelihood by EM for a regression whose intercept follows a Markov chain (Hamilton, 1990)."""
 
 import numpy as np
 
-from models.numerics.jit import kernel
+from models.numerics import markov
 
 _ROUNDS, _CONVERGED = 20_000, 1e-6
 
 
-@kernel
 def smooth(
     errors: np.ndarray, variance: float, transition: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
@@ -16,30 +15,12 @@ def smooth(
     All regimes are equally likely at first.
     """
     length, regimes = errors.shape
-    predicted, known = np.full((length + 1, regimes), 1 / regimes), np.empty((length, regimes))
-    total, moves = -0.5 * length * np.log(2 * np.pi * variance), np.zeros((regimes, regimes))
-    for t in range(length):
-        least, mass = np.inf, 0.0
-        for k in range(regimes):
-            least = min(least, errors[t, k] ** 2)
-        for k in range(regimes):
-            known[t, k] = predicted[t, k] * np.exp((least - errors[t, k] ** 2) / (2 * variance))
-            mass += known[t, k]
-            predicted[t + 1, k] = 1e-300
-        total += np.log(mass) - least / (2 * variance)
-        for k in range(regimes):
-            known[t, k] /= mass
-            for j in range(regimes):
-                predicted[t + 1, j] += known[t, k] * transition[k, j]
-    for t in range(length - 2, -1, -1):
-        for k in range(regimes):
-            mass = 0.0
-            for j in range(regimes):
-                pair = known[t, k] * transition[k, j] * known[t + 1, j] / predicted[t + 1, j]
-                moves[k, j] += pair
-                mass += pair
-            known[t, k] = mass
-    return total, known, moves
+    table = np.full((1, regimes + 1, regimes), 1 / regimes)
+    table[0, :-1] = transition
+    chain = markov.Chain(np.array([0, length]), np.zeros(length, np.int32), table)
+    probabilities, evidence = markov.forward_filter(chain, errors**2 / (-2 * variance))
+    moves = markov.smooth(chain, probabilities)[0, :-1]
+    return evidence[0] - length * np.log(2 * np.pi * variance) / 2, probabilities, moves
 
 
 def expectation_maximisation(
@@ -50,14 +31,11 @@ def expectation_maximisation(
     ``coefficients`` are the intercepts and then the slopes.
     """
     regimes, previous = len(transition), -np.inf
-    ridge = 1e-9 * np.eye(coefficients.size)
-    products, shift = ridge.copy(), np.zeros(coefficients.size)
+    products, shift = 1e-9 * np.eye(coefficients.size), np.zeros(coefficients.size)
     products[regimes:, regimes:] += design.T @ design
     shift[regimes:] = outcome @ design
-    diagonal, errors = (
-        np.arange(regimes),
-        (outcome - design @ coefficients[regimes:])[:, None] - coefficients[:regimes],
-    )
+    diagonal = np.arange(regimes)
+    errors = (outcome - design @ coefficients[regimes:])[:, None] - coefficients[:regimes]
     for _ in range(_ROUNDS):
         total, known, moves = smooth(errors, variance, transition)
         if not total - previous > _CONVERGED:

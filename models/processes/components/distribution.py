@@ -19,7 +19,7 @@ from models.processes.base import (
     terms_or_total,
     value_of,
 )
-from models.processes.components.kalman import Components, draw_states, log_likelihoods
+from models.processes.components.kalman import PARAMETERS, WEIGHTS, Components, draw_states, log_likelihoods
 
 
 def panel_of(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
@@ -34,7 +34,7 @@ class ErrorComponentsRV(NamedRV):
     signature = "(a),(b),(c),(d),(e),(f),(g,h),(i,j),(n),(n,t),(o),(z),()->(o)"
     dtype = "float64"
     arguments = (*Components._fields, "first", "seen", "cell", "offset", "in_model")
-    separable = tuple(name for name in Components._fields if "weight" not in name)
+    separable = PARAMETERS
 
     @staticmethod
     def log_likelihood(given: SimpleNamespace) -> np.ndarray:
@@ -100,7 +100,7 @@ class ErrorComponents(Process):
         )
         parameters = [
             shaped(name, floats(each, 2), *by_cell)
-            if "weight" in name
+            if name in WEIGHTS
             else shaped(name, floats(each, 1), *by_unit)
             for name, each in zip(Components._fields, given, strict=True)
         ]
@@ -125,6 +125,7 @@ class ErrorComponents(Process):
         shocks = given.shock_variance[:, None] * given.shock_weight * moving
         noises = pt.where(seen, given.noise_variance[:, None] * given.noise_weight, 1)
 
+        # This filter holds the plain covariance matrix, so that it is an independent check on the kernels.
         def update(
             y: Tensor, known: Tensor, slope: Tensor, shock: Tensor, noise: Tensor, *filtered: Tensor
         ) -> list:

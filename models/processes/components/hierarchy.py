@@ -1,224 +1,199 @@
-"""Metropolis moves for the common and personal parameters of `kalman.Components`, with the states integrated out.
-
-The parameters of a layer move twice: carrying their members with them, which is quick where the data say little
-of each, and given the members, which is quick where they say much (Yu and Meng, 2011).
-"""
+"""Metropolis for the common parameters, the personal ones and their `layers`, with the states integrated out."""
 
 import itertools
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from models.mcmc.curvature import with_gradient
-from models.mcmc.metropolis import Walk, accept, propose
+from models.mcmc.metropolis import Walk, metropolis
 from models.mcmc.modes import Modes, find_modes, jump
 from models.mcmc.scalar_priors import PRIOR, from_walk, to_walk
-from models.numerics import lanes
 from models.numerics.jit import inlined, kernel
-from models.numerics.lanes import WIDTH
 from models.processes.components import layers
-from models.processes.components.kalman import EFFECT, LOADING, SHOCK_WEIGHT, SLOPE, START, Packed, filtered
-from models.processes.components.layers import COMMON, FIRST, VALUE
+from models.processes.components.kalman import EFFECT, LOADING, PARAMETERS, SLOPE, START, Packed, filtered
+from models.processes.components.layers import COMMON, FIRST, GIVEN, UPPER, VALUE
+from models.processes.components.parameters import move_parameters
+
+_STARTS = tuple(itertools.product((0.4, 0.7, 0.85, 1.0), (-0.8, 0.0)))
+"""The slopes and loadings from which modes are sought."""
 
 
 class Hierarchy(NamedTuple):
+    """How each of the `PARAMETERS` varies between people."""
+
     kinds: np.ndarray
-    """The kind of layer of each field."""
     numbers: np.ndarray
-    """(field, number) of the layers. Moves change them in place."""
+    """(parameter, number), as `layers` names them. Moves change them in place."""
+
+    @classmethod
+    def of(cls, personal: Mapping[int, tuple[int, Sequence[np.ndarray]]]) -> "Hierarchy":
+        """From the kind and the arguments of each personal parameter's layer. The other parameters are given."""
+        kinds, numbers = np.full(len(PARAMETERS), GIVEN), np.zeros((len(PARAMETERS), UPPER + 1))
+        numbers[:, UPPER] = np.inf
+        for field, (kind, arguments) in personal.items():
+            kinds[field] = kind
+            numbers[field, FIRST : FIRST + len(arguments)] = [each.item() for each in arguments]
+        return cls(kinds, numbers)
+
+
+class Scalars(NamedTuple):
+    """Those of a hierarchy's numbers that are random."""
+
     places: np.ndarray
-    """(field, number) of each scalar that moves."""
+    """The (parameter, number) of each."""
     priors: np.ndarray
-    """(1, scalar)"""
+    """Their records, as (1, scalar)."""
 
 
 @kernel
-def scalars_of(hierarchy: Hierarchy) -> np.ndarray:
-    values = np.empty((1, len(hierarchy.places)))
-    for at in range(values.size):
-        values[0, at] = hierarchy.numbers[hierarchy.places[at, 0], hierarchy.places[at, 1]]
-    return values
+def _position_of(hierarchy: Hierarchy, scalars: Scalars) -> np.ndarray:
+    values = np.empty(scalars.priors.shape)
+    for at, (field, number) in enumerate(scalars.places):
+        values[0, at] = hierarchy.numbers[field, number]
+    return to_walk(values, scalars.priors)
 
 
 @kernel
-def set_scalars(hierarchy: Hierarchy, position: np.ndarray) -> np.ndarray:
-    """From their unbounded scale. Returns their log prior there."""
-    values, density = from_walk(position, hierarchy.priors)
-    for at in range(values.size):
-        hierarchy.numbers[hierarchy.places[at, 0], hierarchy.places[at, 1]] = values[0, at]
+def _set_numbers(hierarchy: Hierarchy, scalars: Scalars, position: np.ndarray) -> np.ndarray:
+    """Set the scalars from their unbounded scale, and return their log prior on that scale."""
+    values, density = from_walk(position, scalars.priors)
+    for at, (field, number) in enumerate(scalars.places):
+        hierarchy.numbers[field, number] = values[0, at]
     return density
 
 
 @inlined
-def _place_of(hierarchy: Hierarchy, field: int, number: int) -> int:
-    for at in range(len(hierarchy.places)):
-        if hierarchy.places[at, 0] == field and hierarchy.places[at, 1] == number:
+def _index_of(scalars: Scalars, field: int) -> int:
+    for at in range(len(scalars.places)):
+        if scalars.places[at, 0] == field and scalars.places[at, 1] == VALUE:
             return at
     return -1
 
 
 @kernel
-def _total_and_share(hierarchy: Hierarchy, position: np.ndarray, back: bool) -> np.ndarray:
-    """The data fix the first period's variance far better than its parts. The change has a Jacobian of one."""
-    start, effect = _place_of(hierarchy, START, VALUE), _place_of(hierarchy, EFFECT, VALUE)
-    loading, found = _place_of(hierarchy, LOADING, VALUE), position.copy()
+def _total_and_ratio(scalars: Scalars, position: np.ndarray, inverse: bool) -> np.ndarray:
+    """Replace the log variances of first state and effect by those of their sum and their ratio, or undo that.
+
+    The data determine the sum far better than its parts. The Jacobian is one.
+    """
+    start, effect = _index_of(scalars, START), _index_of(scalars, EFFECT)
+    loading, found = _index_of(scalars, LOADING), position.copy()
     if start < 0 or effect < 0:
         return found
-    ratio = position[0, effect] if back else position[0, effect] - position[0, start]
+    ratio = position[0, effect] if inverse else position[0, effect] - position[0, start]
     rest = np.log((1 + (position[0, loading] if loading >= 0 else 0.0)) ** 2 + np.exp(ratio))
-    found[0, start] += -rest if back else rest
-    found[0, effect] = found[0, start] + ratio if back else ratio
+    found[0, start] += -rest if inverse else rest
+    found[0, effect] = found[0, start] + ratio if inverse else ratio
     return found
 
 
 @kernel
-def _carried(panel: Packed, hierarchy: Hierarchy, position: np.ndarray, standard: np.ndarray) -> np.ndarray:
-    """Set the panel's parameters from the scalars' position. Returns the log prior of both."""
-    density, own = set_scalars(hierarchy, _total_and_share(hierarchy, position, True)), panel.parameters
-    for field, kind in enumerate(hierarchy.kinds):
-        if kind == COMMON:
-            value = lanes.filled(hierarchy.numbers[field, VALUE])
-            for block in range(len(own)):
-                lanes.write(own, (block, field), value)
-        elif kind > COMMON:
-            density[0] += layers.carry(panel, field, kind, hierarchy.numbers[field], standard)
-    return density
-
-
-@kernel
-def _scalars_density(
-    panel: Packed, hierarchy: Hierarchy, standard: np.ndarray, position: np.ndarray
+def _set_panel(
+    panel: Packed, hierarchy: Hierarchy, scalars: Scalars, scores: np.ndarray, position: np.ndarray
 ) -> np.ndarray:
-    density = _carried(panel, hierarchy, position, standard)
-    density[0] += filtered(panel).sum()
+    """Set the scalars and the panel's parameters, and return the log prior of the position and the scores."""
+    density = _set_numbers(hierarchy, scalars, _total_and_ratio(scalars, position, True))
+    for field, kind in enumerate(hierarchy.kinds):
+        numbers, members = hierarchy.numbers[field], panel.parameters[field]
+        if kind == COMMON:
+            members[:] = numbers[VALUE]
+        elif kind != GIVEN:
+            density[0] += layers.set_members(kind, numbers, members, scores[field], panel.units)
     return density
 
 
 @kernel
-def _standardised(panel: Packed, hierarchy: Hierarchy) -> tuple[np.ndarray, np.ndarray]:
-    """The scalars' position, and the members' places in their layers."""
-    standard = np.empty(panel.parameters.shape)
+def _non_centred_density(
+    panel: Packed, hierarchy: Hierarchy, scalars: Scalars, scores: np.ndarray, position: np.ndarray
+) -> np.ndarray:
+    prior = _set_panel(panel, hierarchy, scalars, scores, position)
+    return prior + filtered(panel).sum()
+
+
+@kernel
+def _scores_of(panel: Packed, hierarchy: Hierarchy) -> np.ndarray:
+    scores = np.zeros(panel.parameters.shape)
     for field, kind in enumerate(hierarchy.kinds):
         if kind > COMMON:
-            layers.standardise(panel, field, kind, hierarchy.numbers[field], standard)
-    return _total_and_share(hierarchy, to_walk(scalars_of(hierarchy), hierarchy.priors), False), standard
+            members = panel.parameters[field, : panel.units]
+            layers.standardise(kind, hierarchy.numbers[field], members, scores[field])
+    return scores
 
 
 @kernel
 def move_scalars(
-    panel: Packed,
-    hierarchy: Hierarchy,
-    walk: Walk,
-    moves: int,
-    modes: Modes,
-    leaps: int,
-    rng: np.random.Generator,
+    panel: Packed, hierarchy: Hierarchy, scalars: Scalars, walk: Walk, modes: Modes, rng: np.random.Generator
 ) -> None:
-    """All together, and each member of a layer keeps its place in it."""
-    position, standard = _standardised(panel, hierarchy)
-    # The conditional of a layer's parameters shifts with its members, away from where the modes were found.
-    common = hierarchy.places[:, 1] == VALUE
-    if len(modes.centres):
-        jump(_scalars_density, (panel, hierarchy, standard), position, modes, common, leaps, rng)
-    density = _scalars_density(panel, hierarchy, standard, position)
-    for _ in range(moves):
-        proposal = propose(walk, position, rng)
-        accept(walk, position, density, proposal, _scalars_density(panel, hierarchy, standard, proposal), rng)
-    _carried(panel, hierarchy, position, standard)
+    """Move all scalars together, while each member of a layer keeps its standard score.
+
+    Given the members, a layer would hardly move where the data say little about each of them, as of shocks' variances.
+    """
+    position = _total_and_ratio(scalars, _position_of(hierarchy, scalars), False)
+    given = panel, hierarchy, scalars, _scores_of(panel, hierarchy)
+    if len(modes.centres) > 1:
+        # A layer's conditional shifts with its members, so only the common parameters are drawn afresh in a mode.
+        jump(
+            _non_centred_density,
+            given,
+            position,
+            modes,
+            scalars.places[:, 1] == VALUE,
+            2 * position.size,
+            rng,
+        )
+    metropolis(_non_centred_density, given, position, walk, 3 * position.size, rng)
+    _set_panel(*given, position)
 
 
-def scalars_modes(panel: Packed, hierarchy: Hierarchy, known: Modes) -> Modes:
-    """Lasting differences between people may be effects, or first states that hardly fade: often a mode each."""
-    panel, hierarchy = (
-        panel._replace(parameters=panel.parameters.copy()),
-        hierarchy._replace(numbers=hierarchy.numbers.copy()),
-    )
-    (position, standard), now = _standardised(panel, hierarchy), scalars_of(hierarchy)
-    slope, loading = _place_of(hierarchy, SLOPE, VALUE), _place_of(hierarchy, LOADING, VALUE)
-    starts = [position[0]]
-    for tried in itertools.product((0.4, 0.7, 0.85, 1.0), (-0.8, 0.0) if loading >= 0 else (0.0,)):
-        values = now.copy()
-        for place, value in zip((slope, loading), tried, strict=True):
-            values[0, place] = value if place >= 0 else values[0, place]
-        starts.append(_total_and_share(hierarchy, to_walk(values, hierarchy.priors), False)[0])
-    return find_modes(
-        with_gradient(lambda x: _scalars_density(panel, hierarchy, standard, x.reshape(1, -1))[0]),
-        [*starts, *known.centres],
-    )
+def modes_of(panel: Packed, hierarchy: Hierarchy, scalars: Scalars) -> Modes:
+    """The modes of the scalars' conditional. The search overwrites the panel's parameters and the hierarchy's numbers.
+
+    Lasting differences between people may be effects, or first states that hardly fade. Each reading can be a mode,
+    and a random walk seldom crosses between them.
+    """
+    given, starts = (panel, hierarchy, scalars, _scores_of(panel, hierarchy)), []
+    for start in (hierarchy.numbers[[SLOPE, LOADING], VALUE], *_STARTS):
+        hierarchy.numbers[[SLOPE, LOADING], VALUE] = start
+        starts.append(_total_and_ratio(scalars, _position_of(hierarchy, scalars), False)[0])
+    return find_modes(with_gradient(lambda position: _non_centred_density(*given, position[None])[0]), starts)
 
 
 @kernel
-def _with_people(panel: Packed, fields: np.ndarray, position: np.ndarray, priors: np.ndarray) -> np.ndarray:
-    (values, density), own = from_walk(position, priors), panel.parameters
-    for unit in range(panel.units):
-        for at in range(fields.size):
-            own[unit // WIDTH, fields[at], unit % WIDTH] = values[unit, at]
-    return density
-
-
-@kernel
-def move_people(
-    panel: Packed, hierarchy: Hierarchy, walk: Walk, moves: int, rng: np.random.Generator
-) -> None:
-    """Each person's own parameters together."""
-    fields = np.flatnonzero(hierarchy.kinds[:SHOCK_WEIGHT] > COMMON)
+def move_people(panel: Packed, hierarchy: Hierarchy, walk: Walk, rng: np.random.Generator) -> None:
+    """Move each person's own parameters together."""
+    fields = np.flatnonzero(hierarchy.kinds > COMMON)
     values, priors = np.empty((panel.units, fields.size)), np.zeros((panel.units, fields.size), PRIOR)
     for at, field in enumerate(fields):
         layers.as_prior(hierarchy.kinds[field], hierarchy.numbers[field], priors[0, at])
         for unit in range(panel.units):
-            values[unit, at], priors[unit, at] = (
-                panel.parameters[unit // WIDTH, field, unit % WIDTH],
-                priors[0, at],
-            )
-    position = to_walk(values, priors)
-    density = _with_people(panel, fields, position, priors) + filtered(panel)
-    for _ in range(moves):
-        proposal = propose(walk, position, rng)
-        accept(
-            walk,
-            position,
-            density,
-            proposal,
-            _with_people(panel, fields, proposal, priors) + filtered(panel),
-            rng,
-        )
-    _with_people(panel, fields, position, priors)
+            values[unit, at], priors[unit, at] = panel.parameters[field, unit], priors[0, at]
+    move_parameters(panel, fields, np.empty(0), priors, to_walk(values, priors), walk, 1 + fields.size, rng)
 
 
 @kernel
-def part_of(hierarchy: Hierarchy, field: int) -> Hierarchy:
-    """The same, in which only the parameters of one layer move."""
-    own = np.flatnonzero((hierarchy.places[:, 0] == field) & (hierarchy.places[:, 1] >= FIRST))
-    places, priors = np.empty((own.size, 2), np.int64), np.empty((1, own.size), PRIOR)
-    for at in range(own.size):
-        places[at, 0], places[at, 1] = field, hierarchy.places[own[at], 1]
-        priors[0, at] = hierarchy.priors[0, own[at]]
-    return Hierarchy(hierarchy.kinds, hierarchy.numbers, places, priors)
-
-
-@kernel
-def walk_for(walks: Walk, field: int, size: int) -> Walk:
-    """One layer's, of a walk that has a block of two coordinates for each field."""
-    roots = walks.roots[field].reshape(-1)[: size * size].reshape((1, size, size))
-    return Walk(roots, walks.tuned[field : field + 1], np.empty((1, size)), walks.tuning)
+def _centred_density(
+    hierarchy: Hierarchy, scalars: Scalars, statistics: np.ndarray, units: int, position: np.ndarray
+) -> np.ndarray:
+    density = _set_numbers(hierarchy, scalars, position)
+    for field, kind in enumerate(hierarchy.kinds):
+        if kind > COMMON:
+            first, second = statistics[field]
+            density[0] += units * layers.mean_log_density(kind, hierarchy.numbers[field], first, second)
+    return density
 
 
 @kernel
 def move_layers(
-    panel: Packed, hierarchy: Hierarchy, walks: Walk, moves: int, rng: np.random.Generator
+    panel: Packed, hierarchy: Hierarchy, scalars: Scalars, walk: Walk, rng: np.random.Generator
 ) -> None:
-    """The parameters of each layer of people, given its members."""
-    for field in range(SHOCK_WEIGHT):
-        part, kind, numbers = part_of(hierarchy, field), hierarchy.kinds[field], hierarchy.numbers[field]
-        if not len(part.places):
-            continue
-        walk, sums = walk_for(walks, field, len(part.places)), layers.sums_of(panel, field, kind)
-        position = to_walk(scalars_of(part), part.priors)
-        density = set_scalars(part, position)
-        density[0] += layers.log_density(kind, numbers, sums)
-        for _ in range(moves):
-            proposal = propose(walk, position, rng)
-            proposed = set_scalars(part, proposal)
-            proposed[0] += layers.log_density(kind, numbers, sums)
-            accept(walk, position, density, proposal, proposed, rng)
-        set_scalars(part, position)
+    """Move the layers' ``scalars`` given the members. With `move_scalars` this is interweaving (Yu and Meng, 2011)."""
+    statistics = np.zeros((len(hierarchy.kinds), 2))
+    for field, kind in enumerate(hierarchy.kinds):
+        if kind > COMMON:
+            statistics[field] = layers.statistics_of(kind, panel.parameters[field, : panel.units])
+    position = _position_of(hierarchy, scalars)
+    given = hierarchy, scalars, statistics, panel.units
+    metropolis(_centred_density, given, position, walk, 8 * position.size, rng)
+    _set_numbers(hierarchy, scalars, position)

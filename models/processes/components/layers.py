@@ -1,4 +1,9 @@
-"""The distribution that one parameter of `kalman.Components` has over people, or over people and periods."""
+"""A layer is the distribution over people of one parameter, and its members are the people's values.
+
+A member's standard score is its distance from the layer's centre on the unbounded scale, over the layer's spread.
+Holding the scores fixed while the layer changes is the non-centred parametrisation (Papaspiliopoulos, Roberts and
+Sköld, 2007).
+"""
 
 import math
 from typing import Any
@@ -8,13 +13,13 @@ import numpy as np
 from models.mcmc.scalar_priors import bounded, unbounded
 from models.numerics import lanes
 from models.numerics.jit import inlined, kernel
-from models.numerics.lanes import WIDTH, filled, read
-from models.processes.components.kalman import Packed, rows_of
+from models.numerics.lanes import WIDTH
 
 GIVEN, COMMON, INVERSE_CHI_SQUARED, TRUNCATED_NORMAL = range(4)
-"""The kinds of layer: not moved, one number for all, or independent draws from this family."""
+"""The kinds of parameter: not moved, one number for all, or independent draws from a layer of this family."""
+KINDS = {"inverse_chi_squared": INVERSE_CHI_SQUARED, "truncated_normal": TRUNCATED_NORMAL}
 VALUE, FIRST, SECOND, LOWER, UPPER = range(5)
-"""A layer's numbers: the common value, or the family's arguments, such as freedom and scale, and its bounds."""
+"""A parameter's numbers: the common value, or its layer's two arguments, such as freedom and scale, and bounds."""
 
 
 @kernel
@@ -33,37 +38,29 @@ def _log_normal_between(low: float, high: float) -> float:
 
 
 @kernel
-def log_density(kind: int, numbers: np.ndarray, sums: tuple[float, float, float]) -> float:
-    """Of a layer's members, from their number and their `sums_of`."""
-    count, first, second = sums
+def statistics_of(kind: int, members: np.ndarray) -> tuple[float, float]:
+    """The sufficient statistics: the means of the logs and of the inverses, or the mean and the variance."""
     if kind == INVERSE_CHI_SQUARED:
-        shape, rate = numbers[FIRST] / 2, numbers[FIRST] * numbers[SECOND] / 2
-        return count * (shape * np.log(rate) - math.lgamma(shape)) - (shape + 1) * first - rate * second
-    mean, sd = numbers[FIRST], numbers[SECOND]
-    mass = _log_normal_between((numbers[LOWER] - mean) / sd, (numbers[UPPER] - mean) / sd)
-    return -(second + (first - count * mean) ** 2 / count) / (2 * sd * sd) - count * (np.log(sd) + mass)
+        return np.log(members).mean(), (1 / members).mean()
+    return members.mean(), members.var()
 
 
 @kernel
-def sums_of(panel: Packed, field: int, kind: int) -> tuple[float, float, float]:
-    """The count, and the sums of logs and inverses, or of values and their squared deviations."""
-    own, real, (start, stop) = panel.parameters, panel.real, rows_of(field, panel.data.shape[1])
-    count, first, second = float(panel.units * (stop - start)), filled(0), filled(0)
-    for block in range(len(own)):
-        for row in range(start, stop):
-            x = read(own, (block, row))
-            first += read(real, block) * (lanes.log(x) if kind == INVERSE_CHI_SQUARED else x)
-    mean = lanes.total(first) / count
-    for block in range(len(own)):
-        for row in range(start, stop):
-            x = read(own, (block, row))
-            second += read(real, block) * (1 / x if kind == INVERSE_CHI_SQUARED else (x - mean) * (x - mean))
-    return count, lanes.total(first), lanes.total(second)
+def mean_log_density(kind: int, numbers: np.ndarray, first: float, second: float) -> float:
+    """The mean log density of members whose sufficient statistics are ``first`` and ``second``."""
+    if kind == INVERSE_CHI_SQUARED:
+        shape, rate = numbers[FIRST] / 2, numbers[FIRST] * numbers[SECOND] / 2
+        if not shape > 0:
+            return np.nan
+        return shape * np.log(rate) - math.lgamma(shape) - (shape + 1) * first - rate * second
+    mean, sd = numbers[FIRST], numbers[SECOND]
+    mass = _log_normal_between((numbers[LOWER] - mean) / sd, (numbers[UPPER] - mean) / sd)
+    return -(second + (first - mean) ** 2) / (2 * sd * sd) - np.log(sd) - mass
 
 
 @kernel
 def _centre_and_spread(kind: int, numbers: np.ndarray) -> tuple[float, float]:
-    """Roughly those of the members on their unbounded scale. Moves are exact whatever these are."""
+    """Roughly the members' mean and standard deviation on their unbounded scale. Any values give an exact move."""
     if kind == INVERSE_CHI_SQUARED:
         shape = numbers[FIRST] / 2
         centre = np.log(shape * numbers[SECOND] / (shape + 0.5)) + 1 / shape
@@ -78,47 +75,35 @@ def _centre_and_spread(kind: int, numbers: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def standardise(panel: Packed, field: int, kind: int, numbers: np.ndarray, standard: np.ndarray) -> None:
-    """Put each member's place in its layer into ``standard``, which is shaped as the panel's parameters."""
-    own, (start, stop) = panel.parameters, rows_of(field, panel.data.shape[1])
+def standardise(kind: int, numbers: np.ndarray, members: np.ndarray, scores: np.ndarray) -> None:
+    """Write the members' standard scores into ``scores``."""
     centre, spread = _centre_and_spread(kind, numbers)
-    for block in range(len(own)):
-        for row in range(start, stop):
-            if kind == INVERSE_CHI_SQUARED:
-                place = (lanes.log(read(own, (block, row))) - centre) * (1 / spread)
-                lanes.write(standard, (block, row), place * read(panel.real, block))
-                continue
-            for lane in range(WIDTH):
-                place = (unbounded(own[block, row, lane], numbers[LOWER], numbers[UPPER]) - centre) / spread
-                standard[block, row, lane] = place * panel.real[block, lane]
+    for at, member in enumerate(members):
+        scores[at] = (unbounded(member, numbers[LOWER], numbers[UPPER]) - centre) / spread
 
 
 @kernel
-def carry(panel: Packed, field: int, kind: int, numbers: np.ndarray, standard: np.ndarray) -> float:
-    """Give the members their ``standard`` places in the layer with these numbers. Returns those places' log density."""
-    own, real, (start, stop) = panel.parameters, panel.real, rows_of(field, panel.data.shape[1])
+def set_members(kind: int, numbers: np.ndarray, members: np.ndarray, scores: np.ndarray, count: int) -> float:
+    """Give the members these standard scores, and return the log density of the first ``count`` scores.
+
+    Both arrays have room for whole blocks of `lanes`.
+    """
     centre, spread = _centre_and_spread(kind, numbers)
-    count, stretch = float(panel.units * (stop - start)), 0.0
+    positions, log_jacobian = centre + spread * scores, 0.0
     if kind == INVERSE_CHI_SQUARED:
-        logs, inverses, extreme = filled(0), filled(0), filled(0)
-        for block in range(len(own)):
-            for row in range(start, stop):
-                log = centre + spread * read(standard, (block, row))
-                x = lanes.exp(log)
-                lanes.write(own, (block, row), x)
-                logs, inverses = logs + read(real, block) * log, inverses + read(real, block) / x
-                extreme = lanes.at_least(extreme, log * log)
-        # Beyond this, `lanes.exp` is not the exponential.
-        stretch = lanes.total(logs) if lanes.total(lanes.at_least(extreme - 700**2, 0)) == 0 else -np.inf
-        sums = count, lanes.total(logs), lanes.total(inverses)
+        logs, variances = positions.reshape((-1, WIDTH)), members.reshape((-1, WIDTH))
+        for block in range(len(logs)):
+            lanes.write(variances, block, lanes.exp(lanes.read(logs, block)))
+        for log in positions[:count]:
+            # Beyond 700, `lanes.exp` is not the exponential.
+            log_jacobian += log if abs(log) < 700 else np.nan
+        first, second = log_jacobian / count, (1 / members[:count]).mean()
     else:
-        for at in range(panel.units):
-            block, lane = at // WIDTH, at % WIDTH
-            x, log = bounded(centre + spread * standard[block, start, lane], numbers[LOWER], numbers[UPPER])
-            own[block, start, lane] = x
-            stretch += log if numbers[LOWER] < x < numbers[UPPER] else -np.inf
-        sums = sums_of(panel, field, kind)
-    return log_density(kind, numbers, sums) + stretch + count * np.log(spread)
+        for at in range(count):
+            members[at], log = bounded(positions[at], numbers[LOWER], numbers[UPPER])
+            log_jacobian += log if numbers[LOWER] < members[at] < numbers[UPPER] else np.nan
+        first, second = statistics_of(kind, members[:count])
+    return log_jacobian + count * (mean_log_density(kind, numbers, first, second) + np.log(spread))
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Scores of regions' curves: a national path, and `ErrorComponents` about it for each region."""
+"""The scores of regions' curves are a national path plus `ErrorComponents` for each region."""
 
 from functools import cache
 from types import SimpleNamespace
@@ -13,60 +13,74 @@ from pytensor.tensor import TensorVariable as Tensor
 from models.processes.base import NamedRV, fixed, floats, spread_over, value_of
 from models.processes.components.distribution import ErrorComponents
 from models.processes.components.kalman import Components, draw_states, log_likelihoods
-from models.processes.components.regions import deviations, stationary_units
 
 NATIONAL = ("grand", "drift", "national_shock")
 REGIONAL = ("region_variance", "persistence", "shock_variance", "noise_variance")
 WEIGHTS = ("variance", "log_volatility", "weight")
 
 
+@cache
 def path_design(periods: int) -> np.ndarray:
-    """From grand, drift and shocks, side by side, to the national path. Grand is the path's mean."""
+    """The matrix that takes grand, drift and shocks, side by side, to the national path. Grand is the path's mean."""
     moves = np.column_stack([np.arange(periods), np.tri(periods, periods - 1, -1)])
     return np.column_stack([np.ones(periods), moves - moves.mean(axis=0)])
 
 
-_known_design = cache(path_design)
+def national_path(given: SimpleNamespace, tools: Any = np) -> Any:
+    """The path, as (component, period). ``tools`` is NumPy or PyTensor."""
+    terms = tools.concatenate([given.grand[:, None], given.drift[:, None], given.national_shock], axis=1)
+    return terms @ path_design(given.seen.shape[1]).T
 
 
-def national_path(given: SimpleNamespace) -> np.ndarray:
-    """(component, period)"""
-    terms = np.concatenate([given.grand[:, None], given.drift[:, None], given.national_shock], axis=1)
-    return terms @ _known_design(given.seen.shape[1]).T
-
-
-def regional_arguments(given: Any, tools: Any = np) -> dict[str, Any]:
-    """Those of `ErrorComponents`, with a unit for each component and region. ``tools`` is NumPy or PyTensor."""
-    effect, slope, shock, noise = (tools.repeat(getattr(given, name), given.regions) for name in REGIONAL)
+def _regional_arguments(given: SimpleNamespace, components: int, tools: Any = np) -> dict[str, Any]:
+    """The arguments of a stationary `ErrorComponents` with a unit for each component and region."""
+    effect, slope, shock, noise = (getattr(given, name).repeat(len(given.seen)) for name in REGIONAL)
     factor = given.variance[:, None] * tools.exp(given.log_volatility) * given.weight
-    shock_weight, noise_weight = (
-        tools.tile(each, (given.components, 1)) for each in (factor, factor * given.noise_weight)
-    )
-    variances = {"effect_variance": effect, "shock_variance": shock, "noise_variance": noise}
+    shock_weight = tools.concatenate([factor] * components)
     return {
         "slope": slope,
-        "start_variance": shock * shock_weight[:, 0] / (1 - slope**2),
         "loading": 0.0,
+        "start_variance": shock * shock_weight[:, 0] / (1 - slope**2),
+        "effect_variance": effect,
+        "shock_variance": shock,
+        "noise_variance": noise,
         "shock_weight": shock_weight,
-        "noise_weight": noise_weight,
-        **variances,
+        "noise_weight": tools.concatenate([factor * given.noise_weight] * components),
     }
 
 
-def centres(given: SimpleNamespace) -> np.ndarray:
-    """(component, region, period): the national path with each region's offset."""
+def _centres(given: SimpleNamespace) -> np.ndarray:
+    """The national path plus each region's offset, as (component, region, period)."""
+    rows, columns = given.offset.shape
+    if rows not in (1, given.grand.size) or columns not in (1, len(given.seen)):
+        raise ValueError("the offset needs a column for each region, and one row or one for each component")
     return national_path(given)[:, None] + given.offset[..., None]
 
 
 def regional_panel(given: SimpleNamespace) -> tuple[Components, np.ndarray, np.ndarray]:
-    """An evaluated variable, less its `centres`, as the first arguments of `models.processes.components.kalman`."""
-    cells = np.empty((5, *given.seen.shape))
-    cells[0], cells[1], cells[2] = given.variance[:, None], given.log_volatility, given.weight
-    cells[3], cells[4] = given.noise_weight, given.seen
-    units = stationary_units(np.array([getattr(given, name) for name in REGIONAL], float), cells)
-    values = np.array(given.value, float, order="C") if hasattr(given, "value") else np.empty((0, 0))
-    values = deviations(values, national_path(given), np.array(given.offset, float, order="C"), cells[4])
-    return Components(*units), values, np.zeros(len(values), np.int64)
+    """An evaluated variable, less the national path and the offset, as the first three arguments of `kalman`."""
+    components = given.grand.size
+    values = np.full((components, *given.seen.shape), np.nan)
+    if hasattr(given, "value"):
+        if given.value.shape != (components, given.seen.sum()):
+            raise ValueError(
+                "the scores need a row for each component, and a column for each cell that is seen"
+            )
+        values[:, given.seen] = given.value
+    values = (values - _centres(given)).reshape(-1, given.seen.shape[1])
+    return Components.of(_regional_arguments(given, components)), values, np.zeros(len(values), np.int64)
+
+
+def draw_squares(given: SimpleNamespace, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Each (region, period)'s number of errors and the sum of their standardised squares, given states from FFBS."""
+    own, values, first = regional_panel(given)
+    states, effects = draw_states(own, values, first, rng)
+    shocks = states * np.sqrt(1 - own.slope[:, None] ** 2)
+    shocks[:, 1:] = states[:, 1:] - own.slope[:, None] * states[:, :-1]
+    noise = np.where(np.isnan(values), 0, values - states - effects[:, None])
+    squares = shocks**2 / (own.shock_variance[:, None] * own.shock_weight)
+    squares += noise**2 / (own.noise_variance[:, None] * own.noise_weight)
+    return given.grand.size * (1.0 + given.seen), squares.reshape(-1, *given.seen.shape).sum(axis=0)
 
 
 class RegionalScoresRV(NamedRV):
@@ -90,7 +104,7 @@ class RegionalScoresRV(NamedRV):
         own = rng.normal(
             states + effects[:, None], np.sqrt(parameters.noise_variance[:, None] * parameters.noise_weight)
         )
-        return (own.reshape(-1, *given.seen.shape) + centres(given))[:, given.seen]
+        return (own.reshape(-1, *given.seen.shape) + _centres(given))[:, given.seen]
 
 
 class RegionalScores(pm.Continuous):
@@ -124,11 +138,9 @@ class RegionalScores(pm.Continuous):
 
     def logp(value: Tensor, *arguments: Tensor) -> Tensor:
         given = SimpleNamespace(**dict(zip(RegionalScoresRV.arguments, arguments, strict=True)))
-        seen, components = value_of(given.seen), value.type.shape[0]
-        given.components, given.regions = components, len(seen)
-        path = pt.concatenate([given.grand[:, None], given.drift[:, None], given.national_shock], axis=1)
-        regional = ErrorComponents.dist(np.tile(seen, (components, 1)), **regional_arguments(given, pt))
-        region, period = seen.nonzero()
-        return pm.logp(
-            regional, (value - path @ path_design(seen.shape[1])[period].T - given.offset[:, region]).ravel()
-        )
+        given.seen, components = value_of(given.seen), value.type.shape[0]
+        seen = np.tile(given.seen, (components, 1))
+        regional = ErrorComponents.dist(seen, **_regional_arguments(given, components, pt))
+        region, period = given.seen.nonzero()
+        deviations = value - national_path(given, pt)[:, period] - given.offset[:, region]
+        return pm.logp(regional, deviations.ravel())

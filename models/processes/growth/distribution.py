@@ -30,7 +30,7 @@ FILTERS: dict[str, Callable[[SimpleNamespace], Filter]] = {
     "state_space": state_space.filter_of,
     "latent_growth": lambda given: GrowthPanel(given).filter(),
 }
-"""Of an evaluated variable, by the name of its distribution."""
+"""The filter of an evaluated variable, by the name of its distribution."""
 
 
 class LatentGrowthRV(NamedRV):

@@ -8,6 +8,7 @@ import numpy as np
 
 from models.numerics import lanes
 from models.numerics.jit import kernel
+from models.numerics.kalman import add_outer, update
 from models.numerics.lanes import WIDTH, filled, read, write
 from models.processes.armax.evidence import Grams
 from models.processes.armax.panel import lagged
@@ -29,7 +30,7 @@ class GrowthPanel:
         self.modelled = (
             np.logical_or.accumulate(seen, 1) & np.logical_or.accumulate(seen[:, ::-1], 1)[:, ::-1]
         )
-        """From a unit's first value to its last."""
+        """Whether a period lies between a unit's first value and its last."""
 
     @cached_property
     def variance(self) -> np.ndarray:
@@ -38,7 +39,7 @@ class GrowthPanel:
 
     @cached_property
     def factor_lags(self) -> np.ndarray:
-        """(period, lag), from lag zero."""
+        """As (period, lag), from lag zero."""
         factor, count = self.given.factor, self.given.loading.shape[1]
         return np.column_stack([factor, lagged(factor[None], max(count - 1, 0))[0]])[:, :count]
 
@@ -51,29 +52,33 @@ class GrowthPanel:
         return (self.given.indicators @ self.given.effect[..., None])[..., 0] + self.from_factor
 
     def system(self, lags: int = 1) -> System:
-        """With at least so many rates in the state."""
+        """The state holds at least ``lags`` rates."""
         given, (units, periods), p = self.given, self.given.seen.shape, self.given.ar.shape[1]
-        size = max(p, given.window.size, lags) + 1
-        transition = np.tile(np.eye(size, k=-1), (units, 1, 1, 1))
-        transition[:, 0, -1], transition[:, 0, 0, :p], transition[:, 0, [0, -1], -1] = 0, given.ar, 1
-        push, shocks, design = np.zeros((units, periods, size)), np.empty((units, periods, 2)), np.zeros(size)
-        push[..., 0], shocks[..., 0], shocks[..., 1] = self.push, self.variance, given.drift_variance[:, None]
-        design[: given.window.size] = given.window
+        rates = max(p, given.window.size, lags)
+        identity, size = np.eye(rates + 1), rates + 1
+        transition = np.zeros((units, 1, size, size))
+        transition[:, 0, 0, :p] = given.ar
+        transition[:, 0, 1:rates] = identity[: rates - 1]
+        transition[:, 0, 0, -1] = transition[:, 0, -1, -1] = 1
+        push, shocks = np.zeros((units, periods, size)), np.empty((units, periods, 2))
+        push[..., 0] = self.push
+        shocks[..., 0], shocks[..., 1] = self.variance, given.drift_variance[:, None]
         return System.of(
             self.first,
             transition=transition,
-            selection=np.eye(size)[:, [0, -1]],
+            selection=identity[:, [0, -1]],
             shock_variance=shocks,
             push=push,
-            design=design,
+            design=given.window @ identity[: given.window.size],
             noise_variance=given.noise_variance[:, None, None],
             start_mean=np.full(size, given.intercept),
-            start_covariance=np.diag([*[given.start_variance] * (size - 1), given.intercept_variance]),
+            start_covariance=identity
+            * np.where(identity[-1], given.intercept_variance, given.start_variance),
         )
 
     @property
     def values(self) -> np.ndarray:
-        """(unit, period), and NaN in gaps."""
+        """As (unit, period), with NaN in gaps."""
         values = np.full(self.given.seen.shape, np.nan)
         values[self.given.seen] = getattr(self.given, "value", np.nan)
         return values
@@ -89,60 +94,41 @@ class GrowthPanel:
         return states[:, :-1, : self.given.ar.shape[1]] if argument == "ar" else self.given.indicators
 
     def errors(self, states: np.ndarray) -> np.ndarray:
-        """Zero outside the modelled periods."""
+        """They are zero outside the modelled periods."""
         own = (self.design("ar", states) @ self.given.ar[..., None])[..., 0]
         return np.where(self.modelled, states[:, 1:, 0] - states[:, :-1, -1] - own - self.push, 0)
 
     def grams(self, arguments: list[str], states: np.ndarray) -> Callable[[np.ndarray], Grams]:
-        """For changes of these coefficients, given the rates and with the intercepts integrated out.
+        """The regression for changes of these coefficients, given the rates and with the intercepts integrated out.
 
-        They are a function of each unit's drift variance.
+        It is a function of each unit's drift variance.
         """
-        given, outcome = self.given, self.errors(states) + states[:, :-1, -1] - self.given.intercept
+        outcome = self.errors(states) + states[:, :-1, -1] - self.given.intercept
         columns = [self.modelled, self.variance, *(self.design(each, states) for each in arguments), outcome]
-        cells = np.where(self.modelled[..., None], np.dstack(columns), 0)
-        blocks = lanes.packed(cells.reshape(len(cells), -1)).reshape(-1, *cells.shape[1:], WIDTH)
-        return lambda drift: _grams(blocks, lanes.packed(drift[:, None] + 0), float(given.intercept_variance))
+        cells = lanes.packed(np.ascontiguousarray(np.where(self.modelled[..., None], np.dstack(columns), 0)))
+        return lambda drift: _grams(
+            cells, lanes.packed(np.array(drift)), float(self.given.intercept_variance)
+        )
 
 
 @kernel
 def _grams(cells: np.ndarray, drift_variance: np.ndarray, start_variance: float) -> Grams:
-    """``cells`` are (block, period, row, lane): whether it is modelled, its error's variance, and the columns."""
+    """Filter each column as a random walk with noise.
+
+    ``cells`` are (block, period, row, lane). The rows are whether it is modelled, its error's variance, and the columns.
+    """
     blocks, periods, width = cells.shape[0], cells.shape[1], cells.shape[2] - 2
     products, log_determinants = lanes.zeros((blocks, width, width, WIDTH)), lanes.empty((blocks, WIDTH))
-    innovations = lanes.empty((width, WIDTH))
+    one, gain = np.ones((1, WIDTH)), lanes.empty((1, WIDTH))
+    innovations, work = lanes.empty((width, WIDTH)), lanes.empty((1, 1 + width, WIDTH))
     for block in range(blocks):
-        levels, spread, logs = lanes.zeros((width, WIDTH)), filled(start_variance), filled(0)
+        moments, logs = lanes.zeros((1 + width, 1, WIDTH)), filled(0)
+        add_outer(moments, filled(start_variance), one, one)
         for t in range(periods):
-            seen = read(cells, (block, t, 0))
-            total = seen * (spread + read(cells, (block, t, 1))) + (1 - seen)
-            logs, precision = logs + lanes.log(total), seen / total
-            gain = spread * precision
-            spread += seen * read(drift_variance, (block, 0)) - gain * spread
-            for c in range(width):
-                innovation = read(cells, (block, t, 2 + c)) - read(levels, c)
-                write(innovations, c, innovation)
-                write(levels, c, read(levels, c) + gain * innovation)
-                scaled = innovation * precision
-                for d in range(c + 1):
-                    write(
-                        products, (block, c, d), read(products, (block, c, d)) + scaled * read(innovations, d)
-                    )
+            seen, noise = read(cells, (block, t, 0)), read(cells, (block, t, 1))
+            variance = update(moments, one, noise, seen, cells[block, t][2:], gain, innovations, work)
+            logs += lanes.log(variance)
+            add_outer(products[block], seen / variance, innovations, innovations)
+            add_outer(moments, seen * read(drift_variance, block), one, one)
         write(log_determinants, block, logs)
     return Grams(products, log_determinants)
-
-
-def draw_factor(
-    factor: GrowthPanel,
-    loadings: np.ndarray,
-    values: np.ndarray,
-    variance: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Its path, given (unit, period) ``values`` that are normal about (unit, period, lag) ``loadings`` times its lags."""
-    (units, periods, lags), system = loadings.shape, factor.system(loadings.shape[-1])
-    design = np.zeros((1, periods, units, system.transition.shape[-1]))
-    # The units know nothing of the factor before the first period.
-    design[0, ..., :lags] = loadings.swapaxes(0, 1) * np.tri(periods, lags)[:, None]
-    seen_by_all = system._replace(design=design, noise_variance=variance.T[None])
-    return Filter(seen_by_all, values.T[None]).states(rng)[0, 1:, 0]

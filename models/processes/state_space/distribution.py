@@ -24,39 +24,40 @@ from models.processes.state_space.kalman import AXES, Filter, System
 
 
 def filter_of(given: SimpleNamespace) -> Filter:
-    """Of an evaluated variable, less its offset. Without a ``value`` all is unknown."""
+    """The filter of an evaluated variable, less its offset. Without a ``value`` all is unknown."""
     values = np.full(given.seen.shape, np.nan)
     values[given.seen] = getattr(given, "value", np.nan) - given.offset
-    return Filter(System(np.zeros(len(values)), *(getattr(given, name) for name in AXES)), values)
+    return Filter(System.of(np.zeros(len(values)), **{name: getattr(given, name) for name in AXES}), values)
 
 
 def simulated(unknown: Filter, given: SimpleNamespace, rng: np.random.Generator) -> np.ndarray:
-    """The variable's elements, given those that the filter has."""
+    """Draw the variable's elements, given those that the filter has."""
     return unknown.completed(unknown.states(rng), rng).ravel()[given.cell] + getattr(given, "offset", 0)
 
 
 def filtered_logp(value: Tensor, seen: np.ndarray, first: np.ndarray, arrays: Mapping[str, Tensor]) -> Tensor:
-    """Of each unit, by the Kalman filter. ``arrays`` are those of a `System`, and ``seen`` is (unit, period, series)."""
+    """Each unit's logp, by the Kalman filter. ``arrays`` are a `System`'s, and ``seen`` is (unit, period, series)."""
     units, periods, series = seen.shape
 
     def by_period(tensor: Tensor) -> Tensor:
         return pt.swapaxes(tensor + np.zeros((units, periods, *(1,) * (tensor.ndim - 2))), 0, 1)
 
     def period(*given: Tensor) -> list[Tensor]:
-        values, known, started, transition, shocks, push, design, noise, mean, spread = given
-        like, total = (mean.type, spread.type), 0
+        values, known, started, transition, shocks, push, design, noise, mean, covariance = given
+        mean_type, covariance_type, total = mean.type, covariance.type, 0
         mean = pt.switch(started[:, None], (transition * mean[:, None]).sum(axis=2) + push, mean)
-        spread = pt.switch(started[:, None, None], transition @ spread @ transition.mT + shocks, spread)
+        covariance = pt.switch(
+            started[:, None, None], transition @ covariance @ transition.mT + shocks, covariance
+        )
         for at in range(series):
-            pull = (spread * design[:, None, at]).sum(axis=2)
-            variance = pt.switch(known[:, at], (pull * design[:, at]).sum(axis=1) + noise[:, at], 1)
-            error, gain = (
-                values[:, at] - (mean * design[:, at]).sum(axis=1),
-                pull * (known[:, at] / variance)[:, None],
-            )
-            mean, spread = mean + gain * error[:, None], spread - gain[..., None] * pull[:, None]
+            with_value = (covariance * design[:, None, at]).sum(axis=2)
+            variance = pt.switch(known[:, at], (with_value * design[:, at]).sum(axis=1) + noise[:, at], 1)
+            error = values[:, at] - (mean * design[:, at]).sum(axis=1)
+            gain = with_value * (known[:, at] / variance)[:, None]
+            mean += gain * error[:, None]
+            covariance -= gain[..., None] * with_value[:, None]
             total -= known[:, at] * (pt.log(2 * np.pi * variance) + error**2 / variance) / 2
-        return [like[0].filter_variable(mean), like[1].filter_variable(spread), total]
+        return [mean_type.filter_variable(mean), covariance_type.filter_variable(covariance), total]
 
     values = pt.set_subtensor(pt.zeros(seen.size)[np.flatnonzero(seen)], value).reshape(seen.shape)
     shocks = (arrays["selection"] * arrays["shock_variance"][:, :, None]) @ arrays["selection"].mT
@@ -147,7 +148,7 @@ class StateSpace(Process):
 
 
 def _laid_out(name: str, given: Any, front: tuple[int, ...], *core: int) -> Tensor:
-    """With all its axes. One number serves a whole vector, but never a matrix."""
+    """Give an argument all its axes. One number serves a whole vector, but never a matrix."""
     own = shape_of(tensor := floats(given))
     shape = (1,) * (len(front) + len(core) - len(own)) + own
     last = shape[len(front) :]

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.numerics import lanes
+from models.numerics import cholesky, lanes
 from models.numerics.jit import inlined, kernel
-from models.numerics.lanes import WIDTH, filled, read, write
+from models.numerics.kalman import dot, observe, predict, transform, update
+from models.numerics.lanes import WIDTH, filled, packed, read, write
 
 AXES = {
     "transition": 2,
@@ -21,14 +22,13 @@ AXES = {
     "start_mean": 1,
     "start_covariance": 2,
 }
-"""Of each array, after those of the unit and the period."""
+"""The number of axes that each array has after those of the unit and the period."""
 
 
 class System(NamedTuple):
-    """``state[t] = transition @ state[t-1] + push + selection @ shocks``, and ``values[t] = design @ state[t] + noise``.
+    """Each array starts with the axes (unit, period), of length one where it does not vary.
 
-    Each array starts with the axes (unit, period), of length one where it does not vary. The start is the state
-    just before a unit's period ``first``.
+    The start is the state just before a unit's period ``first``.
     """
 
     first: np.ndarray
@@ -43,247 +43,202 @@ class System(NamedTuple):
 
     @classmethod
     def of(cls, first: np.ndarray, **arrays: Any) -> "System":
-        """Leading axes of length one may be left out."""
-        return cls(
-            first, *(np.array(arrays[name], float, ndmin=2 + axes, copy=None) for name, axes in AXES.items())
-        )
+        """Copy the arrays into the layout that kernels take. Leading axes of length one may be left out."""
+        copies = [np.array(arrays[name], float, order="C", ndmin=2 + axes) for name, axes in AXES.items()]
+        return cls(np.array(first, np.int64), *copies)
 
 
-class _Gains(NamedTuple):
-    spreads: np.ndarray
-    """(block, slot, state, state, lane): given the earlier periods. Slot t + 1 is that of period t."""
+class Filtered(NamedTuple):
+    """What a backward pass needs of the forward one. Arrays start with the axes (block, period), and end in lanes."""
+
+    transition: np.ndarray
+    links: np.ndarray
+    design: np.ndarray
+    predicted: np.ndarray
+    """The state's moments given the earlier periods, with the start in front."""
     gains: np.ndarray
-    """(block, period, series, state, lane)"""
     precisions: np.ndarray
-    """(block, period, series, lane): of each innovation, and zero in a gap."""
-    log_determinants: np.ndarray
+    """The inverse variance of each series' innovations, which is zero in a gap."""
+    innovations: np.ndarray
+    log_likelihoods: np.ndarray
+    """As (block, lane)."""
 
 
 class Filter:
     """``values`` are (unit, period, series), and NaN in gaps. Less the ``offset``, they follow the system."""
 
     def __init__(self, system: System, values: np.ndarray, offset: np.ndarray | float = 0.0) -> None:
-        self.system, self.values, self._offset, self._seen = (
-            system,
-            values - offset,
-            offset,
-            ~np.isnan(values),
-        )
-        self.lanes = System(packed(system.first), *map(packed, system[1:]))
-        # Most transitions only shift lags along.
-        self.links = np.ascontiguousarray(np.argwhere(system.transition.any(axis=(0, 1))))
-        self.gains = _gains(self.lanes, self.links, packed(self._seen))
+        self.system, self.values, self._offset = system, values - offset, offset
+        self._seen = np.ascontiguousarray(~np.isnan(values))
+        self._columns = np.ascontiguousarray(np.where(self._seen, self.values, 0.0)[..., None])
+
+    def forward(self) -> Filtered:
+        return _forward(self.system, self._seen, self._columns)
 
     def log_likelihoods(self) -> np.ndarray:
-        """Of each unit."""
-        logs, counts = self.log_determinants(), self._seen.sum(axis=(1, 2))
-        return -0.5 * (logs + counts * np.log(2 * np.pi) + (self.whitened() ** 2).sum(axis=(1, 2)))
+        """A term for each unit."""
+        return self.forward().log_likelihoods.ravel()[: len(self.values)]
 
-    def log_determinants(self) -> np.ndarray:
-        """Of the covariance of each unit's values."""
-        return self.gains.log_determinants.ravel()[: len(self.values)]
+    def whitened(self, regressors: np.ndarray) -> np.ndarray:
+        """The standardised innovations of (unit, period, series, column) regressors, with the values' as a last column."""
+        filtered = _forward(self.system, self._seen, np.concatenate([regressors, self._columns], axis=-1))
+        return self._by_unit(filtered.innovations * np.sqrt(filtered.precisions)[..., None, :])
 
-    def innovations(self) -> np.ndarray:
-        """(block, period, series, lane)"""
-        return self._forward(self.lanes, self.values)[1]
-
-    def whitened(self, change: np.ndarray | None = None) -> np.ndarray:
-        """The standardised innovations; or what a ``change`` of the values adds to them."""
-        system = self.lanes
-        if change is not None:
-            system = system._replace(push=0 * system.push, start_mean=0 * system.start_mean)
-        innovations = self._forward(system, self.values if change is None else change)[1]
-        return self._unpacked(innovations * np.sqrt(self.gains.precisions))
-
-    def states(self, rng: np.random.Generator | None, change: np.ndarray | float = 0.0) -> np.ndarray:
-        """A draw given all values plus a ``change``, or without a generator the mean: (unit, slot, state).
+    def states(self, rng: np.random.Generator | None) -> np.ndarray:
+        """A draw given all values, or without a generator the mean, as (unit, slot, state).
 
         Slot t + 1 is period t, and slot ``first`` the start; earlier slots mean nothing. This is Durbin and Koopman's
         (2002) smoother, with the noise added inside the filter, so that an explosive system loses no digits.
         """
-        system, values, shocks, (units, periods, _) = (
-            self.lanes,
-            self.values + change,
-            None,
-            self.values.shape,
-        )
+        system, columns = self.system, self._columns
         if rng is not None:
-            sizes, directions = np.linalg.eigh(self.system.start_covariance)
-            away = np.sqrt(np.maximum(sizes, 0)) * rng.standard_normal((units, 1, sizes.shape[-1]))
-            start = self.system.start_mean + (directions @ away[..., None])[..., 0]
-            system, values = system._replace(start_mean=packed(start)), values - self._noise(rng)
-            variance = self.system.shock_variance
-            shocks = np.sqrt(variance) * rng.standard_normal((units, periods, variance.shape[-1]))
-        states, innovations = self._forward(system, values, shocks)
-        _smooth(system, self.links, self.gains, innovations, states)
-        return self._unpacked(states)
+            start, push, columns = _perturbed(system, columns, rng)
+            system = system._replace(start_mean=start, push=push)
+        return self._by_unit(_smoothed(_forward(system, self._seen, columns)))
 
     def completed(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The values, with the gaps drawn given these states."""
         signal = (self.system.design @ states[:, 1:, :, None])[..., 0]
-        return np.where(self._seen, self.values, signal + self._noise(rng)) + self._offset
+        noise = np.sqrt(self.system.noise_variance) * rng.standard_normal(self.values.shape)
+        return np.where(self._seen, self.values, signal + noise) + self._offset
 
-    def _noise(self, rng: np.random.Generator) -> np.ndarray:
-        return np.sqrt(self.system.noise_variance) * rng.standard_normal(self.values.shape)
-
-    def _forward(self, system: System, values: np.ndarray, shocks: np.ndarray | None = None) -> Any:
-        shocks = lanes.empty((0, 0, 0, WIDTH)) if shocks is None else packed(shocks)
-        return _forward(system, self.links, self.gains, packed(np.where(self._seen, values, 0)), shocks)
-
-    def _unpacked(self, blocks: np.ndarray) -> np.ndarray:
+    def _by_unit(self, blocks: np.ndarray) -> np.ndarray:
         flat, units = blocks.reshape(len(blocks), -1, WIDTH), len(self.values)
         return lanes.unpacked(flat, units, 0, flat.shape[1]).reshape(units, *blocks.shape[1:-1])
 
 
-def packed(by_unit: np.ndarray) -> np.ndarray:
-    """(unit, ...) as (block, ..., lane)."""
-    blocks = lanes.packed(np.array(by_unit, float, order="C").reshape(len(by_unit), -1))
-    return blocks.reshape(len(blocks), *by_unit.shape[1:], WIDTH)
+@kernel
+def _at(array: np.ndarray, unit: int, t: int) -> np.ndarray:
+    """Index the first two axes, either of which may have length one."""
+    return array[min(unit, array.shape[0] - 1), min(t, array.shape[1] - 1)]
+
+
+@kernel
+def _perturbed(
+    system: System, values: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The start's mean, the push and the values, each with a draw of its own noise added."""
+    (units, periods, series, _), size = values.shape, system.transition.shape[2]
+    start, push, values = np.zeros((units, 1, size)), np.empty((units, periods, size)), values.copy()
+    for unit in range(units):
+        root = _at(system.start_covariance, unit, 0).copy()
+        cholesky.factorise(root)
+        for j in range(size):
+            start[unit, 0, j] += _at(system.start_mean, unit, 0)[j]
+            noise = rng.standard_normal()
+            for i in range(j, size):
+                start[unit, 0, i] += root[i, j] * noise
+        for t in range(periods):
+            for i in range(size):
+                push[unit, t, i] = _at(system.push, unit, t)[i]
+            for k in range(system.selection.shape[3]):
+                shock = np.sqrt(_at(system.shock_variance, unit, t)[k]) * rng.standard_normal()
+                for i in range(size):
+                    push[unit, t, i] += _at(system.selection, unit, t)[i, k] * shock
+            for s in range(series):
+                values[unit, t, s, 0] += (
+                    np.sqrt(_at(system.noise_variance, unit, t)[s]) * rng.standard_normal()
+                )
+    return start, push, values
 
 
 @inlined
-def _place(array: np.ndarray, block: int, t: int) -> tuple[int, int]:
-    return min(block, array.shape[0] - 1), min(t, array.shape[1] - 1)
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            write(target, (i, j), read(source, (i, j)))
 
 
 @kernel
-def _gains(system: System, links: np.ndarray, seen: np.ndarray) -> _Gains:
-    first, transition, selection, shock_variance, _, design, noise_variance, _, start = system
-    (blocks, periods, series, _), size = seen.shape, transition.shape[2]
-    spreads = lanes.empty((blocks, periods + 1, size, size, WIDTH))
-    gains, precisions = lanes.empty((blocks, periods, series, size, WIDTH)), np.empty(seen.shape)
-    spread, moved, pull = (
-        lanes.empty((size, size, WIDTH)),
-        lanes.empty((size, size, WIDTH)),
-        lanes.empty((size, WIDTH)),
-    )
-    log_determinants = lanes.empty((blocks, WIDTH))
+def _start(system: System, unit: int, moments: np.ndarray) -> None:
+    """Put the moments of a unit's start in its lane. Regressors start from zero."""
+    size, lane = moments.shape[1], unit % WIDTH
+    for j in range(size):
+        for i in range(len(moments) - 1):
+            moments[i, j, lane] = _at(system.start_covariance, unit, 0)[i, j] if i < size else 0.0
+        moments[-1, j, lane] = _at(system.start_mean, unit, 0)[j]
+
+
+@kernel
+def _forward(system: System, seen: np.ndarray, columns: np.ndarray) -> Filtered:
+    """Filter (unit, period, series, column) regressors, and the values in the last column."""
+    transition, design, push = packed(system.transition), packed(system.design), packed(system.push)
+    shock_variance, noise_variance = packed(system.shock_variance), packed(system.noise_variance)
+    directions = packed(system.selection.transpose(0, 1, 3, 2).copy())
+    known, values, links = packed(seen), packed(columns), _links(system.transition)
+    (blocks, periods, series, width, _), size = values.shape, transition.shape[2]
+    moments, work = lanes.zeros((size + width, size, WIDTH)), lanes.empty((size, size + width, WIDTH))
+    predicted = lanes.zeros((blocks, periods + 1, size + width, size, WIDTH))
+    gains, innovations = lanes.empty((blocks, periods, series, size, WIDTH)), lanes.empty(values.shape)
+    precisions, log_likelihoods = lanes.empty(known.shape), lanes.empty((blocks, WIDTH))
     for block in range(blocks):
-        logs, latest = filled(0), first[block].max()
+        deviance = filled(0)
         for t in range(periods):
-            for lane in range(WIDTH if t <= latest else 0):
-                for i in range(size if t <= first[block, lane] else 0):
-                    for j in range(size):
-                        spread[i, j, lane] = start[min(block, len(start) - 1), 0, i, j, lane]
-                        spreads[block, t, i, j, lane] = spread[i, j, lane]
-            b, u = _place(transition, block, t)
-            moved[:] = 0
-            for link in range(len(links)):
-                i, k = links[link, 0], links[link, 1]
-                for j in range(size):
-                    write(
-                        moved,
-                        (i, j),
-                        read(moved, (i, j)) + read(transition, (b, u, i, k)) * read(spread, (k, j)),
-                    )
-            spread[:] = 0
-            for link in range(len(links)):
-                j, k = links[link, 0], links[link, 1]
-                for i in range(j, size):
-                    write(
-                        spread,
-                        (i, j),
-                        read(spread, (i, j)) + read(transition, (b, u, j, k)) * read(moved, (i, k)),
-                    )
-            (b, u), (c, v) = _place(selection, block, t), _place(shock_variance, block, t)
-            for i in range(size):
-                for j in range(i + 1):
-                    own = read(spread, (i, j))
-                    for k in range(selection.shape[3]):
-                        both = read(selection, (b, u, i, k)) * read(selection, (b, u, j, k))
-                        own += both * read(shock_variance, (c, v, k))
-                    write(spread, (i, j), own)
-                    write(spread, (j, i), own)
-                    write(spreads, (block, t + 1, i, j), own)
-                    write(spreads, (block, t + 1, j, i), own)
-            (b, u), (c, v) = _place(design, block, t), _place(noise_variance, block, t)
+            for unit in range(block * WIDTH, min(len(seen), (block + 1) * WIDTH)):
+                if t <= system.first[unit]:
+                    _start(system, unit, moments)
+                    _start(system, unit, predicted[block, t])
+            shocks = _at(directions, block, t), _at(shock_variance, block, t)
+            predict(
+                moments, _at(transition, block, t), links, _at(push, block, t), shocks[0], shocks[1], work
+            )
+            _copy(moments, predicted[block, t + 1])
             for s in range(series):
-                total, known = read(noise_variance, (c, v, s)), read(seen, (block, t, s))
-                for i in range(size):
-                    own = filled(0)
-                    for j in range(size):
-                        own += read(spread, (i, j)) * read(design, (b, u, s, j))
-                    write(pull, i, own)
-                    total += own * read(design, (b, u, s, i))
-                total = known * total + (1 - known)
-                logs, precision = logs + lanes.log(total), known / total
-                write(precisions, (block, t, s), precision)
-                for i in range(size):
-                    gain = read(pull, i) * precision
-                    write(gains, (block, t, s, i), gain)
-                    for j in range(i + 1):
-                        own = read(spread, (i, j)) - gain * read(pull, j)
-                        write(spread, (i, j), own)
-                        write(spread, (j, i), own)
-        write(log_determinants, block, logs)
-    return _Gains(spreads, gains, precisions, log_determinants)
+                cell, noise = (block, t, s), read(_at(noise_variance, block, t), s)
+                weights, present = _at(design, block, t)[s], read(known, cell)
+                variance = update(
+                    moments, weights, noise, present, values[cell], gains[cell], innovations[cell], work
+                )
+                precision, innovation = present / variance, read(innovations[cell], width - 1)
+                write(precisions, cell, precision)
+                deviance += (
+                    lanes.log(variance) + present * np.log(2 * np.pi) + precision * innovation * innovation
+                )
+        write(log_likelihoods, block, -0.5 * deviance)
+    return Filtered(transition, links, design, predicted, gains, precisions, innovations, log_likelihoods)
 
 
 @kernel
-def _forward(
-    system: System, links: np.ndarray, given: _Gains, values: np.ndarray, shocks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each slot's state given the earlier periods, and the innovations. ``shocks`` may be empty."""
-    first, transition, selection, _, push, design, _, start, _ = system
-    (blocks, periods, series, _), size, gains = values.shape, transition.shape[2], given.gains
-    states, innovations = lanes.empty((blocks, periods + 1, size, WIDTH)), np.empty(values.shape)
-    state = lanes.empty((size, WIDTH))
-    for block in range(blocks):
-        latest = first[block].max()
-        for t in range(periods):
-            for lane in range(WIDTH if t <= latest else 0):
-                for i in range(size if t <= first[block, lane] else 0):
-                    state[i, lane] = states[block, t, i, lane] = start[min(block, len(start) - 1), 0, i, lane]
-            (b, u), (c, v) = _place(push, block, t), _place(selection, block, t)
-            for i in range(size):
-                own = read(push, (b, u, i))
-                for k in range(shocks.shape[2]):
-                    own += read(selection, (c, v, i, k)) * read(shocks, (block, t, k))
-                write(states, (block, t + 1, i), own)
-            b, u = _place(transition, block, t)
-            for link in range(len(links)):
-                i, k = links[link, 0], links[link, 1]
-                own = read(states, (block, t + 1, i)) + read(transition, (b, u, i, k)) * read(state, k)
-                write(states, (block, t + 1, i), own)
-            for i in range(size):
-                write(state, i, read(states, (block, t + 1, i)))
-            b, u = _place(design, block, t)
-            for s in range(series):
-                error = read(values, (block, t, s))
-                for i in range(size):
-                    error -= read(design, (b, u, s, i)) * read(state, i)
-                write(innovations, (block, t, s), error)
-                for i in range(size):
-                    write(state, i, read(state, i) + read(gains, (block, t, s, i)) * error)
-    return states, innovations
+def _links(transition: np.ndarray) -> np.ndarray:
+    """The elements that are ever other than zero. Most transitions only shift lags along."""
+    size, flat = transition.shape[2], transition.reshape((-1, transition.shape[2] ** 2))
+    links, count = np.empty((size * size, 2), np.int64), 0
+    for element in range(size * size):
+        if flat[:, element].any():
+            links[count, 0], links[count, 1] = divmod(element, size)
+            count += 1
+    return links[:count].T.copy()
 
 
 @kernel
-def _smooth(
-    system: System, links: np.ndarray, given: _Gains, innovations: np.ndarray, states: np.ndarray
-) -> None:
-    """Add to `_forward`'s states what their own and the later periods say."""
-    transition, design, (spreads, gains, precisions, _) = system.transition, system.design, given
-    (blocks, periods, series, _), size = innovations.shape, transition.shape[2]
-    pull, later = lanes.empty((size, WIDTH)), lanes.empty((size, WIDTH))
+def observe_period(filtered: Filtered, block: int, t: int, evidence: np.ndarray, work: np.ndarray) -> None:
+    """Add a period's values to the evidence of a backward pass."""
+    for s in range(filtered.gains.shape[2] - 1, -1, -1):
+        precision = read(filtered.precisions, (block, t, s))
+        innovation = read(filtered.innovations, (block, t, s, 0))
+        observe(
+            evidence,
+            _at(filtered.design, block, t)[s],
+            filtered.gains[block, t, s],
+            precision,
+            innovation,
+            work,
+        )
+
+
+@kernel
+def _smoothed(filtered: Filtered) -> np.ndarray:
+    """Each slot's mean given all values, which is its predicted mean plus its covariance times the score."""
+    blocks, slots, _, size, _ = filtered.predicted.shape
+    states, work = lanes.empty((blocks, slots, size, WIDTH)), lanes.empty((size, 1, WIDTH))
     for block in range(blocks):
-        pull[:] = 0
-        for t in range(periods - 1, -2, -1):
-            b, u = _place(design, block, t)
-            for s in range(series - 1 if t >= 0 else -1, -1, -1):
-                news = read(innovations, (block, t, s)) * read(precisions, (block, t, s))
-                for i in range(size):
-                    news -= read(gains, (block, t, s, i)) * read(pull, i)
-                for i in range(size):
-                    write(pull, i, read(pull, i) + read(design, (b, u, s, i)) * news)
+        score = lanes.zeros((1, size, WIDTH))
+        for slot in range(slots - 1, -1, -1):
+            if slot:
+                observe_period(filtered, block, slot - 1, score, work)
+            moments = filtered.predicted[block, slot]
             for i in range(size):
-                own = read(states, (block, t + 1, i))
-                for j in range(size):
-                    own += read(spreads, (block, t + 1, i, j)) * read(pull, j)
-                write(states, (block, t + 1, i), own)
-                write(later, i, read(pull, i))
-            pull[:] = 0
-            b, u = _place(transition, block, max(t, 0))
-            for link in range(len(links)):
-                i, k = links[link, 0], links[link, 1]
-                write(pull, k, read(pull, k) + read(transition, (b, u, i, k)) * read(later, i))
+                write(states, (block, slot, i), read(moments, (size, i)) + dot(score[0], moments[i]))
+            if slot:
+                transform(score, _at(filtered.transition, block, slot - 1), filtered.links, True, work)
+    return states

@@ -25,7 +25,7 @@ def response(window: np.ndarray) -> np.ndarray:
 
 
 def added_growth(gap: np.ndarray, first: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """A unit's gap counts from its period ``first``."""
+    """What the gap adds to the values. A unit's gap counts from its period ``first``."""
     return moving_sums(gap * started(first, gap.shape[-1]), response(window))
 
 
@@ -35,14 +35,14 @@ def known_sd(given: SimpleNamespace) -> np.ndarray:
 
 
 def shocks(given: SimpleNamespace) -> np.ndarray:
-    """Of an evaluated `Transitory`, less their common mean."""
+    """The shocks of an evaluated `Transitory`, less their common mean."""
     active = started(given.first, given.value.shape[1])
     carried = np.pad(given.decay * given.value * active, ((0, 0), (1, 0)))[:, :-1]
     return given.value - carried - active * given.outbreak * given.common_shock
 
 
 def log_weights(given: SimpleNamespace) -> np.ndarray:
-    """(size, unit, period): the joint log density of each cell's shock and of the size of its own part."""
+    """The joint log density of each cell's shock and of the size of its own part, as (size, unit, period)."""
     active = started(given.first, given.value.shape[1])
     own = np.where(active, given.own_sd.T[..., None], given.own_sd[:, :1])
     variance = own**2 + active * known_sd(given) ** 2
@@ -55,7 +55,7 @@ def log_density(given: SimpleNamespace) -> float:
 
 
 def draw_sizes(given: SimpleNamespace, rng: np.random.Generator) -> np.ndarray:
-    """The size of each shock's own part, given the shock."""
+    """Draw the size of each shock's own part, given the shock."""
     logs = log_weights(given)
     totals = np.exp(logs - logs.max(axis=0)).cumsum(axis=0)
     return (totals[:-1] < totals[-1] * rng.random(logs.shape[1:])).sum(axis=0)

@@ -47,6 +47,7 @@ class Network(NamedTuple):
 
 @kernel
 def network_of(chain: Chain, panel: Panel, pool: Pool) -> Network:
+    """Insert each path's cells into two prefix trees, one of its unit's nodes and one of all units' gains."""
     (starts, row, table), (_, period, outcome, afresh) = chain, panel
     (_, lasts, clusters), longest, periods = table.shape, np.diff(starts).max(), period.max() + 1
     node_starts, nodes = np.zeros(starts.size, np.int64), np.empty((pool.spells.size, 4), np.uint32)
@@ -55,18 +56,12 @@ def network_of(chain: Chain, panel: Panel, pool: Pool) -> Network:
     next_gain, first_gain = np.zeros((1, periods), np.int32), np.zeros((clusters, periods), np.int32)
     most = np.diff(pool.path_starts).max() * longest + 1
     next_node, first_node = np.empty((most, longest), np.int32), np.empty((clusters, longest), np.int32)
-    last_gain, last_node, last_term = (
-        np.zeros(most, np.int32),
-        np.empty(clusters, np.int32),
-        np.empty(clusters, np.int64),
-    )
+    last_gain, last_node = np.zeros(most, np.int32), np.empty(clusters, np.int32)
+    last_term = np.empty(clusters, np.int64)
     for unit in range(starts.size - 1):
         first, length, base, count = starts[unit], starts[unit + 1] - starts[unit], node_starts[unit], 0
-        nodes, gains, next_gain = (
-            roomy(nodes, base, most),
-            roomy(gains, known, most),
-            roomy(next_gain, known, most),
-        )
+        nodes = roomy(nodes, base, most)
+        gains, next_gain = roomy(gains, known, most), roomy(next_gain, known, most)
         first_node[:] = 0
         for path in range(pool.path_starts[unit], pool.path_starts[unit + 1]):
             last, stop = lasts - 1, pool.spell_starts[path + 1]
@@ -118,7 +113,7 @@ def network_of(chain: Chain, panel: Panel, pool: Pool) -> Network:
 
 @kernel
 def _gains(gains: np.ndarray, laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their numbers, and the state's covariance after each."""
+    """Run the covariance recursion. Return the columns of each gain, and the state's covariance after it."""
     numbers, after = np.zeros((len(gains), 8)), np.zeros((len(gains), 5))
     numbers[0, F_AA] = numbers[0, F_BB] = 1.0
     for gain in range(1, len(gains)):
@@ -139,7 +134,7 @@ def _gains(gains: np.ndarray, laws: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def _law_gradient(
     gains: np.ndarray, numbers: np.ndarray, after: np.ndarray, pulls: np.ndarray, laws: np.ndarray
 ) -> np.ndarray:
-    """`_gains` backwards, from the gradient in their numbers."""
+    """Differentiate `_gains` in reverse mode, given the gradient in its result."""
     found, later = np.zeros(laws.shape), np.zeros((len(gains), 3))
     for gain in range(len(gains) - 1, 0, -1):
         before, k, t = gains[gain, 0], gains[gain, 1], gains[gain, 2]
@@ -148,10 +143,8 @@ def _law_gradient(
         on_a, on_b = pulls[gain, _GAIN_A] * precision, pulls[gain, _GAIN_B] * precision
         variance = (pulls[gain, _LOG_VARIANCE] - pulls[gain, _PRECISION] * precision) * precision
         variance += gain_a * (aa * gain_a + ab * gain_b - on_a) + gain_b * (bb * gain_b - on_b)
-        aa, ab = (
-            aa * (1 - 2 * gain_a) - ab * gain_b + on_a + variance,
-            ab * (1 - gain_a) - 2 * bb * gain_b + on_b,
-        )
+        aa = aa * (1 - 2 * gain_a) - ab * gain_b + on_a + variance
+        ab = ab * (1 - gain_a) - 2 * bb * gain_b + on_b
         found[t, k, NOISE] += variance
         found[t, k, MEAN] += pulls[gain, _MEAN]
         if not before:
@@ -200,16 +193,12 @@ def sum_pool(
             ahead[node, 0] = a + numbers[gain, _GAIN_A] * error
             ahead[node, 1] = numbers[gain, F_BB] * ahead[parent, 1] + numbers[gain, _GAIN_B] * error
             misfit = error * error * numbers[gain, _PRECISION] + numbers[gain, _LOG_VARIANCE]
-            ahead[node, 2], ahead[node, 3] = (
-                ahead[parent, 2] + (log_moves[own[at, _MOVE]] - 0.5 * misfit),
-                error,
-            )
+            ahead[node, 2] = ahead[parent, 2] + (log_moves[own[at, _MOVE]] - 0.5 * misfit)
+            ahead[node, 3] = error
             back[node, 0] = back[node, 1] = back[node, 2] = 0.0
-        paths, most, total = (
-            range(np.uint64(path_starts[unit]), np.uint64(path_starts[unit + 1])),
-            -np.inf,
-            0.0,
-        )
+        paths = range(np.uint64(path_starts[unit]), np.uint64(path_starts[unit + 1]))
+        most = -np.inf
+        total = 0.0
         for path in paths:
             weight = -log_chances[path]
             for at in range(np.uint64(spell_starts[path]), np.uint64(spell_starts[path + np.uint64(1)])):

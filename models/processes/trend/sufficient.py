@@ -130,7 +130,7 @@ def cluster_logps(groups: Groups, parameters: np.ndarray, path: np.ndarray) -> n
         state, since = (0.0, 0.0, 0.0, 0.0, 0.0), -1
         squares, log_determinant, product = 0.0, 0.0, 1.0
         for i in range(length):
-            t = np.int64(periods[period_starts[g] + i])
+            t = int(periods[period_starts[g] + i])
             mean = law(laws, t, k, MEAN) + path[t, k]
             for j in range(row.size):
                 row[j] = values[np.uint64(at + (i + 1) * row.size + j)] - mean * values[np.uint64(at + j)]

@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from scipy.signal import lfilter
 
 from models.processes.base import NamedRV, fixed, floats
+from models.processes.volatility.moves import log_prior
 
 
 class LogVolatilityRV(NamedRV):
@@ -21,16 +22,9 @@ class LogVolatilityRV(NamedRV):
 
     @staticmethod
     def log_likelihood(given: SimpleNamespace) -> np.ndarray:
-        paths, kept = np.atleast_2d(given.value), 1 - given.persistence**2
-        squares = kept * paths[:, 0] ** 2 + ((paths[:, 1:] - given.persistence * paths[:, :-1]) ** 2).sum(
-            axis=1
-        )
-        return (
-            np.sum(
-                np.log(kept) - squares / given.variance - paths.shape[1] * np.log(2 * np.pi * given.variance)
-            )
-            / 2
-        )
+        law = np.array([given.persistence, given.variance], float)
+        total = sum(log_prior(path, law) for path in np.array(given.value, ndmin=2, order="C"))
+        return np.array(total - given.value.size * np.log(2 * np.pi) / 2)
 
     @staticmethod
     def draw(rng: np.random.Generator, given: SimpleNamespace) -> np.ndarray:
@@ -46,9 +40,8 @@ class LogVolatility(pm.Continuous):
 
     @classmethod
     def dist(cls, persistence: Any, variance: Any, periods: int, **kwargs: Any) -> Tensor:
-        return super().dist(
-            [floats(persistence), floats(variance), fixed(np.arange(periods), "int32")], **kwargs
-        )
+        period = fixed(np.arange(periods), "int32")
+        return super().dist([floats(persistence), floats(variance), period], **kwargs)
 
     def support_point(
         rv: Tensor, size: Tensor, persistence: Tensor, variance: Tensor, period: Tensor
@@ -57,9 +50,8 @@ class LogVolatility(pm.Continuous):
 
     def logp(value: Tensor, persistence: Tensor, variance: Tensor, period: Tensor) -> Tensor:
         kept = 1 - persistence**2
-        squares = kept * value[..., 0] ** 2 + ((value[..., 1:] - persistence * value[..., :-1]) ** 2).sum(
-            axis=-1
-        )
+        shocks = value[..., 1:] - persistence * value[..., :-1]
+        squares = kept * value[..., 0] ** 2 + (shocks**2).sum(axis=-1)
         density = 0.5 * (pt.log(kept) - squares / variance - period.shape[-1] * pt.log(2 * np.pi * variance))
         return check_parameters(
             density.sum(), kept > 0, variance > 0, msg="|persistence| < 1 and variance > 0"

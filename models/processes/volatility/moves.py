@@ -1,11 +1,10 @@
-"""Metropolis moves for the path of a log variance that follows a stationary autoregression, and for its law."""
+"""Metropolis moves of a volatility's path given its law."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from models.mcmc.metropolis import Walk, accept, propose
-from models.mcmc.scalar_priors import from_walk, to_walk
+from models.mcmc.metropolis import Walk, metropolis
 from models.numerics.jit import inlined, kernel
 
 PERSISTENCE, VARIANCE = range(2)
@@ -25,204 +24,137 @@ class Errors(NamedTuple):
 
 
 @kernel
-def innovations(path: np.ndarray, persistence: float) -> np.ndarray:
-    """What is independent with one variance under the prior."""
-    found = np.empty(path.size)
-    found[0] = np.sqrt(1 - persistence**2) * path[0]
-    for t in range(1, path.size):
-        found[t] = path[t] - persistence * path[t - 1]
-    return found
-
-
-@inlined
-def _term(errors: Errors, t: int, log: float) -> float:
-    rate = errors.squares[t] * np.exp(-log) / 2
-    if errors.shapes.size:
-        rate = (errors.shapes[t] + errors.counts[t] / 2) * np.log(errors.scales[t] + rate)
-    return -errors.counts[t] * log / 2 - rate
-
-
-@kernel
-def move_path(path: np.ndarray, errors: Errors, law: np.ndarray, rng: np.random.Generator) -> None:
-    """Tents of every width are added in turn, so that slow swings mix as fast as single periods."""
-    persistence, variance = law[PERSISTENCE], law[VARIANCE]
-    tent, terms, proposed, width = np.zeros(path.size + 1), np.empty(path.size), np.empty(path.size), 1
-    for t in range(path.size):
-        terms[t] = _term(errors, t, path[t])
-    while width < 2 * path.size:
-        for centre in range(-int(rng.random() * width), path.size + width - 1, width):
-            low, high = max(centre - width + 1, 0), min(centre + width, path.size)
-            slope, curvature, information = 0.0, 0.0, 0.0
-            for t in range(low, min(high + 1, path.size)):
-                tent[t] = 1 - abs(t - centre) / width
-                if t == 0:
-                    now, added = np.sqrt(1 - persistence**2) * path[0], np.sqrt(1 - persistence**2) * tent[0]
-                else:
-                    now = path[t] - persistence * path[t - 1]
-                    added = tent[t] - (persistence * tent[t - 1] if t > low else 0.0)
-                slope += now * added / variance
-                curvature += added * added / variance
-                known = errors.counts[t] / 2
-                information += tent[t] ** 2 * (min(known, errors.shapes[t]) if errors.shapes.size else known)
-            height = 2.4 * rng.standard_normal() / np.sqrt(curvature + information)
-            gain = -height * (slope + height * curvature / 2)
-            for t in range(low, high):
-                proposed[t] = _term(errors, t, path[t] + height * tent[t])
-                gain += proposed[t] - terms[t]
-            if gain > -rng.standard_exponential():
-                for t in range(low, high):
-                    path[t], terms[t] = path[t] + height * tent[t], proposed[t]
-        width *= 2
-
-
-@kernel
-def log_density(path: np.ndarray, law: np.ndarray) -> float:
-    """Up to a constant."""
-    squares = 0.0
-    for shock in innovations(path, law[PERSISTENCE]):
-        squares += shock * shock
-    return (
-        np.log(1 - law[PERSISTENCE] ** 2) - squares / law[VARIANCE] - path.size * np.log(law[VARIANCE])
-    ) / 2
-
-
-@kernel
 def of_row(errors: Errors, row: int, periods: int) -> Errors:
-    """Of several paths' errors, laid end to end."""
+    """One path's errors, from those of several laid end to end."""
     own = slice(row * periods, (row + 1) * periods)
     return Errors(errors.counts[own], errors.squares[own], errors.shapes[own], errors.scales[own])
 
 
 @inlined
-def _factorise(law: np.ndarray, information: np.ndarray, linear: np.ndarray, root: np.ndarray) -> None:
-    """For the path's normal conditional under a log likelihood ``linear @ path - information @ path**2 / 2``.
-
-    The rows of ``root`` become the diagonal and subdiagonal of its precision's Cholesky factor, and the whitened mean.
-    """
-    persistence, precision, last = law[PERSISTENCE], 1 / law[VARIANCE], information.size - 1
-    below, whitened = 0.0, 0.0
-    for t in range(last + 1):
-        prior = precision * (1 + persistence**2 * ((t > 0) + (t < last) - 1))
-        root[0, t] = np.sqrt(prior + information[t] - below**2)
-        root[2, t] = whitened = (linear[t] - below * whitened) / root[0, t]
-        root[1, t] = below = -persistence * precision / root[0, t]
+def log_likelihood(errors: Errors, t: int, log_variance: float) -> float:
+    rate = errors.squares[t] * np.exp(-log_variance) / 2
+    if errors.shapes.size:
+        rate = (errors.shapes[t] + errors.counts[t] / 2) * np.log(errors.scales[t] + rate)
+    return -errors.counts[t] * log_variance / 2 - rate
 
 
 @inlined
-def _colour(root: np.ndarray, noise: np.ndarray, path: np.ndarray) -> None:
-    later = 0.0
-    for t in range(path.size - 1, -1, -1):
-        path[t] = later = (root[2, t] + noise[t] - root[1, t] * later) / root[0, t]
+def _squared_shock(t: int, value: float, before: float, persistence: float) -> float:
+    return (value - persistence * before) ** 2 if t else (1 - persistence**2) * value**2
 
 
 @kernel
-def _expansion(errors: Errors, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The log likelihood to second order about a smooth estimate of the paths, which depends on the errors alone."""
-    periods = errors.counts.size // rows
-    information, linear, path = np.empty((rows, periods)), np.empty((rows, periods)), np.empty(periods)
-    root, still, usual = np.empty((3, periods)), np.zeros(periods), np.array([0.9, 0.1])
-    for row in range(rows):
-        own = of_row(errors, row, periods)
-        path[:] = 0.0
-        for _ in range(3):
-            for t in range(periods):
-                half, rate = own.counts[t] / 2, own.squares[t] * np.exp(-path[t]) / 2
-                expected = half
-                if own.shapes.size:
-                    expected *= own.shapes[t] / (own.shapes[t] + half + 1)
-                    rate *= (own.shapes[t] + half) / (own.scales[t] + rate)
-                information[row, t], linear[row, t] = expected, rate - half + expected * path[t]
-            _factorise(usual, information[row], linear[row], root)
-            _colour(root, still, path)
-            path[:] = path.clip(-10, 10)
-    return information, linear
+def squared_shocks(path: np.ndarray, persistence: float) -> float:
+    total = 0.0
+    for t in range(path.size):
+        total += _squared_shock(t, path[t], path[t - 1], persistence)
+    return total
 
 
 @kernel
-def _law_density(
-    paths: np.ndarray,
+def log_prior(path: np.ndarray, law: np.ndarray) -> float:
+    """The path's log density under its law, up to a constant."""
+    log_determinant = path.size * np.log(law[VARIANCE]) - np.log(1 - law[PERSISTENCE] ** 2)
+    return -(log_determinant + squared_shocks(path, law[PERSISTENCE]) / law[VARIANCE]) / 2
+
+
+@kernel
+def _untuned_walk(precisions: np.ndarray) -> Walk:
+    """A walk for blocks of one number each, whose conditionals have about these precisions."""
+    count = precisions.size
+    return Walk(
+        (2.2 / np.sqrt(precisions)).reshape((count, 1, 1)), np.zeros(count), np.empty((count, 1)), False
+    )
+
+
+@inlined
+def _tent(t: int, centre: int, width: int) -> float:
+    return 1 - abs(t - centre) / width
+
+
+@kernel
+def _tent_density(
+    path: np.ndarray,
     errors: Errors,
     law: np.ndarray,
-    free: np.ndarray,
-    priors: np.ndarray,
-    position: np.ndarray,
-    expansion: tuple[np.ndarray, np.ndarray],
-    noise: np.ndarray,
+    centres: np.ndarray,
+    width: int,
+    terms: np.ndarray,
+    heights: np.ndarray,
 ) -> np.ndarray:
-    """Set the law, and the paths that it gives to their whitened ``noise``."""
-    values, density = from_walk(position, priors)
-    for at in range(free.size):
-        law[free[at]] = values[0, at]
-    periods = paths.shape[1]
-    root = np.empty((3, periods))
-    for row, path in enumerate(paths):
-        _factorise(law, expansion[0][row], expansion[1][row], root)
-        _colour(root, noise[row], path)
-        density[0] += log_density(path, law)
-        for t in range(periods):
-            density[0] += _term(errors, row * periods + t, path[t]) - np.log(root[0, t])
+    """Row 0 of ``terms`` has each period's log likelihood at the path. Row 1 gets those with the tents added."""
+    density = np.zeros(centres.size)
+    for tent, centre in enumerate(centres):
+        low, height = max(centre - width + 1, 0), heights[tent, 0]
+        before = path[low - 1]
+        for t in range(low, min(centre + width + 1, path.size)):
+            value = path[t] + height * _tent(t, centre, width)
+            terms[1, t] = terms[0, t] if value == path[t] else log_likelihood(errors, t, value)
+            density[tent] += terms[1, t] - _squared_shock(t, value, before, law[PERSISTENCE]) / (
+                2 * law[VARIANCE]
+            )
+            before = value
     return density
 
 
 @kernel
-def move_law(
-    paths: np.ndarray,
+def _move_tents(
+    path: np.ndarray,
     errors: Errors,
     law: np.ndarray,
-    free: np.ndarray,
-    priors: np.ndarray,
-    walk: Walk,
+    centres: np.ndarray,
+    width: int,
+    terms: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Its ``free`` elements, together with the (row, period) paths.
-
-    The paths are whitened by a normal approximation to their conditional, and follow the law with that noise held.
-    This comes close to integrating them out, whether the data say much of them or little.
-    """
-    expansion, noise, root = (
-        _expansion(errors, len(paths)),
-        np.empty(paths.shape),
-        np.empty((3, paths.shape[1])),
+    """The tents do not overlap, so each is accepted by itself."""
+    precisions = np.full(centres.size, 2 * abs(law[PERSISTENCE]) / (width * law[VARIANCE]))
+    for tent, centre in enumerate(centres):
+        for t in range(max(centre - width + 1, 0), min(centre + width, path.size)):
+            information = min(errors.counts[t] / 2, errors.shapes[t] if errors.shapes.size else np.inf)
+            information += (1 - law[PERSISTENCE]) ** 2 / law[VARIANCE]
+            precisions[tent] += _tent(t, centre, width) ** 2 * information
+    heights = np.zeros((centres.size, 1))
+    metropolis(
+        _tent_density, (path, errors, law, centres, width, terms), heights, _untuned_walk(precisions), 1, rng
     )
-    for row, path in enumerate(paths):
-        _factorise(law, expansion[0][row], expansion[1][row], root)
-        noise[row] = root[0] * path - root[2]
-        noise[row, :-1] += root[1, :-1] * path[1:]
-    position = to_walk(law[free].reshape((1, -1)), priors)
-    density = _law_density(paths, errors, law, free, priors, position, expansion, noise)
-    for _ in range(6):
-        proposal = propose(walk, position, rng)
-        proposed = _law_density(paths, errors, law, free, priors, proposal, expansion, noise)
-        accept(walk, position, density, proposal, proposed, rng)
-    _law_density(paths, errors, law, free, priors, position, expansion, noise)
+    for tent, centre in enumerate(centres):
+        if heights[tent, 0]:
+            for t in range(max(centre - width + 1, 0), min(centre + width, path.size)):
+                path[t] += heights[tent, 0] * _tent(t, centre, width)
+                terms[0, t] = terms[1, t]
 
 
 @kernel
-def trade_level(
-    path: np.ndarray,
-    law: np.ndarray,
-    variances: np.ndarray,
-    shapes: np.ndarray,
-    scales: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """Raise the path and lower every inverse gamma variance alike: only the priors can tell."""
-    now, added = innovations(path, law[PERSISTENCE]), innovations(np.ones(path.size), law[PERSISTENCE])
-    slope, curvature, shape, rate, rise = 0.0, 0.0, 0.0, 0.0, 0.0
+def move_path(path: np.ndarray, errors: Errors, law: np.ndarray, rng: np.random.Generator) -> None:
+    """Multigrid Monte Carlo (Goodman and Sokal, 1989). Tents of every width let slow swings mix as fast as single periods."""
+    terms, width = np.empty((2, path.size)), 1
     for t in range(path.size):
-        slope, curvature = (
-            slope + now[t] * added[t] / law[VARIANCE],
-            curvature + added[t] ** 2 / law[VARIANCE],
-        )
-    for unit in range(variances.size):
-        shape, rate = shape + shapes[unit], rate + scales[unit] / variances[unit]
-    density = -rate
-    for _ in range(4):
-        tried = rise + 2.4 * rng.standard_normal() / np.sqrt(curvature + shape)
-        proposed = tried * (shape - slope - tried * curvature / 2) - rate * np.exp(tried)
-        if proposed - density > -rng.standard_exponential():
-            rise, density = tried, proposed
-    for t in range(path.size):
-        path[t] += rise
-    for unit in range(variances.size):
-        variances[unit] *= np.exp(-rise)
+        terms[0, t] = log_likelihood(errors, t, path[t])
+    while width < 2 * path.size:
+        first = -int(rng.random() * width)
+        for start in (first, first + width):
+            centres = np.arange(start, path.size + width - 1, 2 * width)
+            _move_tents(path, errors, law, centres, width, terms, rng)
+        width *= 2
+
+
+@kernel
+def _level_density(
+    path: np.ndarray, law: np.ndarray, shape: float, rate: float, rise: np.ndarray
+) -> np.ndarray:
+    return np.full(1, log_prior(path + rise[0, 0], law) + shape * rise[0, 0] - rate * np.exp(rise[0, 0]))
+
+
+@kernel
+def move_level(
+    path: np.ndarray, law: np.ndarray, shape: float, rate: float, rng: np.random.Generator
+) -> float:
+    """How much to raise the path while inverse gamma variances fall alike, given the sums of their shapes and rates.
+
+    The likelihood knows only the product, so neither moves far given the other.
+    """
+    precision = squared_shocks(np.ones(path.size), law[PERSISTENCE]) / law[VARIANCE] + shape
+    rise = np.zeros((1, 1))
+    metropolis(_level_density, (path, law, shape, rate), rise, _untuned_walk(np.full(1, precision)), 4, rng)
+    return rise[0, 0]

@@ -4,13 +4,12 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from tests.models.households.test_steps import one_node
+from tests.models.households.test_steps import one_node, skip
 from tests.support.importance import assert_exact, importance, step_of
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("moves", [("trend",), ("trend", "trade")])
-def test_a_trend_of_shares_given_its_surface(moves):
+def test_a_trend_of_shares_given_its_surface(monkeypatch):
     with pm.Model() as model:
         one_node(
             [[1, 1]],
@@ -28,16 +27,17 @@ def test_a_trend_of_shares_given_its_surface(moves):
         {"log_odds": np.random.default_rng(0).normal(0, 0.6, (1, 2, 2, 3))},
         step_of(model, "log_odds"),
     )
-    step.moves, step.update = moves, lambda point, update=step.update: update(point | held)
+    skip(monkeypatch, "_move_parts", "move_sexes")
+    step.update = lambda point, update=step.update: update(point | held)
     assert_exact(model, step, importance(model, held))
 
 
-def test_the_sd_of_cohorts_given_their_effects():
+def test_the_sd_of_cohorts_moves_with_their_effects(monkeypatch):
     with pm.Model() as model:
         sd = pm.LogNormal("sd", -1, 0.5, shape=(1, 2))
-        cohort = pm.Normal("cohort", 0.1, sd[..., None], shape=(1, 2, 3))
-        one_node([[1, 1]], [[0, 0, 0]], 1, 2, cohort=cohort, basis=np.zeros((1, 2, 3)))
-    held = {"cohort": np.linspace(-0.2, 1, 6).reshape(1, 2, 3), "log_odds": np.zeros((1, 2, 1, 2))}
-    step = step_of(model, "log_odds")
-    step.moves, step.update = ("cohort sd",), lambda point, update=step.update: update(point | held)
-    assert_exact(model, step, importance(model, held, count=2000))
+        cohort = pm.Normal("cohort", 0.1, sd[..., None], shape=(1, 2, 2))
+        basis = np.array([[[0, 0], [2.0, 0]], [[0, 0], [1, 2]]])
+        cells = [[0, 0, 0], [0, 0, 1], [1, 1, 1]]
+        one_node([[1, 2], [4, 0], [1, 3]], cells, 2, 2, cohort=cohort, basis=basis, start_sd=[0.5, 0.5])
+    skip(monkeypatch, "_move_parameters", "move_sexes")
+    assert_exact(model, step_of(model, "log_odds"), importance(model))

@@ -10,14 +10,10 @@ from scipy import special
 from inference.checks.simulator import simulating
 from inference.steps.labels import marginal
 from inference.steps.labels.ffbs import FFBS
-from inference.steps.linear import chain_link
-from inference.steps.trend import large_panels
 from inference.steps.trend.labels import TrendLabels
-from inference.steps.trend.marginal import AllPaths, AnchorFilters, PooledPaths
+from inference.steps.trend.marginal import AllPaths, Anchors, PooledPaths
 from models.distributions import LogitMarkovChain, SwitchingRegression, SwitchingTrend
 from models.graph.expression import Expression
-from models.mcmc import cluster_modes
-from models.mcmc.scalar_priors import to_walk
 from models.processes.trend import enumeration, label_moves, pools
 from tests.support.importance import assert_exact, importance, step_of
 from tests.support.moments import importance_moments
@@ -75,7 +71,7 @@ def clusters(kind, link="logit", states=2):
 def test_clusters_move_with_their_labels_integrated_out(kind, link):
     step = step_of(model := clusters(kind, link), "labels")
     assert isinstance(step, FFBS if kind == "regression" else TrendLabels)
-    assert len(step.guests.rvs) == len(model.free_RVs) - 1
+    assert len(step.joint_variables.rvs) == len(model.free_RVs) - 1
     assert_exact(model, step, importance(model), draws=2000)
 
 
@@ -83,76 +79,11 @@ def test_clusters_move_with_their_labels_integrated_out(kind, link):
 @pytest.mark.parametrize(("kind", "link"), [("cluster", "logit"), ("spell", "stick")])
 def test_clusters_move_with_their_labels_summed_over_a_small_pool(kind, link, monkeypatch):
     monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
-    monkeypatch.setattr(pools, "rate_for", lambda *_: 3.0)
+    monkeypatch.setattr(pools, "size_for", lambda *_: 3.0)
+    # The other moves of the labels are off, so that they cannot hide an error of the pool's.
     monkeypatch.setattr(label_moves, "update", lambda *_: None)
-    monkeypatch.setattr(cluster_modes, "SEARCHED", None)
     step = step_of(model := clusters(kind, link), "labels")
-    start, (read, *exact) = initial_point(model), importance(model)
-    run_step(step, start, 1, read)
-    # Tuning ends with an anchor that is far from most of so wide a posterior, and pools of three would then stick.
-    step.adaptation["clusters anchor"] = to_walk(*step.guests.read(start))[:, 0]
-    assert_marginals(run_step(step, start, 3000, read, tune=0), *exact)
-
-
-@pytest.mark.thorough
-def test_clusters_hop_between_modes_within_a_pool(monkeypatch):
-    monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
-    monkeypatch.setattr(pools, "rate_for", lambda *_: 6.0)
-    monkeypatch.setattr(label_moves, "update", lambda *_: None)
-    monkeypatch.setattr(cluster_modes, "SEARCHED", None)
-    step, hops = step_of(model := clusters("cluster"), "labels"), []
-
-    def counted(target, position, *others, hop=cluster_modes.hop):
-        hops.append((moved := hop(target, position, *others)) is not position)
-        return moved
-
-    monkeypatch.setattr(cluster_modes, "hop", counted)
-    start, (read, *exact) = initial_point(model), importance(model)
-    run_step(step, start, 1, read)
-    # Any peaks must leave the posterior as it is. These lie either side of its centre, and differ in height and width.
-    centre, curvature = to_walk(*step.guests.read(start))[:, 0], step.adaptation["clusters curvature"]
-    aside = 0.3 * np.eye(centre.size)[0]
-    step.adaptation |= {
-        "clusters peak position": np.array([centre - aside, centre + aside]),
-        "clusters peak height": np.array([0.0, 1.0]),
-        "clusters peak slope": np.zeros((2, centre.size)),
-        "clusters peak curvature": np.array([curvature, 1.3 * curvature]),
-    }
-    assert_marginals(run_step(step, start, 3000, read, tune=0), *exact)
-    assert sum(hops) > 200
-
-
-def test_certain_labels_are_seldom_summed_out():
-    step = step_of(model := clusters("regression"), "labels")
-
-    def share_of_sweeps_that_move():
-        levels = run_step(step, initial_point(model), 200, lambda each: each["level"].ravel(), tune=0)
-        return np.diff(levels, axis=0).any(axis=1).mean()
-
-    run_step(step, initial_point(model), 1, lambda each: 0, tune=cluster_modes.SEARCHED + 20)
-    step.adaptation |= {name: each[:1] for name, each in step.adaptation.items() if "peak" in name}
-    assert share_of_sweeps_that_move() > 0.5
-    step.adaptation["changing"] = np.zeros(())
-    assert 0 < share_of_sweeps_that_move() < 0.2
-
-
-@pytest.mark.thorough
-def test_a_large_panels_clusters_move_with_a_samples_metric(monkeypatch):
-    monkeypatch.setattr(enumeration, "patterns_of", lambda *_: None)
-    monkeypatch.setattr(pools, "_MOST_CELLS", 7)
-    monkeypatch.setattr(label_moves, "update", lambda *_: None)
-    # The anchor is then the start. A later draw would be far from most of so wide a posterior, and its pools would stick.
-    for name, value in {
-        "_MOST_CELLS": 5,
-        "_SHARE": 1,
-        "_RATE": 3.0,
-        "_RESTARTED": 0,
-        "_MEASURED": (1,),
-    }.items():
-        monkeypatch.setattr(large_panels, name, value)
-    step = step_of(model := clusters("cluster"), "labels")
-    assert_exact(model, step, importance(model), draws=3000)
-    assert "large root" in step.adaptation
+    assert_exact(model, step, importance(model), draws=10_000)
 
 
 @pytest.mark.thorough
@@ -163,7 +94,7 @@ def test_a_large_panels_clusters_move_with_a_samples_metric(monkeypatch):
         ("regression", "stick", False),
     ],
 )
-def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kind, link, pooled):
+def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kind, link, pooled, monkeypatch):
     step = step_of(model := clusters(kind, link), "labels")
     with simulating(model, np.random.default_rng(0)) as simulator:
         point = simulator.prior_point()
@@ -175,12 +106,14 @@ def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kin
         chain, child = step._terms.chain(point), marginal.of_regressions(step._child(point))
     else:
         chain, _, panel, _ = step._read(point)
-        child = AllPaths(step._patterns(panel, 2), step._child(point), panel, 2)
+        trend = step._child(point)
+        child = PooledPaths(trend, 2) if pooled else AllPaths(trend, 2, step._patterns(panel, 2))
+    likelihood = marginal.MarginalLikelihood(step.joint_variables, point, chain, child)
+    values = step.joint_variables.read(point)[0][:, 0]
     if pooled:
-        child = PooledPaths(step._child(point), panel, 2, AnchorFilters(), 1e30, np.random.default_rng(0))
-    likelihood, values = marginal.Marginal(step.guests, point, chain, child), step.guests.read(point)[0][:, 0]
-    if pooled:
-        child.renew([(likelihood.chain(anchor := likelihood._values(values)), anchor)], 1, True)
+        monkeypatch.setattr(pools, "size_for", lambda *_: 1e30)
+        anchor = likelihood.values_at(likelihood.position())
+        child.renew(likelihood.chain(anchor), anchor, chain.value, Anchors(), np.random.default_rng(0))
     found, gradient = likelihood(values)
     slopes = [
         (likelihood(values + step)[0] - likelihood(values - step)[0]) / 2e-6
@@ -199,8 +132,7 @@ def test_a_step_that_is_made_by_hand_changes_only_its_own_variables():
 
 
 @pytest.mark.parametrize("link", ["logit", "stick"])
-def test_the_hamiltonian_move_of_a_chains_coefficients(link, monkeypatch):
-    monkeypatch.setattr(chain_link, "_AUGMENTED_SHARE", 0)
+def test_the_hamiltonian_move_of_a_chains_coefficients(link):
     step = step_of(model := clusters("regression", link, states=3), "link")
     point = initial_point(model) | {"labels": np.array([0, 2, 2, 1, 0, 0, 1, 1])}
     step.many_cells, names = 0, ("link", "persistence")

@@ -1,15 +1,12 @@
-"""Each move of error components, alone, against importance sampling from the graph's own logp."""
+"""Each move of error components against importance sampling from the graph's own logp."""
 
 import numpy as np
 import pymc as pm
 import pytest
 
-from models.distributions import (
-    ErrorComponents,
-    InverseChiSquared,
-    RegionalScores,
-    VarianceNormal,
-)
+import inference
+from inference.steps.components import hierarchy
+from models.distributions import ErrorComponents, InverseChiSquared
 from tests.support.importance import assert_exact, importance, step_of
 
 PANEL = np.array([[0.1, 1.9, 1.7, 0.3], [np.nan, -0.8, np.nan, -0.2]])
@@ -21,8 +18,24 @@ def components(**given):
     ErrorComponents("y", seen, [0, 1], **fixed | given, observed=PANEL[seen])
 
 
-@pytest.fixture(scope="module")
-def common():
+class Sweep:
+    """All the steps of a model's plan, as one."""
+
+    def __init__(self, model):
+        self.steps = inference.gibbs_steps(model)
+
+    def stop_tuning(self):
+        for step in self.steps:
+            step.stop_tuning()
+
+    def step(self, point):
+        for step in self.steps:
+            step.rng, step.tuning_sweeps = self.rng, self.tuning_sweeps
+            point, _ = step.step(point)
+        return point, []
+
+
+def test_the_common_parameters():
     with pm.Model() as model:
         components(
             slope=pm.Normal("slope", 0.7, 0.4),
@@ -30,14 +43,7 @@ def common():
             start_variance=pm.InverseGamma("start", 3, 1),
             effect_variance=pm.Gamma("effect", 3, 6),
         )
-    return model, importance(model)
-
-
-@pytest.mark.parametrize("move", ["scalars", "leaps"])
-def test_the_common_parameters_of_error_components(common, move):
-    step = step_of(common[0], "slope")
-    step.moves = (move,)
-    assert_exact(common[0], step, common[1])
+    assert_exact(model, step_of(model, "slope"), importance(model))
 
 
 @pytest.fixture(scope="module")
@@ -53,54 +59,23 @@ def personal():
     return model, importance(model)
 
 
-@pytest.mark.parametrize("move", ["scalars", "layers"])
-def test_a_layer_moves_with_its_members_and_given_them(personal, move):
-    step = step_of(personal[0], "mean")
-    step.moves = ("people", move)
-    assert_exact(personal[0], step, personal[1])
+@pytest.mark.parametrize("without", ["move_layers", "move_scalars"])
+def test_a_layer_moves_with_its_members_and_given_them(personal, without, monkeypatch):
+    model, exact = personal
+    monkeypatch.setattr(hierarchy, without, lambda *_: None)
+    assert_exact(model, step_of(model, "mean"), exact, draws=8000)
 
 
-@pytest.fixture(scope="module")
-def weighted():
+@pytest.mark.thorough
+def test_both_weights_beside_personal_variances_under_priors_that_kernels_do_not_know():
     with pm.Model() as model:
         components(
-            shock_weight=InverseChiSquared("shocks", pm.Uniform("freedom", 2, 8), shape=(2, 4)),
-            noise_weight=InverseChiSquared("noises", 3, pm.Gamma("scale", 8, 8), shape=(2, 4)),
-            shock_variance=InverseChiSquared("shock", 6, 0.15, shape=2),
-            noise_variance=InverseChiSquared("noise", 4, 0.3, shape=2),
+            shock_weight=InverseChiSquared("shocks", pm.Weibull("period_freedom", 4, 5), shape=(2, 4)),
+            noise_weight=InverseChiSquared("noises", [3, 4, 5, 6], pm.Gamma("scale", 8, 8), shape=(2, 4)),
+            shock_variance=pm.Weibull("shock", 2, 0.2, shape=2),
+            noise_variance=InverseChiSquared("noise", pm.Weibull("freedom", 4, 5), 0.3, shape=2),
         )
-    return model, importance(model)
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("moves", [(), ("swaps",), ("scalars",)])
-def test_weights_with_their_swaps_and_their_freedom(weighted, moves):
-    step = step_of(weighted[0], "freedom_interval__")
-    step.moves = ("people", "weights", *moves)
-    assert_exact(weighted[0], step, weighted[1])
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("scales", [["factor"], ["weight"], ["factor", "weight"]])
-def test_a_national_paths_scales_move_with_the_path_integrated_out(scales):
-    seen = np.array([[True, True, True, True], [True, False, True, True]])
-    scores = np.array([[0.1, 1.9, 1.7, 0.3, -0.3, 1.2, 0.1], [0.2, 0.1, 0.0, 1.4, 0.3, -0.2, 1.1]])
-    with pm.Model() as model:
-        factor = pm.InverseGamma("factor", 3, 1, shape=2)[:, None] if "factor" in scales else 0.5
-        weight = pm.Gamma("weight", 2, 2, shape=3) if "weight" in scales else 1.0
-        RegionalScores(
-            "y",
-            seen,
-            np.ones(seen.shape),
-            grand=pm.Normal("grand", 0.5, 0.5, shape=2),
-            drift=np.zeros(2),
-            national_shock=VarianceNormal("shock", 0.1, factor, weight, shape=(2, 3)),
-            region_variance=np.full(2, 0.3),
-            persistence=np.full(2, 0.6),
-            shock_variance=np.full(2, 0.3),
-            noise_variance=np.full(2, 0.3),
-            observed=scores,
-        )
-    step = step_of(model, "grand")
-    assert sorted(step.guests.rvs) == scales
-    assert_exact(model, step, importance(model, count=10_000))
+    steps = {row.variable: row.step for row in inference.gibbs_steps(model).rows}
+    assert steps["period_freedom"] == steps["shocks"] == steps["noises"] == "ComponentWeights"
+    assert steps["freedom"] == steps["shock"] == "ProcessMetropolis" and "NUTS" not in steps.values()
+    assert_exact(model, Sweep(model), importance(model), draws=5000)

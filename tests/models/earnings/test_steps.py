@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import data_adapters
 import inference
 from inference.checks import agreement, geweke
-from models import earnings
+from models import earnings, with_priors
 from models.distributions import ErrorComponents, InverseChiSquared
 from models.graph.expression import Expression
-from models.processes.components.kalman import Components, draw_states, log_likelihoods, pooled_information
+from models.processes.components.kalman import Components, draw_states, log_likelihoods, whiten
 from tests.support.moments import importance_moments, quadrature
 from tests.support.oracles import assert_marginals, assert_same_posterior, draws_of
 
@@ -75,12 +75,41 @@ def test_kernel_and_graph_are_the_dense_gaussian():
     assert log_likelihoods(Components.of(GIVEN | changes), Y, FIRST).sum() == pytest.approx(
         dense_logp(**changes)
     )
-    picks = [np.eye(5)[SEEN[unit]] for unit in (0, 1)]
-    precisions = [pick.T @ np.linalg.inv(dense(unit, **changes)[2]) @ pick for unit, pick in enumerate(picks)]
-    [precision], [shift] = pooled_information(Components.of(GIVEN | changes), Y, FIRST, 2)
-    assert precision == pytest.approx(sum(precisions)) and shift == pytest.approx(
-        np.einsum("uij,uj->i", precisions, np.nan_to_num(Y))
-    )
+    columns = np.column_stack([Y[SEEN], np.ones(4)])
+    root = np.linalg.cholesky(linalg.block_diag(*(dense(unit, **changes)[2] for unit in (0, 1))))
+    expected = np.linalg.solve(root, columns)
+    whiten(Components.of(GIVEN | changes), Y, FIRST, columns)
+    assert columns == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"noise_variance": 0},
+        {"effect_variance": 0},
+        {"start_variance": 0},
+        {"effect_variance": 0, "loading": 0},
+    ],
+)
+def test_a_variance_may_be_zero(changes):
+    given = Components.of(GIVEN | ONES | changes)
+    assert log_likelihoods(given, Y, FIRST).sum() == pytest.approx(dense_logp(**changes))
+    assert np.isfinite(draw_states(given, Y, FIRST, np.random.default_rng(0))[0]).all()
+
+
+def test_the_likelihood_is_invalid_where_a_prediction_has_a_negative_variance():
+    for noise in (-0.7, -5):
+        assert np.isnan(
+            log_likelihoods(Components.of(GIVEN | ONES | {"noise_variance": noise}), Y, FIRST)
+        ).all()
+
+
+def test_an_enormous_shock_costs_only_its_own_standard_deviation():
+    weights = np.ones((2, 2, 5))
+    weights[:, 0, 3] = 1e8, 1e40
+    large, enormous = (Components.of(GIVEN | ONES | {"shock_weight": each}) for each in weights)
+    expected = log_likelihoods(large, Y, FIRST)[0] - np.log(1e32) / 2
+    assert log_likelihoods(enormous, Y, FIRST)[0] == pytest.approx(expected)
 
 
 def test_ffbs_draws_the_dense_gaussian():
@@ -151,6 +180,18 @@ def test_every_model_has_steps_that_agree_with_the_graph_and_pass_geweke(graph):
     assert all(row.step != "NUTS" for row in inference.gibbs_steps(model).rows)
     assert agreement(model)
     assert geweke(model)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("graph", ["model_m", "model_m2", "model_m3"])
+def test_any_one_prior_may_be_one_that_kernels_do_not_know(graph):
+    model = getattr(earnings, graph)(tiny_data())
+    for rv in model.free_RVs:
+        prior = "Logistic(0.5,0.2)" if rv.name in ("slope", "slope_mean", "loading") else "Weibull(2,1)"
+        changed = with_priors(model, {rv.name: prior})
+        by_nuts = [row.variable for row in inference.gibbs_steps(changed).rows if row.step == "NUTS"]
+        assert by_nuts == [rv.name] * (rv.name.endswith("weight") or rv.name in ("slope_mean", "slope_sd"))
+        assert agreement(changed), rv.name
 
 
 @pytest.mark.slow

@@ -53,9 +53,9 @@ def test_sampled_paths_of_labels_are_unbiased(monkeypatch):
         options_of("income_sssm", clusters=3),
         {"noise_variance": 0.3},
     )
-    monkeypatch.setattr(unit_likelihood, "_HYPOTHESES", 3**6)
+    monkeypatch.setattr(unit_likelihood, "_PATHS", 3**6)
     exact = likelihoods(*arguments)[0]["log_income"].values[0]
-    monkeypatch.setattr(unit_likelihood, "_HYPOTHESES", 4)
+    monkeypatch.setattr(unit_likelihood, "_PATHS", 4)
     found = likelihoods(*arguments, draws=200)[0]
     assert found.attrs["error"] > 0
     assert_unbiased(np.exp(found["log_income"].values[0] - exact), 1, largest_error=0.05)

@@ -146,6 +146,8 @@ def exact(law, count=20_000):
         )
         gap = centre + gain @ surprise
         drawn = np.concatenate([[decay], np.log(weight).ravel(), np.log(common)])
+        if law is latent_law:
+            drawn = np.append(drawn, np.log(world))
         means.append(np.append(drawn, gap[active]))
         variances.append(np.append(0 * drawn, np.diag(spread - gain @ changes @ spread)[active]))
     return importance_moments(np.array(means), logs, np.array(variances))
@@ -155,17 +157,21 @@ def exact(law, count=20_000):
 @pytest.mark.parametrize(("process", "law"), [("armax", armax_law), ("latent_growth", latent_law)])
 def test_the_posterior_is_the_mixture_of_dense_gaussians(process, law):
     posterior = draws_of(with_shocks(process), 4000)
-    decay, weight, common, gap = (
-        posterior[name].values.reshape(4000, -1) for name in ("decay", "weight", "common_weight", "gap")
-    )
-    assert_marginals(np.hstack([decay, np.log(weight), np.log(common), gap[:, ACTIVE.ravel()]]), *exact(law))
+    decay, gap = (posterior[name].values.reshape(4000, -1) for name in ("decay", "gap"))
+    names = [name for name in ("weight", "common_weight", "world_weight") if name in posterior]
+    logs = [np.log(posterior[name].values.reshape(4000, -1)) for name in names]
+    assert_marginals(np.hstack([decay, *logs, gap[:, ACTIVE.ravel()]]), *exact(law))
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("process", ["armax", "latent_growth"])
 def test_the_step_agrees_with_the_graph_and_passes_geweke_by_itself(process):
     model = with_shocks(process)
-    assert set(step_of(model, "gap").guests.rvs) >= {"weight", "common_weight"}
+    if process == "latent_growth":
+        assert [rv.name for rv in step_of(model, "gap").joint_variables.rvs.values()] == [
+            "world",
+            "world_weight",
+        ]
     assert agreement(model)
     assert geweke(model, lambda model: [step_of(model, "gap")], replicates=200)
 

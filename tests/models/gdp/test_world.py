@@ -21,7 +21,12 @@ from models.gdp.world.measurement import Measurement
 from models.graph.expression import Expression
 from tests.models.gdp.test_steps import tiny_data
 from tests.support.moments import importance_moments, quadrature, weighted
-from tests.support.oracles import assert_marginals, assert_moments, assert_same_posterior, draws_of
+from tests.support.oracles import (
+    assert_marginals,
+    assert_moments,
+    assert_same_posterior,
+    draws_of,
+)
 
 Y = np.array([[0.3, 1.1, 0.2, np.nan, 2.5, 2.9], [np.nan, -0.4, 0.9, 1.3, 0.1, np.nan]])
 SEEN, X, FACTOR = np.isfinite(Y), np.sin(np.arange(12.0)).reshape(2, 6, 1), np.cos(np.arange(6.0))
@@ -78,6 +83,27 @@ def test_the_factor_has_its_dense_conditional():
     design = np.transpose([dense(factor=each)[0] - mean for each in np.eye(6)])
     gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T + covariance)
     assert_moments(draws_of(model)["world"].values[0], gain @ (Y[SEEN] - mean), prior - gain @ design @ prior)
+
+
+def test_the_factor_and_its_lags_match_importance_sampling():
+    with pm.Model() as model:
+        ar = pm.Normal("ar", 0, 0.6, shape=2)
+        panel(factor=LatentGrowth("world", np.ones((1, 6), bool), ar=ar, variance=0.7, start_variance=1.5))
+    mean, covariance = dense(factor=np.zeros(6))
+    design = np.transpose([dense(factor=each)[0] - mean for each in np.eye(6)])
+    lags, logs, means, variances = np.random.default_rng(0).normal(0, 0.6, (4000, 2)), [], [], []
+    for first, second in lags:
+        links = (first * np.eye(8, k=-1) + second * np.eye(8, k=-2)) * (np.arange(8) > 1)[:, None]
+        response = np.linalg.inv(np.eye(8) - links)[2:]
+        prior = response * [1.5, 1.5, *[0.7] * 6] @ response.T
+        total = design @ prior @ design.T + covariance
+        gain = np.linalg.solve(total, design @ prior).T
+        logs.append(stats.multivariate_normal.logpdf(Y[SEEN], mean, total))
+        means.append([first, second, *gain @ (Y[SEEN] - mean)])
+        variances.append([0, 0, *np.diag(prior - gain @ design @ prior)])
+    posterior = draws_of(model, 4000)
+    draws = np.hstack([posterior["ar"].values[0], posterior["world"].values[0]])
+    assert_marginals(draws, *importance_moments(np.array(means), logs, np.array(variances)))
 
 
 def test_pooled_coefficients_match_importance_sampling():

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -7,17 +9,19 @@ from scipy.special import expit
 
 import inference
 from inference import checks
+from inference.steps.age import shares_hierarchy
 from inference.steps.age.shares_hierarchy import SharesHierarchy
-from inference.steps.age.turbulence import Turbulence
 from models.distributions import AgeTrend, NestedBinomial
 from models.graph.expression import Expression
 from models.graph.structure import Reader
 from models.numerics import lanes
-from models.processes.age import binomial_sites, field, share_tree, surfaces
-from models.processes.age.dynamics import Dynamics, Loadings, age_terms, draw_drift, filter_drift
+from models.processes.age import field, share_tree
+from models.processes.age.distribution import AgeTrendRV, last_drift
+from models.processes.age.dynamics import Loadings
+from models.processes.age.parts import Part, age_terms, precision_of
 from tests.models.households.tiny import BRANCHES, tiny_shares
 from tests.support.moments import of_reference, weighted
-from tests.support.oracles import assert_marginals, assert_moments, initial_point, run_step
+from tests.support.oracles import assert_marginals, assert_moments, draws_of, initial_point, run_step
 
 ONE = np.ones((1, 2))
 
@@ -57,13 +61,12 @@ def test_a_parts_factor_is_the_dense_gaussian(nodes, ages, times, count):
         rng.uniform(0.3, 1, (nodes, count)),
     )
     weight, pull = rng.random((nodes, ages * times)), rng.normal(size=(nodes, ages * times))
-    sites = np.zeros((lanes.blocks_for(nodes), 2, ages * times, 5, lanes.WIDTH))
-    sites[:, 0, :, binomial_sites.WEIGHT], sites[:, 0, :, binomial_sites.PULL] = map(
-        lanes.packed, (weight, pull)
+    prior, log_root = precision_of(
+        Part(np.empty((0, 0, lanes.WIDTH)), parameters, turbulence, age_terms(age), 2.0)
     )
-    line = binomial_sites.Line(sites, np.zeros(sites[..., 0, :].shape), np.ones(2), basis)
-    trend = surfaces.Trend(age_terms(age), 2.0, turbulence, np.array([0.25, 1]), field.room_for(nodes, basis))
-    factor, size = surfaces.factor_of(line, trend, 0, parameters, sd), ages * times + count
+    with_start = lanes.packed(weight + 0.25 * (np.arange(ages * times) % times == 0))
+    room, size = field.room_for(nodes, basis), ages * times + count
+    factor = field.factorise(prior, lanes.packed(sd**-2), basis, with_start, lanes.packed(pull), room)
 
     drift_sd, damping, shock_sd, correlation, tilt, bend = parameters[-1]
     spread = Loadings.of(*np.array([tilt, bend, correlation])[:, None], age).to_ages(np.eye(ages)[None])[0]
@@ -88,20 +91,49 @@ def test_a_parts_factor_is_the_dense_gaussian(nodes, ages, times, count):
     np.testing.assert_allclose(columns.T @ columns, np.linalg.inv(precision), atol=1e-9)
     # The first values' prior has no parameter that moves, and its constant is left out.
     evidence = (shift @ mean - np.linalg.slogdet(precision @ prior)[1] + ages * np.log(4)) / 2
-    np.testing.assert_allclose(factor.log_evidence.ravel()[nodes - 1], evidence)
-    noise = rng.normal(size=(len(sites), size, lanes.WIDTH))
+    np.testing.assert_allclose((factor.log_evidence + log_root).ravel()[nodes - 1], evidence)
+    noise = rng.normal(size=(len(log_root), size, lanes.WIDTH))
     np.testing.assert_allclose(field.whiten(factor, field.colour(factor, noise)), noise)
 
 
-def test_ffbs_draws_the_dense_gaussian():
-    dynamics = Dynamics(np.array([0.5]), np.array([0.7]), np.array([[0.2, 1.5, 0.4, 0.1]]))
-    changes, prior = np.array([0.3, -2.0, 0.8, 1.1]), changes_covariance(0.5, 0.7, np.zeros(4))
-    total = changes_covariance(0.5, 0.7, dynamics.shock_variance[0])
-    gain = prior @ np.linalg.inv(total)
-    drift = draw_drift(np.tile(changes, (1, 40_000, 1)), dynamics, np.random.default_rng(0))
-    assert_moments(drift[0], gain @ changes, prior - gain @ prior)
-    log_density = filter_drift(changes[None, None], dynamics)[2]
-    np.testing.assert_allclose(log_density, stats.multivariate_normal(cov=total).logpdf(changes))
+def test_the_drifts_filter_is_the_dense_gaussian():
+    changes, shocks = np.array([0.3, -2.0, 0.8, 1.1]), np.array([0.2, 1.5, 0.4, 0.1])
+    parameters = {
+        "drift_sd": 0.5**0.5,
+        "damping": 0.7,
+        "shock_sd": 1,
+        "correlation": 0.5,
+        "tilt": 0,
+        "bend": 0,
+    }
+    given = SimpleNamespace(
+        **{name: np.full((1, 1), float(each)) for name, each in parameters.items()},
+        value=np.append(0, changes.cumsum()).reshape(1, 1, 1, 5),
+        turbulence=shocks[None],
+        cohort=np.zeros((1, 1, 1)),
+        basis=np.zeros((1, 5, 1)),
+        start_sd=np.ones(1),
+        age=np.zeros(1),
+        step=1.0,
+    )
+    prior, total = changes_covariance(0.5, 0.7, np.zeros(4)), changes_covariance(0.5, 0.7, shocks)
+    gain, (mean, sd) = prior @ np.linalg.inv(total), last_drift(given)
+    np.testing.assert_allclose(
+        [mean.item(), sd.item() ** 2], [(gain @ changes)[-1], (prior - gain @ prior)[-1, -1]]
+    )
+    expected = stats.multivariate_normal(cov=total).logpdf(changes) + stats.norm.logpdf(0)
+    np.testing.assert_allclose(AgeTrendRV.log_likelihood(given), expected)
+
+
+def skip(monkeypatch, *moves):
+    """Switch these moves of the step off."""
+    owners = {
+        "_move_parts": SharesHierarchy,
+        "_move_parameters": SharesHierarchy,
+        "move_sexes": shares_hierarchy.Surfaces,
+    }
+    for move in moves:
+        monkeypatch.setattr(owners[move], move, lambda *_: None)
 
 
 def test_nested_binomial_is_the_multinomial():
@@ -131,12 +163,13 @@ def test_log_odds_match_quadrature_and_mix_at_any_share(successes, trials):
     assert_moments(draws, mean, np.average((grid - mean) ** 2, weights=density))
 
 
-def test_one_sex_moves_given_the_other_as_quadrature_says():
+def test_one_sex_moves_given_the_other_as_quadrature_says(monkeypatch):
     # The second sex's count ties product to ratio, and the first's says little.
     with pm.Model() as model:
         one_node([[1, 5000], [3000, 400_000]], [[0, 0, 0], [1, 0, 0]], ages=1, times=2)
     step, signs = SharesHierarchy([model["log_odds"]], model=model), np.array([[1, 1], [1, -1]])
-    step.moves, point = ("sexes",), {"log_odds": np.array([[[[-6.0, -6]], [[-1.1, -1.1]]]])}
+    skip(monkeypatch, "_move_parts")
+    point = {"log_odds": np.array([[[[-6.0, -6]], [[-1.1, -1.1]]]])}
     draws = run_step(step, point, 1500, lambda point: signs @ point["log_odds"][0, :, 0, 0])
     grid = np.stack(np.meshgrid(np.linspace(-16, -4, 601), np.linspace(-5.1, -4.7, 201)), axis=-1).reshape(
         -1, 2
@@ -148,17 +181,13 @@ def test_one_sex_moves_given_the_other_as_quadrature_says():
     assert_moments(draws, np.average(grid, 0, weights), np.cov(grid.T, aweights=weights, ddof=0))
 
 
-def test_the_sexes_moves_keep_the_prior_over_ages_times_and_cohorts():
-    def sexes_only(model):
-        plan = inference.gibbs_steps(model)
-        plan[0].moves = ("sexes",)
-        return plan[:1]
-
-    assert checks.geweke(tiny_shares(), sexes_only)
+def test_the_sexes_moves_keep_the_prior_over_ages_times_and_cohorts(monkeypatch):
+    skip(monkeypatch, "_move_parts", "_move_parameters")
+    assert checks.geweke(tiny_shares())
 
 
-@pytest.mark.parametrize("known", [True, False], ids=["compiled prior", "interpreted prior"])
-def test_parameters_move_with_the_surface_as_quadrature_says(known):
+@pytest.mark.parametrize("known", [True, False], ids=["compiled prior", "any prior"])
+def test_parameters_move_with_the_surface_as_quadrature_says(known, monkeypatch):
     # Both sexes in two periods, with counts so large that the two parts' changes are as good as known.
     share = expit(np.array([0.2, -0.2, 1.4, 0.6]))
     observed = np.round(1e8 * np.column_stack([share, 1 - share])).astype(int)
@@ -169,9 +198,8 @@ def test_parameters_move_with_the_surface_as_quadrature_says(known):
             else pm.Weibull("shock_sd", 2, 0.5, shape=(1, 2))
         )
         one_node(observed, [[0, 0, 0], [1, 0, 0], [0, 0, 1], [1, 0, 1]], 1, 2, shock_sd=shock_sd)
-    [step] = inference.gibbs_steps(model)
-    step.moves = ("parts",)
-    draws = run_step(step, initial_point(model), 2000, lambda point: point["shock_sd_log__"][0])
+    skip(monkeypatch, "_move_parameters", "move_sexes")
+    draws = np.log(draws_of(model, 4000)["shock_sd"].values[0, :, 0])
     grid = np.linspace(-6, 4, 2001)[:, None]
     prior = (
         stats.norm.pdf(grid, -1, 0.7)
@@ -183,14 +211,13 @@ def test_parameters_move_with_the_surface_as_quadrature_says(known):
         assert_marginals(draws[:, part], *weighted(grid, density[:, part]))
 
 
-def test_turbulence_matches_quadrature():
+def test_turbulence_matches_quadrature(monkeypatch):
     with pm.Model() as model:
         turbulence = pm.InverseGamma("turbulence", 3, 2, shape=(1, 1))
         one_node([[1, 1]], [[0, 0, 0]], 1, 2, turbulence=turbulence)
     point = {**initial_point(model), "log_odds": np.array([[[[0, 1.5]], [[0, -0.4]]]])}
-    draws = run_step(
-        Turbulence([turbulence], model=model), point, 4000, lambda point: point["turbulence_log__"][0]
-    )
+    skip(monkeypatch, "_move_parts", "move_sexes")
+    draws = run_step(inference.gibbs_steps(model)[0], point, 4000, lambda point: point["turbulence_log__"][0])
     grid = np.linspace(-5, 7, 4001)
     likelihood = stats.norm.pdf([[1.5], [-0.4]], 0, np.sqrt(0.09 + 0.16 * np.exp(grid))).prod(axis=0)
     density = stats.invgamma.pdf(np.exp(grid), 3, scale=2) * np.exp(grid) * likelihood
@@ -200,7 +227,7 @@ def test_turbulence_matches_quadrature():
 @pytest.mark.parametrize("cohorts", [True, False])
 def test_steps_agree_with_the_graph(cohorts):
     model = tiny_shares(cohorts=cohorts)
-    assert {row.step for row in inference.gibbs_steps(model).rows} == {"SharesHierarchy", "Turbulence"}
+    assert {row.step for row in inference.gibbs_steps(model).rows} == {"SharesHierarchy"}
     assert checks.agreement(model)
 
 
@@ -209,23 +236,22 @@ def test_geweke():
 
 
 def test_geweke_catches_a_likelihood_left_uncorrected(monkeypatch):
-    def uncorrected(*arguments, draw=binomial_sites.draw_sites):
+    def uncorrected(*arguments, draw=shares_hierarchy.draw_sites):
         sites = draw(*arguments)
-        sites[..., binomial_sites.EXPANDED, :] = 0
-        return sites
+        return sites._replace(expanded=0 * sites.expanded)
 
-    monkeypatch.setattr(binomial_sites, "draw_sites", uncorrected)
-    monkeypatch.setattr(binomial_sites, "BALANCED", 0.0)
+    monkeypatch.setattr(shares_hierarchy, "draw_sites", uncorrected)
+    monkeypatch.setattr(shares_hierarchy, "BALANCED", 0.0)
     assert not checks.geweke(tiny_shares(), replicates=40, sweeps=6)
 
 
-def test_a_parameter_that_is_shared_or_has_another_child_is_left_to_nuts():
+def test_a_parameter_that_is_shared_or_has_another_child_is_left_to_other_steps():
     with pm.Model() as model:
         common, watched = pm.LogNormal("common"), pm.LogNormal("watched", shape=(1, 2))
         pm.Normal("expert", watched, observed=ONE)
         one_node([[1, 1]], [[0, 0, 0]], 1, 2, drift_sd=common * ONE, shock_sd=watched)
     steps = {row.variable: row.step for row in inference.gibbs_steps(model).rows}
-    assert steps == {"common": "NUTS", "watched": "NUTS", "log_odds": "SharesHierarchy"}
+    assert steps == {"common": "ProcessMetropolis", "watched": "NUTS", "log_odds": "SharesHierarchy"}
 
 
 @pytest.mark.slow

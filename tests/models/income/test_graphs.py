@@ -78,10 +78,11 @@ def test_more_clusters_than_households_draw_from_the_prior():
 
 
 def test_the_scale_of_a_covariate_changes_nothing():
+    # There is no tuning, because its search for modes would magnify rounding errors.
     frame = clustered_frame(60).assign(wealth=np.random.default_rng(1).normal(size=300))
     runs = [
         inference.fit(
-            "income_sssm", read(each, ["wealth"]), options={"clusters": 2}, **QUICK | {"draws": 5, "tune": 5}
+            "income_sssm", read(each, ["wealth"]), options={"clusters": 2}, **QUICK | {"draws": 10, "tune": 0}
         )
         for each in (frame, frame.assign(wealth=50_000 + 1024 * frame["wealth"]))
     ]

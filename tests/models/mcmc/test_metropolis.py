@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from inference.steps.compiled import Records, has_record
+from inference.steps.records import Records, has_record
 from models.distributions import InverseChiSquared, VarianceNormal
 from models.graph.expression import Expression
 from models.graph.structure import Graph, Writer

@@ -26,29 +26,28 @@ def log_joints(moves, spell):
     return chances + [dense_logp(THETA, path, PERIOD, OUTCOME, spell) for path in PATHS]
 
 
-def summed(moves, spell, anchor_tables, labels, rates, rng):
-    """The pool, the log likelihood and the paths' weights. The anchors are elsewhere than the parameters."""
+def summed(moves, spell, anchor_table, labels, size, rng):
+    """The pool, the log likelihood and the paths' weights. The anchor is elsewhere than the parameters."""
     panel = kalman.Panel(STARTS, np.tile(PERIOD, COPIES), np.tile(OUTCOME, COPIES), spell)
-    laws = [kalman.laws(THETA * (0.7 + 0.2 * at), 5) for at in range(len(anchor_tables))]
-    anchors = pools.anchors_at([Chain(STARTS, ROW, own) for own in anchor_tables], panel, laws)
-    pool = pools.draw(STARTS, ROW, anchors, labels, np.array(rates, float), rng)
+    anchor = pools.anchor_at(Chain(STARTS, ROW, anchor_table), panel, kalman.laws(0.7 * THETA, 5))
+    pool = pools.draw(anchor, labels, float(size), rng)
     network = pool_sums.network_of(Chain(STARTS, ROW, moves), panel, pool)
     given = np.nan_to_num(panel.outcome), np.log(np.append(moves, 1)), kalman.laws(THETA, 5)
     return pool, *pool_sums.sum_pool(pool, network, *given)[:2]
 
 
 @pytest.mark.parametrize(
-    ("spell", "lasts", "rates", "blind"),
-    [(False, 4, [4], False), (False, 4, [1, 2], False), (True, 1, [3], False), (False, 4, [6], True)],
+    ("spell", "lasts", "size", "blind"),
+    [(False, 4, 4, False), (True, 1, 3, False), (False, 4, 6, True)],
 )
-def test_a_draw_from_a_pool_keeps_the_posterior(spell, lasts, rates, blind):
+def test_a_draw_from_a_pool_keeps_the_posterior(spell, lasts, size, blind):
     """A ``blind`` anchor gives some paths no chance at all."""
     rng, moves = np.random.default_rng(0), table(0, lasts)
-    tables = [table(1 + at, lasts) for at in range(len(rates))]
-    tables[0][1, :, 2] *= not blind
+    anchor_table = table(1, lasts)
+    anchor_table[1, :, 2] *= not blind
     exact = special.softmax(log_joints(moves, spell))
     before = rng.choice(len(PATHS), COPIES, p=exact)
-    pool, _, weights = summed(moves, spell, tables, PATHS[before].ravel(), rates, rng)
+    pool, _, weights = summed(moves, spell, anchor_table, PATHS[before].ravel(), size, rng)
     after = pools.chosen(STARTS, pool, weights, 3, rng).reshape(-1, 4) @ 3 ** np.arange(4)[::-1]
     assert_frequencies(after, exact)
     unseen = blind & (PATHS[before, 1:3] == 2).any(axis=1)
@@ -58,7 +57,7 @@ def test_a_draw_from_a_pool_keeps_the_posterior(spell, lasts, rates, blind):
 
 def test_a_pool_with_nothing_forced_estimates_the_likelihood_without_bias():
     rng, moves = np.random.default_rng(0), table(0, 4)
-    pool, *_ = summed(moves, False, [table(1, 4)], np.empty(0, np.int16), [5], rng)
+    pool, *_ = summed(moves, False, table(1, 4), np.empty(0, np.int16), 5, rng)
     joints, paths = np.exp(log_joints(moves, False)), np.empty((pool.log_chances.size, 4), int)
     owner = np.repeat(np.arange(len(paths)), np.diff(pool.spell_starts))
     for start in range(4):
@@ -71,8 +70,7 @@ def test_a_pool_with_nothing_forced_estimates_the_likelihood_without_bias():
 def test_the_gradient_with_slopes_of_households_own():
     moves, rng = table(0, 4), np.random.default_rng(0)
     chain, panel = Chain(STARTS[:2], ROW[:4], moves), kalman.Panel(STARTS[:2], PERIOD, OUTCOME, False)
-    anchors = pools.anchors_at([chain], panel, [kalman.laws(THETA, 5)])
-    pool = pools.draw(chain.starts, chain.row, anchors, PATHS[5], np.array([1e30]), rng)
+    pool = pools.draw(pools.anchor_at(chain, panel, kalman.laws(THETA, 5)), PATHS[5], 1e30, rng)
     network, log_moves = pool_sums.network_of(chain, panel, pool), np.log(np.append(moves, 1))
 
     def found(theta):

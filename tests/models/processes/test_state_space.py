@@ -87,7 +87,7 @@ def test_the_filter_and_smoother_are_the_dense_gaussian(varying):
 def test_the_simulation_smoother_has_the_dense_covariance():
     rng = np.random.default_rng(1)
     system, values = random_system(rng, 1, 3, 2, True), with_gaps(rng, 1, 3, 2)
-    draws = Filter(system._replace(first=np.zeros(8000)), values.repeat(8000, axis=0)).states(rng)
+    draws = Filter(system._replace(first=np.zeros(8000, int)), values.repeat(8000, axis=0)).states(rng)
     assert_moments(draws, *given_values(system, 0, values[0])[1:])
 
 

@@ -1,4 +1,4 @@
-"""Joint moves that reach beyond a step's own variables."""
+"""The variables of other steps that a step updates jointly with its own."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,26 +7,13 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Variable
 
-from inference.steps.compiled import Records, has_record
+from inference.steps.records import Records, has_record
 from models.graph.expression import Point
 from models.graph.structure import Graph, Writer, arguments, unwrap
 from models.mcmc.scalar_priors import PRIOR
 
 
-class Host:
-    """A step that moves other steps' variables together with its own, if it is part of a whole plan.
-
-    Those guests keep their steps. One that is made by hand has none, and changes only what it was given.
-    """
-
-    guests: "Guests | None" = None
-
-    def invite(self, graph: Graph) -> None:
-        """Set ``guests``, if the graph has any that suit."""
-        raise NotImplementedError
-
-
-class Guests:
+class JointVariables:
     """Variables by the name of the argument that each is."""
 
     def __init__(self, model: pm.Model, rvs: Mapping[str, Variable]) -> None:
@@ -34,7 +21,7 @@ class Guests:
         self._writers = {name: Writer(model, rv) for name, rv in rvs.items()}
 
     def key(self, name: str) -> str:
-        """In a point."""
+        """The variable's key in a point."""
         return self._writers[name].name
 
     def write(self, point: Point, values: Mapping[str, Any]) -> Point:
@@ -43,17 +30,17 @@ class Guests:
         return point
 
 
-class FlatGuests(Guests):
-    """Whose priors are records, as one vector."""
+class JointVector(JointVariables):
+    """The jointly updated variables as one vector, with priors that Numba can evaluate."""
 
     def __init__(self, model: pm.Model, rvs: Mapping[str, Variable]) -> None:
         super().__init__(model, rvs)
         self._records = [Records(model, [rv]) for rv in rvs.values()]
 
     def read(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """(element, 1) values and priors."""
+        """The values and their priors, each as (element, 1)."""
         values, priors = zip(*(read(point) for read in self._records), strict=True)
-        # As plain numbers, since NumPy is slow to join records.
+        # The priors are joined as plain numbers, since NumPy is slow with records.
         return np.concatenate(values), np.concatenate([each.view(float) for each in priors]).view(PRIOR)
 
     def split(self, point: Point, flat: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,4 +1,7 @@
-"""The factors of an ARMAX panel's error variance, given its errors."""
+"""Gibbs cycles over the factors of a panel's error variance, given its errors.
+
+The variance is a volatility times inverse gamma factors by cell, by period and by unit, which are conjugate.
+"""
 
 from typing import NamedTuple
 
@@ -6,31 +9,21 @@ import numpy as np
 
 from models.mcmc.metropolis import Walk
 from models.numerics.jit import kernel
-from models.processes.volatility.moves import Errors, move_law, move_path, of_row, trade_level
+from models.processes.volatility.law import Volatility, move_law
+from models.processes.volatility.moves import Errors, move_level, move_path, of_row
 
 
 class Factor(NamedTuple):
-    """Flat arrays, which are empty if it does not move. Its prior is inverse gamma."""
+    """Flat arrays of its values and their inverse gamma priors. They are empty if the factor does not move."""
 
     values: np.ndarray
     shapes: np.ndarray
     scales: np.ndarray
 
 
-class Volatility(NamedTuple):
-    """As in `volatility.move_law`. There are no paths if they do not move."""
-
-    paths: np.ndarray
-    law: np.ndarray
-    free: np.ndarray
-    priors: np.ndarray
-    by_unit: bool = False
-    """Each unit has a path, rather than all sharing one."""
-
-
 @kernel
 def _totals(cells: np.ndarray, unit_step: int, period_step: int) -> np.ndarray:
-    """By element of a factor, which is ``unit * unit_step + period * period_step``."""
+    """Sum the cells of each element of a factor, which is ``unit * unit_step + period * period_step``."""
     units, periods = cells.shape
     found = np.zeros(1 + (units - 1) * unit_step + (periods - 1) * period_step)
     for unit in range(units):
@@ -79,7 +72,7 @@ def move_factors(
     rng: np.random.Generator,
 ) -> None:
     """Each (unit, period) has ``counts`` errors, with this sum of ``squares`` over its variance. All change in place."""
-    paths, law, free, priors, own = volatility
+    paths, law, free, _, own = volatility
     path, periods = paths.reshape(-1), counts.shape[1]
     # The weight of the path's own shape is integrated out while it moves, and drawn straight after.
     like, other, step = (by_cell, by_period, periods) if own else (by_period, by_cell, 0)
@@ -94,13 +87,14 @@ def move_factors(
             for row in range(len(paths)):
                 move_path(paths[row], of_row(errors, row, periods), law, rng)
             if free.size:
-                move_law(paths, errors, law, free, priors, walk, rng)
+                move_law(volatility, errors, walk, rng)
             for t in range(path.size):
                 ratios[t] *= np.exp(-path[t])
             _rescale(squares, ratios, step, 1)
         _draw(like, counts, squares, step, 1, rng)
         for row in range(len(paths) if by_unit.values.size else 0):
             part = slice(row, row + 1) if own else slice(0, by_unit.values.size)
-            trade_level(
-                paths[row], law, by_unit.values[part], by_unit.shapes[part], by_unit.scales[part], rng
-            )
+            variances, shapes, scales = by_unit.values[part], by_unit.shapes[part], by_unit.scales[part]
+            rise = move_level(paths[row], law, shapes.sum(), (scales / variances).sum(), rng)
+            paths[row] += rise
+            variances *= np.exp(-rise)

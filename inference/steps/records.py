@@ -1,7 +1,6 @@
-"""What a step hands to a kernel that runs Metropolis by itself: priors as records, and walks."""
+"""Reads the priors of variables from the graph, as the records of `scalar_priors` that kernels can evaluate."""
 
-from collections.abc import Callable, Hashable, Sequence
-from types import SimpleNamespace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,9 @@ import pymc as pm
 from pymc.distributions import transforms
 from pytensor.graph.basic import Variable
 
-from inference.steps.base import GibbsStep
 from models.graph.expression import DataWatch, Expression, Point
-from models.graph.structure import Graph, Reader, arguments, family
-from models.mcmc.metropolis import Walk, new_walk
-from models.mcmc.scalar_priors import PRIOR, from_walk, to_walk, total_log_density
+from models.graph.structure import Graph, arguments, family
+from models.mcmc.scalar_priors import PRIOR
 
 _RECORDS: dict[str, Callable[..., dict[str, Any]]] = {
     "normal": lambda mean, sd: {"mean": mean, "precision": sd**-2},
@@ -50,7 +47,7 @@ def has_record(graph: Graph, rv: Variable) -> bool:
 
 
 class Records:
-    """Reads variables with one number of elements as (element, variable) values and `PRIOR` records."""
+    """Reads variables of equal size as an (element, variable) array of values, and one of `PRIOR` records."""
 
     def __init__(self, model: pm.Model, rvs: Sequence[Variable]) -> None:
         self._values = Expression.of(model, rvs)
@@ -70,47 +67,3 @@ class Records:
                 for field, each in record(*(next(numbers).astype(float) for _ in range(count))).items():
                     self._priors[field][:, column].reshape(given[column].shape)[...] = each
         return values, self._priors
-
-
-def walk_of(step: GibbsStep, move: str, blocks: int, size: int, scale: float = 0.2) -> Walk:
-    """The proposal of one of a step's moves. What it learns is kept in the step's ``adaptation``."""
-    roots, tuned = f"{move} roots", f"{move} tuned"
-    if roots not in step.adaptation:
-        step.adaptation[roots], step.adaptation[tuned], *_ = new_walk(blocks, size, scale)
-    for key in (roots, tuned):
-        # A checkpoint restores read-only arrays.
-        if not step.adaptation[key].flags.carray:
-            step.adaptation[key] = step.adaptation[key].copy()
-    return Walk(step.adaptation[roots], step.adaptation[tuned], np.empty((blocks, size)), bool(step.tune))
-
-
-class CompiledMetropolis(GibbsStep):
-    """Metropolis inside a kernel, for variables that are each an argument of one process and pass `has_record`.
-
-    They are all scalars, or all vectors whose elements have a proposal each. A subclass writes `claim` and `walk`.
-    """
-
-    @classmethod
-    def block(cls, graph: Graph, rv: Variable) -> Hashable:
-        return graph.uses(rv)[0].child, all(rv.type.broadcastable)
-
-    def prepare(self, graph: Graph, *rvs: Variable) -> None:
-        self._child, self._records = (
-            Reader(graph.model, graph.uses(rvs[0])[0].child),
-            Records(graph.model, rvs),
-        )
-        self._arguments = [graph.uses(rv)[0].argument for rv in rvs]
-
-    def walk(self, given: SimpleNamespace, position: np.ndarray, priors: np.ndarray, walk: Walk) -> None:
-        """Move ``position`` (element, variable) in place, on the unbounded scale of `scalar_priors`."""
-        raise NotImplementedError
-
-    def update(self, point: Point) -> Point:
-        values, priors = self._records(point)
-        position = to_walk(values, priors)
-        self.walk(self._child(point), position, priors, walk_of(self, "walk", *values.shape))
-        moved = zip(self.var_names, from_walk(position, priors)[0].T, strict=True)
-        return self.write(point, *(column.reshape(point[name].shape).copy() for name, column in moved))
-
-    def log_conditional(self, point: Point) -> float:
-        return float(total_log_density(*self._records(point)) + self._child.log_likelihood(point).sum())
