@@ -17,7 +17,7 @@ from models.mcmc.scalar_priors import total_log_density
 from models.processes.armax import pooling
 from models.processes.armax.evidence import Grams
 from models.processes.base import value_of
-from models.processes.growth.factor import given_intercepts, given_totals
+from models.processes.growth.factor import draw_change
 from models.processes.growth.system import LINEAR, GrowthPanel
 
 _PROPOSALS = 5
@@ -95,11 +95,6 @@ class GrowthScales(ArmaxScales):
 
 
 class CommonFactor(GibbsStep):
-    """The factor is drawn given the intercepts, and then given their sum with its effect.
-
-    Either alone would pin its slow swings, above all in yearly data. This is the interweaving of Yu and Meng (2011).
-    """
-
     name = "common_factor"
     priority = 2
     latent = True
@@ -113,18 +108,16 @@ class CommonFactor(GibbsStep):
             return None
         seen, window, noise = (value_of(own[name]) for name in ("seen", "window", "noise_variance"))
         plain = len(seen) == 1 and seen.all() and window.tolist() == [1] and not noise.any()
-        return "simulation smoother, given the units' latent rates" if plain else None
+        return (
+            "one normal block given the latent rates, with the intercepts integrated out" if plain else None
+        )
 
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._own, self._units = Reader(graph.model, rv), Reader(graph.model, graph.uses(rv)[0].child)
 
     def update(self, point: Point) -> Point:
         own, units = GrowthPanel(self._own(point)), GrowthPanel(self._units(point))
-        states = units.filter().states(self.rng)
-        path = given_intercepts(own, units, states).states(self.rng)[0, 1:, 0]
-        if units.given.drift_variance.all() and units.given.intercept_variance:
-            path = given_totals(own, units, states, path).states(self.rng)[0, 1:, 0]
-        return self.write(point, path)
+        return self.write(point, own.given.value + draw_change(own, units, self.rng))
 
     def log_conditional(self, point: Point) -> float:
         return sum(

@@ -47,6 +47,11 @@ def hamiltonian(
     return proposal if log_ratio > -rng.standard_exponential() else position
 
 
+def forget_metric(adaptation: dict[str, np.ndarray]) -> None:
+    """For a chain that is moved elsewhere in a sweep that ends a window, which then measures the metric afresh."""
+    adaptation.pop("curvature", None)
+
+
 def _measure(
     log_density: Differentiable,
     position: np.ndarray,

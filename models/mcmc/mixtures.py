@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from models.mcmc.hamiltonian import hamiltonian
+from models.mcmc.hamiltonian import forget_metric, hamiltonian
 from models.mcmc.modes import Modes, climb, find_modes, jump, root_at, standardised_in
 from models.mcmc.posterior import Posterior
 from models.mcmc.warmup import Warmup
@@ -112,8 +112,10 @@ def move(
     warmup: Warmup,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """The next position. ``clusters`` is needed in the sweep that searches; without it there is no search."""
+    """The next position. The sweep that searches needs ``clusters``, unless the caller has searched by `highest`."""
     precision = posterior.prior_precision
+    if warmup.searches and not clusters:
+        forget_metric(adaptation)
     if warmup.searches and clusters and len((modes := search(posterior, position, clusters, rng)).centres):
         position = modes.centres[0]
         adaptation |= modes._asdict()

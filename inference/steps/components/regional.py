@@ -8,13 +8,12 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from inference.steps.base import GibbsStep
-from inference.steps.joint import JointVector, with_records
 from inference.steps.linear.factors import NORMAL_PRIORS, normal_moments
 from inference.steps.metropolis import CompiledMetropolis
 from inference.steps.records import has_record
 from models.graph.expression import Point
-from models.graph.structure import Graph, Reader, arguments, family
-from models.mcmc.metropolis import Walk, metropolis_with_priors
+from models.graph.structure import Graph, Reader, family
+from models.mcmc.metropolis import Walk
 from models.numerics import gaussian
 from models.processes.components import kalman
 from models.processes.components.parameters import move_parameters
@@ -62,19 +61,7 @@ class NationalPath(GibbsStep):
 
     def prepare(self, graph: Graph, *rvs: Variable) -> None:
         self._scores = Reader(graph.model, graph.uses(rvs[0])[0].child)
-        self._rvs = {graph.uses(rv)[0].argument: rv for rv in rvs}
-        self._priors = {name: Reader(graph.model, rv) for name, rv in self._rvs.items()}
-
-    def find_joint_variables(self, graph: Graph) -> None:
-        shocks = self._rvs.get("national_shock")
-        if shocks is None or family(shocks) != "variance_normal":
-            return
-        found, by_row = (
-            with_records(graph, shocks, "variance"),
-            arguments(shocks)["variance"].type.shape[-1] == 1,
-        )
-        if found and by_row and graph.shape(found["variance"]) == graph.shape(shocks)[:1]:
-            self.joint_variables = JointVector(graph.model, found)
+        self._priors = {graph.uses(rv)[0].argument: Reader(graph.model, rv) for rv in rvs}
 
     def _read(self, point: Point) -> _Regressions:
         given, priors = self._scores(point), [read(point) for read in self._priors.values()]
@@ -94,29 +81,10 @@ class NationalPath(GibbsStep):
     def update(self, point: Point) -> Point:
         given = self._read(point)
         drawn = np.array([gaussian.draw(*each, self.rng) for each in given.conditionals()])
-        if isinstance(self.joint_variables, JointVector):
-            point, drawn = self._rescaled(point, self.joint_variables, given, drawn)
         parts = zip(self._priors, self.var_names, strict=True)
         return self.write(
             point, *(drawn[:, given.names == own].reshape(point[key].shape) for own, key in parts)
         )
-
-    def _rescaled(
-        self, point: Point, joint: JointVector, given: _Regressions, drawn: np.ndarray
-    ) -> tuple[Point, np.ndarray]:
-        """Move the shocks' variance with their standardised values held, as it crawls given small shocks (Yu and Meng, 2011)."""
-        variance, priors = joint.read(point)
-        shocks = (drawn - given.prior_mean) * (given.names == "national_shock")
-        pull = (given.information @ shocks[..., None])[..., 0]
-        slope, curvature = (shocks * given.shift - pull * drawn).sum(axis=1), (pull * shocks).sum(axis=1)
-
-        def log_likelihood(proposed: np.ndarray) -> np.ndarray:
-            growth = np.sqrt(proposed / variance)[:, 0] - 1
-            return growth * (slope - curvature * growth / 2)
-
-        walk = self.walk_for("variance", len(drawn), 1, 1.0)
-        moved = metropolis_with_priors(log_likelihood, variance, priors, walk, 4, self.rng)
-        return joint.write(point, {"variance": moved[:, 0]}), drawn + (np.sqrt(moved / variance) - 1) * shocks
 
     def log_conditional(self, point: Point) -> float:
         given = self._read(point)

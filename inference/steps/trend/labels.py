@@ -13,11 +13,12 @@ from models.graph.expression import Point
 from models.graph.structure import Graph, Reader, family
 from models.mcmc import mixtures
 from models.mcmc.posterior import Posterior
+from models.numerics.memo import LastResult
 from models.numerics.transitions import Transitions
 from models.processes.chains.distribution import transitions_of
 from models.processes.chains.reading import CHAINS
 from models.processes.trend import enumeration, kalman, label_moves, pools
-from models.processes.trend.distribution import laws_of, panel_of
+from models.processes.trend.distribution import laws_of, packed_of, panel_of
 
 
 def _trend(graph: Graph, rv: Variable) -> Variable | None:
@@ -47,7 +48,7 @@ class TrendLabels(GibbsStep):
     def prepare(self, graph: Graph, rv: Variable) -> None:
         self._child, self._alone = Reader(graph.model, trend := _trend(graph, rv)), len(graph.uses(rv)) == 1
         self._others = LabelTerms.of(graph, rv, (trend,))
-        self._known: tuple[list[np.ndarray], enumeration.Patterns | None] | None = None
+        self._last_patterns = LastResult[enumeration.Patterns | None]()
         self._anchors = Anchors()
 
     def _evaluated(self, point: Point) -> tuple[SimpleNamespace, SimpleNamespace]:
@@ -73,9 +74,7 @@ class TrendLabels(GibbsStep):
 
     def _patterns(self, panel: kalman.Panel, clusters: int) -> enumeration.Patterns | None:
         layout = [panel.starts, panel.period, np.isnan(panel.outcome)]
-        if self._known is None or not all(map(np.array_equal, layout, self._known[0])):
-            self._known = layout, enumeration.patterns_of(panel, clusters)
-        return self._known[1]
+        return self._last_patterns(layout, lambda: enumeration.patterns_of(panel, clusters))
 
     def update(self, point: Point) -> Point:
         if isinstance(self.joint_variables, marginal.ClusterParameters):
@@ -99,7 +98,8 @@ class TrendLabels(GibbsStep):
         patterns, size = self._patterns(panel, clusters), pools.size_for(panel, clusters)
         if not patterns and not size:
             return point, False
-        paths = AllPaths(child, clusters, patterns) if patterns else PooledPaths(child, clusters)
+        packed = packed_of(child, clusters)
+        paths = AllPaths(panel, packed, patterns) if patterns else PooledPaths(panel, packed)
         likelihood = marginal.MarginalLikelihood(parameters, point, chain, paths)
         position = likelihood.position()
         if isinstance(paths, PooledPaths):
@@ -128,7 +128,6 @@ class TrendLabels(GibbsStep):
         if self.warmup.searches and (clusters := likelihood.clusters(position.size)):
             anchor = position = mixtures.highest(near, position, clusters, self.rng)
             labels = labels[:0]
-            self.adaptation.pop("clusters curvature", None)
         elif self.tune:
             # The anchor follows the chain closely as tuning starts, and is an ever longer average towards its end.
             anchor = anchor + (position - anchor) / (2 + 20 * self.warmup.start)

@@ -4,21 +4,22 @@ Both are a `marginal.Child`. Their methods take the ``values`` of the parameters
 """
 
 from collections.abc import Mapping
-from types import SimpleNamespace
 
 import numpy as np
 
 from models.numerics.markov import Chain
+from models.numerics.memo import LastResult
 from models.processes.trend import enumeration, kalman, pool_sums, pools
-from models.processes.trend.distribution import packed_of, panel_of
 from models.processes.trend.kalman import PARAMETERS, VARIANCES
 
 Values = Mapping[str, np.ndarray]
+Anchors = LastResult[pools.Anchor]
+"""After tuning, the anchor changes only with the data or with other steps' variables."""
 
 
 class Paths:
-    def __init__(self, child: SimpleNamespace, clusters: int) -> None:
-        self._panel, self._packed = panel_of(child), packed_of(child, clusters)
+    def __init__(self, panel: kalman.Panel, packed: np.ndarray) -> None:
+        self._panel, self._packed = panel, packed
 
     def _expect(self, chain: Chain, laws: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The log likelihood, the expected moves, and the gradient in the laws."""
@@ -38,8 +39,8 @@ class Paths:
 
 
 class AllPaths(Paths):
-    def __init__(self, child: SimpleNamespace, clusters: int, patterns: enumeration.Patterns) -> None:
-        super().__init__(child, clusters)
+    def __init__(self, panel: kalman.Panel, packed: np.ndarray, patterns: enumeration.Patterns) -> None:
+        super().__init__(panel, packed)
         self._patterns = patterns
 
     def _expect(self, chain: Chain, laws: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -50,18 +51,6 @@ class AllPaths(Paths):
         return enumeration.draw(self._patterns, chain, self._panel.outcome, self._laws(values), rng)
 
 
-class Anchors:
-    """Keeps the last `pools.Anchor`, which after tuning changes only with the data or with other steps' variables."""
-
-    _inputs: list[np.ndarray] | None = None
-
-    def __call__(self, chain: Chain, panel: kalman.Panel, laws: np.ndarray) -> pools.Anchor:
-        inputs = [*chain, panel.period, np.nan_to_num(panel.outcome, nan=np.inf), laws]
-        if self._inputs is None or not all(map(np.array_equal, inputs, self._inputs)):
-            self._inputs, self._last = [each.copy() for each in inputs], pools.anchor_at(chain, panel, laws)
-        return self._last
-
-
 class PooledPaths(Paths):
     """Call `renew` before evaluating it."""
 
@@ -70,7 +59,9 @@ class PooledPaths(Paths):
     ) -> None:
         """Draw pools that hold the present ``labels``, if any, with ``values`` as the anchor."""
         # The path is rebuilt from the present shocks, whose rounding errors would make every anchor a new one.
-        anchor = anchors(chain, self._panel, self._laws(values).round(9))
+        panel, laws = self._panel, self._laws(values).round(9)
+        inputs = [*chain, panel.period, np.nan_to_num(panel.outcome, nan=np.inf), laws]
+        anchor = anchors(inputs, lambda: pools.anchor_at(chain, panel, laws))
         size = pools.size_for(self._panel, len(self._packed))
         self._pool = pools.draw(anchor, labels.astype(np.int16), size, rng)
         self._network = pool_sums.network_of(chain, self._panel, self._pool)

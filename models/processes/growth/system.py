@@ -98,13 +98,17 @@ class GrowthPanel:
         own = (self.design("ar", states) @ self.given.ar[..., None])[..., 0]
         return np.where(self.modelled, states[:, 1:, 0] - states[:, :-1, -1] - own - self.push, 0)
 
+    def residuals(self, states: np.ndarray) -> np.ndarray:
+        """The errors plus the intercepts' departures from their prior mean."""
+        return self.errors(states) + states[:, :-1, -1] - self.given.intercept
+
     def grams(self, arguments: list[str], states: np.ndarray) -> Callable[[np.ndarray], Grams]:
         """The regression for changes of these coefficients, given the rates and with the intercepts integrated out.
 
         It is a function of each unit's drift variance.
         """
-        outcome = self.errors(states) + states[:, :-1, -1] - self.given.intercept
-        columns = [self.modelled, self.variance, *(self.design(each, states) for each in arguments), outcome]
+        designs = [self.design(each, states) for each in arguments]
+        columns = [self.modelled, self.variance, *designs, self.residuals(states)]
         cells = lanes.packed(np.ascontiguousarray(np.where(self.modelled[..., None], np.dstack(columns), 0)))
         return lambda drift: _grams(
             cells, lanes.packed(np.array(drift)), float(self.given.intercept_variance)

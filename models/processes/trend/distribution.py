@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from models.graph.forms import on_path
 from models.numerics import markov
+from models.numerics.memo import LastResult
 from models.processes.base import (
     NamedRV,
     Process,
@@ -47,27 +48,20 @@ def laws_of(given: SimpleNamespace, periods: int, clusters: int | None = None) -
     return kalman.laws_along(packed_of(given, clusters or given.labels.max() + 1), given.path, periods)
 
 
-class _Statistics:
-    """Remembers the last sufficient statistics, which several steps of a sweep need for the same labels."""
-
-    def __init__(self) -> None:
-        self._last: tuple[list[np.ndarray], sufficient.Groups, int, int] | None = None
-
-    def __call__(self, given: SimpleNamespace) -> tuple[sufficient.Groups, np.ndarray, np.ndarray]:
-        """The arguments of `sufficient.cluster_logps` for an evaluated variable."""
-        inputs = [given.labels, given.value, given.offset, given.first, given.period, given.cell, given.spell]
-        last = self._last
-        # The arrays are compared by content, as PyMC's workers overwrite a point's in place.
-        if last is None or not all(map(np.array_equal, inputs, last[0])):
-            panel, clusters = panel_of(given), int(given.labels.max()) + 1
-            groups = sufficient.summarise(panel, given.labels.astype(np.int16), clusters)
-            last = self._last = [each.copy() for each in inputs], groups, clusters, panel.periods
-        _, groups, clusters, periods = last
-        packed = packed_of(given, clusters)
-        return groups, packed, np.zeros((periods, len(packed))) + given.path[:periods]
+_last_summary = LastResult[tuple[sufficient.Groups, int, int]]()
 
 
-statistics_of = _Statistics()
+def statistics_of(given: SimpleNamespace) -> tuple[sufficient.Groups, np.ndarray, np.ndarray]:
+    """The arguments of `sufficient.cluster_logps`. Several steps of a sweep need them for the same labels."""
+
+    def summarise() -> tuple[sufficient.Groups, int, int]:
+        panel, clusters = panel_of(given), int(given.labels.max()) + 1
+        return sufficient.summarise(panel, given.labels.astype(np.int16), clusters), clusters, panel.periods
+
+    inputs = [given.labels, given.value, given.offset, given.first, given.period, given.cell, given.spell]
+    groups, clusters, periods = _last_summary(inputs, summarise)
+    packed = packed_of(given, clusters)
+    return groups, packed, np.zeros((periods, len(packed))) + given.path[:periods]
 
 
 def mean_information(given: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:

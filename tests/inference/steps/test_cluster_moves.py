@@ -15,6 +15,7 @@ from inference.steps.trend.marginal import AllPaths, Anchors, PooledPaths
 from models.distributions import LogitMarkovChain, SwitchingRegression, SwitchingTrend
 from models.graph.expression import Expression
 from models.processes.trend import enumeration, label_moves, pools
+from models.processes.trend.distribution import packed_of
 from tests.support.importance import assert_exact, importance, step_of
 from tests.support.moments import importance_moments
 from tests.support.oracles import assert_marginals, initial_point, run_step
@@ -107,7 +108,8 @@ def test_the_marginal_likelihood_is_the_sum_over_labels_and_has_its_gradient(kin
     else:
         chain, _, panel, _ = step._read(point)
         trend = step._child(point)
-        child = PooledPaths(trend, 2) if pooled else AllPaths(trend, 2, step._patterns(panel, 2))
+        packed = packed_of(trend, 2)
+        child = PooledPaths(panel, packed) if pooled else AllPaths(panel, packed, step._patterns(panel, 2))
     likelihood = marginal.MarginalLikelihood(step.joint_variables, point, chain, child)
     values = step.joint_variables.read(point)[0][:, 0]
     if pooled:

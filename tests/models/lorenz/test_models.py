@@ -9,10 +9,9 @@ import inference
 from data_adapters import InputError, read_curves
 from inference.checks import agreement, geweke
 from models import ZOO, lorenz
-from models.distributions import RegionalScores, VarianceNormal
+from models.distributions import RegionalScores
 from models.graph.expression import Expression
 from tests.support.commands import survey_frame
-from tests.support.importance import assert_exact, importance, step_of
 from tests.support.moments import importance_moments, quadrature
 from tests.support.oracles import assert_marginals, assert_same_posterior, draws_of, initial_point
 
@@ -56,14 +55,6 @@ def test_the_national_path_is_the_dense_gaussian():
     posterior = draws_of(model)
     assert_marginals(posterior["grand"], centre[0], spread[0, 0])
     assert_marginals(posterior["shocks"], centre[1:], spread.diagonal()[1:])
-
-
-def test_the_national_shocks_variance_moves_with_them():
-    with pm.Model() as model:
-        variance = pm.InverseGamma("variance", 4, 2, shape=1)
-        shocks = VarianceNormal("shocks", 0.1, variance[:, None], [1, 2, 0.5], shape=(1, 3))
-        scores(drift=pm.Normal("drift", 0, 0.5, shape=1), national_shock=shocks)
-    assert_exact(model, step_of(model, "shocks"), importance(model))
 
 
 def test_a_regional_variance_matches_quadrature():
