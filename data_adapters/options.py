@@ -64,6 +64,7 @@ SIDES = (
     "given",
     "weights",
     "official",
+    "policy",
 )
 Joined = Annotated[str | None, BeforeValidator(_joined)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
@@ -144,6 +145,12 @@ class PanelOptions(MainOptions):
     value: str | None = Field(None, description="The column of incomes")
     covariates: Names | None = Field(None, description="Columns that describe a unit")
     weight: str | None = Field(None, description="The column of survey weights")
+    size: str | None = Field(
+        None, description="Incomes: the column of people in the household, whom statistics then count"
+    )
+    equivalence: str | None = Field(
+        None, description="What statistics divide incomes by: sqrt of data.size, none, or a column of scales"
+    )
     numeric: Names = Field((), description="Covariates to read as numbers")
     categorical: Names = Field((), description="Covariates to read as categories")
     logged: bool = Field(False, description="The incomes are logs already")

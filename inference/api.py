@@ -9,6 +9,7 @@ from typing import Any
 
 from data_adapters import InputError
 from inference import jobs
+from inference.config import functions
 from inference.config.model_names import Model, Models
 from inference.config.settings import Settings
 from inference.results.backtest import Backtest
@@ -27,6 +28,7 @@ def fit(
     inputs: Mapping[str, Any] | None = None,
     horizon: int | None = None,
     forecast_draws: int | None = None,
+    forecast_options: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -38,7 +40,8 @@ def fit(
 
     ``model`` is a name, an entry, or a function from data to a graph. ``priors`` are as in `models.with_priors`.
     ``data`` is what a reader gave, a tidy file or frame, or None for the family's example. ``options`` are the
-    ``model.*`` options, ``inputs`` the side inputs such as ``{"future": frame}``, and ``sampler`` takes
+    ``model.*`` options, ``inputs`` the side inputs such as ``{"future": frame}``, and ``forecast_options`` the family's
+    own ``forecast.*`` keys such as ``{"by": "age", "policy": function}``. ``sampler`` takes
     ``draws``, ``tune``, ``chains``, ``cores``, ``threads`` and ``checkpoint``. With ``out``, the run keeps
     checkpoints there and is saved there. ``executor`` is ``"local"``, ``"dask"`` or a Dask scheduler's address.
     """
@@ -47,7 +50,7 @@ def fit(
         prior=priors,
         data=inputs,
         sampler=sampler,
-        forecast={"horizon": horizon, "draws": forecast_draws},
+        forecast={"horizon": horizon, "draws": forecast_draws, **(forecast_options or {})},
     )
     return _perform(
         {"model": model, "seed": seed, "overwrite": overwrite, **keys}, data, out, executor, progress
@@ -62,6 +65,7 @@ def forecast(
     inputs: Mapping[str, Any] | None = None,
     horizon: int | None = None,
     forecast_draws: int | None = None,
+    forecast_options: Mapping[str, Any] | None = None,
     seed: int | None = None,
     weights: Backtest | None = None,
 ) -> Run:
@@ -70,9 +74,9 @@ def forecast(
     ``options`` are those ``model.*`` options that do not change the fit. With a backtest that had ``combine=True`` as
     ``weights``, ``run`` is a list of fits, which are mixed.
     """
-    keys = _keys(model=options, data=inputs, forecast={"horizon": horizon, "draws": forecast_draws}) | {
-        "seed": seed
-    }
+    asked = {"horizon": horizon, "draws": forecast_draws, **(forecast_options or {})}
+    keys = _keys(model=options, data=inputs, forecast=asked) | {"seed": seed}
+    functions.trust(keys)
     run = list(map(with_model, run)) if isinstance(run, Sequence) else with_model(run)
     if weights is not None:
         runs = list(run) if isinstance(run, Sequence) else [run]
@@ -98,6 +102,7 @@ def backtest(
     combine: bool = False,
     horizon: int | None = None,
     forecast_draws: int | None = None,
+    forecast_options: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -111,7 +116,7 @@ def backtest(
         prior=priors,
         data=inputs,
         sampler=sampler,
-        forecast={"horizon": horizon, "draws": forecast_draws},
+        forecast={"horizon": horizon, "draws": forecast_draws, **(forecast_options or {})},
         backtest={
             "start": start,
             "windows": windows,
@@ -168,6 +173,7 @@ def _where(executor: str) -> dict[str, str]:
 
 
 def _perform(keys: dict[str, Any], data: Any, out: str | Path | None, executor: str, progress: bool) -> Any:
+    functions.trust(keys)
     settings = Settings.of(
         keys | _where(executor) | {"data": str(data) if isinstance(data, str | Path) else None}
     )
@@ -183,7 +189,9 @@ def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
         raise InputError(absent)
     given = {key: value for key, value in keys.items() if value is not None and key != "model"}
     fitted, choice = run.settings, run.settings.choice
-    kept = _keys(model=choice.options.model_dump(), forecast=fitted.forecast.model_dump())
+    kept = _keys(
+        model=choice.options.model_dump(), forecast=fitted.forecast.model_dump() | fitted.asked.model_dump()
+    )
     settings = Settings.of(
         {**kept, "model": choice.entry, "seed": fitted.general.seed, **given, "task": "forecast"}
     )
@@ -199,7 +207,9 @@ def forecast_settings(run: Run, keys: Mapping[str, Any]) -> Settings:
         raise InputError(
             f"{refits[0]} would change the fit, which task=forecast does not repeat; leave it out"
         )
-    return replace(settings, choices=(replace(choice, options=settings.choice.options),))
+    carried = {key: own for key, own in fitted.functions.items() if key not in settings.inputs}
+    choices = (replace(choice, options=settings.choice.options),)
+    return replace(settings, choices=choices, functions=settings.functions | carried)
 
 
 def settings_to_combine(runs: Sequence[Run], keys: Mapping[str, Any]) -> list[Settings]:

@@ -21,7 +21,6 @@ from inference.results.run import Run
 from inference.sampling.memory import check_forecast
 from inference.storage import changes, folders, store, workspace
 from inference.storage.reading import is_run, read_history, read_inputs, with_inputs
-from models.entry import Request
 
 Warn = Callable[[Sequence[str]], None]
 """Is told the readers' doubts, before the work starts."""
@@ -57,7 +56,7 @@ def forecast(settings: Settings, run: Run, history: Any, warn: Warn) -> Run:
     draws = 0 if posterior is None else posterior.sizes["chain"] * posterior.sizes["draw"]
     check_forecast(settings, run.data if history is None else history, draws)
     warn(found)
-    result = run_forecast(settings, run, Request(settings.horizon, history, inputs, settings.forecast.draws))
+    result = run_forecast(settings, run, settings.runnable_request(inputs, history))
     return replace(result, record=result.record | {"warnings": found})
 
 
@@ -95,7 +94,10 @@ def resume(folder: Path, keys: Mapping[str, Any], progress: bool, warn: Warn) ->
                 f"{folder} keeps no chains to extend, as it is not a fit made with out=; fit it anew"
             )
         changes.refuse_changed_files(folder, settings, state, keys)
-        inputs = store.side_inputs(state)
+        anew = {
+            key: each for key, each in settings.inputs.items() if key in settings.functions and key in keys
+        }
+        inputs = store.side_inputs(state) | read_inputs(replace(settings, inputs=anew), state["data"])
         checkpoints = workspace.resuming(folder, settings, state["data"], inputs)
         return _finish(settings, state["data"], inputs, checkpoints, progress, warn)
 

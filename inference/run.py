@@ -9,6 +9,7 @@ from typing import Any
 from data_adapters.errors import InputError
 from inference.cli import usage
 from inference.cli.config_file import keys_in
+from inference.config import functions
 from inference.config.catalogue import entries_of
 from inference.config.options import RunOptions
 from inference.config.settings import Settings
@@ -81,6 +82,7 @@ def _perform(keys: dict[str, Any]) -> None:
             )
     elif (keys.get("task") == "forecast") != ("run" in keys):
         raise InputError("task=forecast and run=DIR, the folder of a fit, go together")
+    functions.trust(keys)
     settings = None if keys.keys() & {"run", "resume"} else Settings.of(keys)
     # Imported only now, so that a mistyped option is answered at once.
     from inference.cli import tasks

@@ -57,6 +57,10 @@ class Request:
     """Predictive draws to keep, over all chains. None leaves it to the model."""
     map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map
     """``map(function, chunks)``, lazy and in order, on the cluster if there is one. Seed each chunk apart."""
+    options: Any = None
+    """The family's own ``forecast.*`` options. None stands for their defaults."""
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    """By name, those that were given for a side input that takes `SideInput.functions`."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,8 @@ class SideInput:
     """``read_run(its data, its forecast, data)`` reads a run in place of ``read``."""
     join: Callable[[xr.Dataset, xr.Dataset], xr.Dataset] | None = None
     """``join(data, what was read)`` gives the data of a fit, for an input that the graph needs."""
+    functions: bool = False
+    """Whether it takes several tables or Python functions. ``read`` then gets a mapping from names to the tables."""
 
 
 @dataclass(frozen=True)
@@ -130,8 +136,11 @@ class Scoring:
     """In place of ``cases`` under ``backtest.covariates=carried``, if those use later covariates."""
     recorded: Callable[[xr.DataArray, xr.Dataset], xr.DataArray] | None = None
     """``recorded(draws, later)``: the draws as the data would have recorded them, such as below a cap."""
-    statistics: Callable[[xr.Dataset], xr.DataArray] | None = None
-    """From the later data, the outcomes ``(time, statistic)`` of the forecast's ``derived`` quantities."""
+    statistics: Callable[[Fit, xr.Dataset, Request], xr.DataArray] | None = None
+    """``statistics(fit, later, request)``: the outcomes ``(time, statistic)`` of the forecast's ``derived`` quantities.
+
+    With a further dimension ``group``, the first is everybody, and the others are those of ``details["groups"]``.
+    """
     ecdf: Callable[[Forecast, xr.Dataset], pd.DataFrame] | None = None
     """``ecdf(forecast, later)``: ``time,value,forecast,actual``, the shares of units below each value."""
     counts: Callable[[xr.Dataset, Any], Mapping[str, xr.DataArray]] | None = None
@@ -161,6 +170,8 @@ class Family:
     """Further figures for a comparison of runs, which are given by their labels."""
     compared: Callable[[Mapping[str, tuple[Fit, Forecast]]], Mapping[str, pd.DataFrame]] | None = None
     """Further tables for such a comparison, by stem."""
+    forecast_options: type[Options] = Options
+    """Its own ``forecast.*`` options, which its forecasts get as `Request.options`."""
 
 
 @dataclass(frozen=True)

@@ -39,3 +39,11 @@ def summary_table(summary: xr.DataArray) -> pd.DataFrame:
     for position, dim in enumerate(summary.dims[:-1]):
         table.insert(position, dim, keys.get_level_values(position))
     return table
+
+
+def by_and_group(table: pd.DataFrame, source: xr.DataArray) -> pd.DataFrame:
+    """With the column ``group`` parted into the coordinates ``by`` and ``label`` that ``source`` has along it."""
+    place = source.indexes["group"].get_indexer(table["group"])
+    table = table.assign(group=source["label"].values[place])
+    table.insert(table.columns.get_loc("group"), "by", source["by"].values[place])
+    return table

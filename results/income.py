@@ -3,8 +3,9 @@
 import re
 
 from results.pages import ROOT, Cell
-from results.runs import headline, score
+from results.runs import headline, score, table
 
+_SCORED = ["mean", "p10", "p30", "p50", "p70", "p90", "gini", "poverty_rate"]
 _SEGMENTS = {"known": "known", "hidden": "unknown"}
 
 
@@ -20,13 +21,13 @@ def _germany(cell: Cell) -> float | str | None:
 
 
 def _distribution(cell: Cell) -> float:
-    metric, segment = {
-        "80% cover": ("cover80", "distribution"),
-        "relative interval score": ("interval80", "distribution"),
-        "households' CRPS": ("crps", "all"),
-        "with known history": ("crps", "known"),
-    }[cell.column]
-    return score("nlsy", cell.label, metric, segment=segment)
+    if segment := {"households' CRPS": "all", "with known history": "known"}.get(cell.column):
+        return score("nlsy", cell.label, "crps", segment=segment)
+    rows = table("nlsy", "distribution_backtest")
+    rows = rows[(rows["model"] == cell.label) & rows["statistic"].isin(_SCORED)]
+    missed = (rows["q10"] - rows["actual"]).clip(lower=0) + (rows["actual"] - rows["q90"]).clip(lower=0)
+    interval = (rows["q90"] - rows["q10"] + 10 * missed) / rows["actual"]
+    return float({"80% cover": missed == 0, "relative interval score": interval}[cell.column].mean())
 
 
 def _table_3(cell: Cell) -> float:

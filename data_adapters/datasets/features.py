@@ -1,7 +1,7 @@
 """Covariates: numbers or categories, as variables ``covariate_<i>`` whose attributes hold the names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from data_adapters.formats.table import Coded, Table
 
 _LARGEST_CODE = 14
 _ODD_MINUS = re.compile(r"[−–]\d+|\(\d+\)|\d+-")
-_MARKED = re.compile(r"(.*) \[(numeric|categorical)\]")
+_MARKED = re.compile(r"(.*) \[(numeric|categorical|size|people|scale)\]")
 
 
 class Covariate(NamedTuple):
@@ -77,7 +77,7 @@ def read_covariate(
         kind = _kind_of_labelled(table, column)
     if kind is None and numeric and table.frame[column].head(2000).n_unique() > 4 * _LARGEST_CODE:
         kind = "numeric"
-    if kind == "numeric":
+    if kind not in (None, "categorical"):
         return Covariate(name, table.numbers(column), None)
     codes, labels = _categories(table, column)
     if numeric and table.frame[column].dtype == pl.String and any(map(_ODD_MINUS.fullmatch, labels)):
@@ -136,13 +136,15 @@ def _are_codes(labels: Sequence[str]) -> bool:
 
 
 def tidy_columns(
-    data: xr.Dataset, unit: np.ndarray, period: np.ndarray, marked: bool
+    data: xr.Dataset, unit: np.ndarray, period: np.ndarray, marked: bool, roles: Mapping[str, str] = {}
 ) -> dict[str, pl.Series]:
-    """If ``marked``, the name says a covariate's kind wherever a guess would be wrong."""
+    """If ``marked``, the name says a covariate's role, or its kind wherever a guess would be wrong."""
     columns = {}
     for name, values, levels in covariates(data):
         own = values[unit, period]
-        if levels is None:
+        if marked and name in roles:
+            columns[f"{name} [{roles[name]}]"] = pl.Series(own)
+        elif levels is None:
             seen = own[np.isfinite(own)]
             like_codes = marked and bool(((seen % 1 == 0) & (np.abs(seen) <= _LARGEST_CODE)).all())
             columns[name + " [numeric]" * like_codes] = pl.Series(own)

@@ -20,6 +20,9 @@ from data_adapters.options import MacroOptions
 
 _PATH_NAMES = ("path", "scenario", "draw", "simulation")
 _SHARED = "(all)"
+_MOST_SCENARIOS = 20
+"""More are a simulation's paths, whatever their column is called."""
+_BASELINES = ("baseline", "base", "basis", "central", "reference")
 
 
 def _one_country(table: Table, found: xr.Dataset) -> None:
@@ -92,19 +95,30 @@ def read_economy(source: Any, data: xr.Dataset) -> xr.Dataset:
                 "all rates are below 0.15, and are read as per cent; if they are fractions, multiply them by 100",
                 "scale",
             )
-    if (count := rates.sizes["unit"]) > 1:
-        past = sorted(named - set(rates["unit"].values))
+    growth, names = growth_between(rates.values, rates["time"].values, data), rates["unit"].values.tolist()
+    if 1 < len(names) <= _MOST_SCENARIOS and key_of(paths or "") == "scenario":
+        baseline = _baseline(table, str(paths), names)
+        growth.attrs |= {"scenarios": json.dumps(names), "baseline": baseline}
+        table.notes.append(f"The forecast is of the scenario {baseline}, and the others are set against it.")
+    elif len(names) > 1:
+        past = sorted(named - set(names))
         beside = f" List {listing(past)} beside your choice, to keep the past." * bool(past)
         table.notes.append(
-            f"Its {count:,} paths count as equally likely; {condition(paths or 'path')} chooses among them.{beside}"
+            f"Its {len(names):,} paths count as equally likely; {condition(paths or 'path')} chooses among them.{beside}"
         )
-    growth = growth_between(rates.values, rates["time"].values, data)
     if (differing := growth["growth"].std("path")[: data.sizes["time"]] > 1e-9).any():
         raise InputError(
             f"data.economy: its paths differ in {differing['time'].values[differing][0]}, which is in the past; "
             "give past growth once, or the same in every path"
         )
     return sides.with_notes(growth, table.account(), "economy")
+
+
+def _baseline(table: Table, column: str, names: list[str]) -> str:
+    """The scenario that is called so, or else the first in the file."""
+    codes, labels = table.labels(column)
+    in_order = [labels[code] for code in dict.fromkeys(codes.tolist()) if labels[code] in names]
+    return next((name for name in in_order if key_of(name) in _BASELINES), in_order[0])
 
 
 def _with_paths(source: Any, options: MacroOptions) -> tuple[Table, str | None]:

@@ -10,6 +10,7 @@ import xarray as xr
 from data_adapters import periods
 from data_adapters.cells.dates import Periods
 from data_adapters.datasets import doubts, features, missing_codes, national, sides, top_codes
+from data_adapters.datasets.equivalence import MARKS, Equivalence
 from data_adapters.datasets.features import Covariate, covariates
 from data_adapters.datasets.grid import Grid, Timeline, attributes, notes_of
 from data_adapters.datasets.timing import kind_of, read_periods
@@ -58,7 +59,12 @@ def read_panel(source: Any, **options: Any) -> xr.Dataset:
     unit = table.required("unit", UNIT_NAMES)
     when = read_periods(table, unit)
     columns = features.covariate_columns(table, chosen.covariates)
+    equivalence = Equivalence.chosen(chosen, columns)
+    columns |= {name: table.column(name) for name in equivalence.covariates if name not in columns}
     kinds = {key_of(name): kind for kind in ("numeric", "categorical") for name in getattr(chosen, kind)}
+    for name in equivalence.covariates:
+        if kinds.setdefault(key_of(name), "numeric") != "numeric":
+            raise InputError(f"{name} scales or counts households, so it cannot be in data.categorical")
     if stray := [
         name for name in (*chosen.numeric, *chosen.categorical) if key_of(name) not in map(key_of, columns)
     ]:
@@ -69,7 +75,10 @@ def read_panel(source: Any, **options: Any) -> xr.Dataset:
     found = [
         features.read_covariate(table, name, own, kinds.get(key_of(name))) for name, own in columns.items()
     ]
+    for column, each in zip(columns.values(), found, strict=True):
+        equivalence.check(table, column, each)
     names = {"unit_column": unit, "time_column": table.required("time", ()), "value_column": value}
+    names |= equivalence.attributes
     logged = chosen.logged or value == "log_value"
     data = _laid_out(
         table,
@@ -147,6 +156,8 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
         table.keys(unit, exact=True) if unit and len(table) else Coded(np.zeros(len(table), int), [_NAMELESS])
     )
     found = [_like(table, each) for each in covariates(fitted)]
+    for column, each in found:
+        Equivalence.of(fitted).check(table, column, each)
     taken = [unit or "", *(column for column, _ in found)]
     value = None if future else _value_column(table, *taken)
     logged = options.logged if "logged" in options.model_fields_set else fitted.attrs["logged"]
@@ -154,8 +165,11 @@ def _read_beside(source: Any, fitted: xr.Dataset, options: PanelOptions, future:
     data = _laid_out(table, units, when, timeline, value, found, logged)
     data.attrs["logged"] = int(fitted.attrs["logged"])
     data.attrs |= {name: fitted.attrs[name] for name in ("zeros_missing",) if name in fitted.attrs}
+    data.attrs |= Equivalence.of(fitted).attributes
     for name in {"value", "top_code"} & set(data) if logged != bool(fitted.attrs["logged"]) else ():
         data[name] = np.exp(data[name]) if logged else np.log(data[name].where(data[name] > 0))
+    if stray := sorted({"size", "equivalence"} & options.model_fields_set):
+        raise InputError(f"data.{stray[0]} belongs to the fit, whose columns are read here too; leave it out")
     if options.prices is not None:
         raise InputError(
             "data.prices belongs to the fit, whose index deflates other histories too; leave it out"
@@ -171,7 +185,7 @@ def _like(table: Table, fitted: Covariate) -> tuple[str, Covariate]:
     """The column, if there is one, and what it holds."""
     name, _, levels = fitted
     kind = "numeric" if levels is None else "categorical"
-    if column := table.find(name, f"{name} [{kind}]"):
+    if column := table.find(name, *(f"{name} [{mark}]" for mark in (kind, *MARKS))):
         table.used.add(column)
         return column, features.read_covariate(table, name, column, kind, levels or ())
     table.notes.append(f"There is no column {name}, so it counts as missing.")
@@ -275,7 +289,7 @@ def describe(data: xr.Dataset) -> list[str]:
     if unusable := int((np.isfinite(values) & ~_usable(data)).sum()):
         meaning = "missing" if data.attrs.get("zeros_missing") else "no income"
         lines.append(f"{unusable:,} values at or below zero count as {meaning}.")
-    return lines + features.describe_covariates(data) + notes_of(data)
+    return lines + features.describe_covariates(data) + Equivalence.of(data).describe() + notes_of(data)
 
 
 def tidy(data: xr.Dataset, marked: bool = True) -> pl.DataFrame:
@@ -289,4 +303,6 @@ def tidy(data: xr.Dataset, marked: bool = True) -> pl.DataFrame:
         columns["weight"] = pl.Series(data["weight"].values[unit, period])
     if "top_code" in data:
         columns[top_codes.TIDY_COLUMN] = pl.Series(data["top_code"].values[unit, period])
-    return pl.DataFrame(columns | features.tidy_columns(data, unit, period, marked))
+    return pl.DataFrame(
+        columns | features.tidy_columns(data, unit, period, marked, Equivalence.of(data).marks)
+    )

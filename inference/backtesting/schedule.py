@@ -92,6 +92,8 @@ def run_backtest(
     windows = plan_windows(settings, data)
     for key in sorted(settings.inputs.keys() & {"data.future", "data.given"}):
         raise InputError(f"{key} does not apply to a backtest, whose future lies in the data")
+    for key in sorted(settings.inputs.keys() & settings.functions.keys()):
+        raise InputError(f"{key} does not apply to a backtest, which scores what happened")
     if "data.weights" in settings.inputs:
         raise InputError("data.weights does not apply to a backtest, which scores no aggregate")
     earlier = [each for each in _possible_windows(settings, data) if each.origin < windows[0].origin]

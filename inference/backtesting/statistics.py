@@ -8,9 +8,9 @@ import xarray as xr
 
 from inference.backtesting.losses import score_segment
 from models.entry import Scoring
-from models.summaries import summarise, summary_table
+from models.summaries import by_and_group, summarise, summary_table
 
-SEGMENT = "distribution"
+SEGMENT, GROUPS = "distribution", "groups"
 
 
 def beside_actual(draws: xr.DataArray, actual: xr.DataArray, horizons: dict[object, int]) -> pd.DataFrame:
@@ -20,6 +20,21 @@ def beside_actual(draws: xr.DataArray, actual: xr.DataArray, horizons: dict[obje
     table.insert(1, "horizon", table["time"].map(horizons))
     table.insert(actual.ndim + 1, "actual", actual.to_numpy().ravel())
     return table
+
+
+def of_groups(draws: xr.DataArray, actual: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The draws and outcomes of the groups that have both."""
+    draws = draws.rename(group_statistic="statistic").reset_coords(drop=True)
+    actual = actual.isel(group=np.isin(actual["group"], draws["group"]))
+    return draws.sel(group=actual["group"].values, statistic=actual["statistic"].values), actual
+
+
+def groups_beside_actual(
+    draws: xr.DataArray, actual: xr.DataArray, horizons: dict[object, int]
+) -> pd.DataFrame:
+    """Only the rows that have an outcome."""
+    table = by_and_group(beside_actual(draws, actual.reset_coords(drop=True), horizons), actual)
+    return table.dropna(subset="actual").reset_index(drop=True)
 
 
 def counts_beside_actual(
@@ -43,5 +58,7 @@ def scores(
         outcome = actual.sel(time=time, drop=True).where(lambda own: own > 0)
         with np.errstate(invalid="ignore"):
             relative = draws.sel(time=time, drop=True) / outcome
+        # A ratio of shares, or a small group's statistic, need not exist in every draw.
+        outcome = outcome.where(relative.notnull().all(["chain", "draw"]))
         for row in score_segment(relative, outcome / outcome, Scoring(), xr.Dataset(), segment):
             yield {"horizon": horizon, **row}

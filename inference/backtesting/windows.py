@@ -107,12 +107,9 @@ def _run_window(
     cores: int,
 ) -> Outcome:
     scoring = settings.family.scoring
-    request = Request(
-        max(window.targets.values()) - window.origin, inputs=inputs, draws=settings.forecast.draws
-    )
-    training = past = usable_past(choice, data, window)[0]
+    request = replace(settings.request(inputs), horizon=max(window.targets.values()) - window.origin)
+    training = past = _training(settings, choice, data, window)
     if settings.backtest.holdout:
-        training = past_of(data.isel(unit=~held_out(settings, data)), window)
         past = past_of(scored_units(settings, data), window)
         request = replace(request, history=past)
     fit, last_draw = _fit(settings, choice, training, window, before, cores)
@@ -144,6 +141,12 @@ def _run_window(
     return replace(outcome, last_draw=last_draw)
 
 
+def _training(settings: Settings, choice: Choice, data: xr.Dataset, window: Window) -> xr.Dataset:
+    if settings.backtest.holdout:
+        return past_of(data.isel(unit=~held_out(settings, data)), window)
+    return usable_past(choice, data, window)[0]
+
+
 def _some(draws: xr.DataArray) -> xr.DataArray:
     affordable = _MOST_KEPT_VALUES * draws.sizes["chain"] * draws.sizes["draw"] // max(draws.size, 1)
     return in_one_chain(draws, int(np.clip(affordable, _FEWEST_KEPT, _MOST_KEPT)))
@@ -171,7 +174,7 @@ def scored(
     """From each segment's draws, and the forecast of all."""
     scoring, origin = settings.family.scoring, data["time"].values[window.origin]
     actual, rows = scoring.actual(later := _later(settings, data, window), choice.options), []
-    data = scored_units(settings, data)
+    whole, data = data, scored_units(settings, data)
     counts = scoring.counts(later, choice.options) if scoring.counts else {}
     for segment, draws in (each for each in segments.items() if each[0] not in counts):
         draws = scoring.recorded(draws, later) if scoring.recorded else draws
@@ -186,7 +189,13 @@ def scored(
     if compared:
         tables["counts_backtest"] = statistics.counts_beside_actual(compared, horizons)
     if scoring.statistics and overall.derived is not None:
-        outcomes = scoring.statistics(later)
+        fit = Fit(_training(settings, choice, whole, window), choice.options)
+        outcomes = scoring.statistics(fit, later, settings.request({}))
+        if "group" in outcomes.dims:
+            outcomes, by_group = outcomes.isel(group=0, drop=True), outcomes.isel(group=slice(1, None))
+            if overall.details is not None and "groups" in overall.details:
+                compared[statistics.GROUPS] = pair = statistics.of_groups(overall.details["groups"], by_group)
+                tables["groups_backtest"] = statistics.groups_beside_actual(*pair, horizons)
         draws = overall.derived[outcomes["statistic"].values.tolist()].to_dataarray("statistic")
         compared[statistics.SEGMENT] = draws, outcomes
         tables["distribution_backtest"] = statistics.beside_actual(draws, outcomes, horizons)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from inference.config import functions
 from inference.config.settings import read_config
 from inference.config.stored import models_to_run, without_callers_keys
 from inference.storage import folders
@@ -22,6 +23,8 @@ def keys_in(file: str, typed: Mapping[str, Any]) -> dict[str, Any]:
             f"Note: ignored {', '.join(ignored)} in {file}, which lies in a run folder; use the command line.",
             file=sys.stderr,
         )
+    for key, function in functions.files_in({key: each for key, each in kept.items() if key not in typed}):
+        functions.refuse_unnamed(key, function)
     if "weights" in kept:
         # A mixture's models are those of its fits.
         kept.pop("model", None)

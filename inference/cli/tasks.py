@@ -30,11 +30,10 @@ def check(settings: Settings) -> None:
     folder = _destination(settings) if settings.general.out else None
     data = _read(settings)
     data = with_inputs(settings, data, inputs := read_inputs(settings, data))
+    sources = settings.resolved()
     for key, read in inputs.items():
         sizes = ", ".join(f"{dim} {size:,}" for dim, size in read.sizes.items())
-        print(
-            f"Read {key}={settings.inputs[key]}:", f"Sizes: {sizes}.", *notes_of(read), sep="\n  ", flush=True
-        )
+        print(f"Read {key}={sources.get(key)}:", f"Sizes: {sizes}.", *notes_of(read), sep="\n  ", flush=True)
     _warn(doubts(settings.family.data, data, inputs))
     _check_as_a_fit(settings, data, inputs)
     if settings.choice.priors:
@@ -52,7 +51,7 @@ def _check_as_a_fit(settings: Settings, data: xr.Dataset, inputs: Mapping[str, x
     except InputError as error:
         _warn([f"A fit would stop, since {error}."])
     else:
-        check(data, settings.choice.options, Request(settings.horizon, inputs=inputs))
+        check(data, settings.choice.options, settings.runnable_request(inputs))
 
 
 def priors(settings: Settings) -> dict[str, str]:

@@ -50,7 +50,12 @@ def model_help(entry: Entry, priors: Mapping[str, str]) -> str:
             for key in fields
             if key in sampler
         ]
-    reading = [*_rows(family.data.options, "data."), *((f"{side.key}=", side.help) for side in family.inputs)]
+    inputs = [(f"{side.key}=", side.help) for side in family.inputs]
+    asked = [
+        *_rows(family.forecast_options, "forecast."),
+        *(row for row in inputs if row[0].startswith("forecast.")),
+    ]
+    reading = [*_rows(family.data.options, "data."), *(row for row in inputs if row not in asked)]
     variables = [(f"prior.{name}=", text) for name, text in priors.items()]
     if entry.build and not priors:
         variables = [("prior.<variable>=", "With data=, the variables and their priors are listed here")]
@@ -58,6 +63,7 @@ def model_help(entry: Entry, priors: Mapping[str, str]) -> str:
         "model": _rows(entry.options, "model."),
         "priors": variables,
         "data": reading,
+        "forecast": asked,
         "defaults": defaults,
     }
     body = [_section(title, rows) for title, rows in sections.items() if rows]

@@ -1,11 +1,13 @@
-"""Run the model files that the caller names, and remember them outside any run folder."""
+"""Run the Python files that the caller names, and remember them outside any run folder."""
 
 import hashlib
 import importlib.util
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -20,29 +22,43 @@ _UNWRITTEN: dict[Path, bytes] = {}
 
 def entry_in(file: Path, name: str) -> Entry:
     """Only for a file that the caller has named, now or before."""
-    spec = importlib.util.spec_from_file_location(f"econzoo_user_{file.stem}", file)
-    if not os.path.isfile(file) or spec is None:
+    if not os.path.isfile(file):
         raise InputError(f"the model file {file} does not exist; give its place as model=file.py:{name}")
-    source = file.read_bytes()
+    if name not in (entries := _run(file)):
+        raise InputError(
+            f"{file} has no models.Entry, and no function of the data, called {name}; {suggestion(name, entries)}"
+        )
+    return entries[name] if isinstance(entries[name], Entry) else entry_of(entries[name], name)
+
+
+def function_in(file: Path, name: str) -> Callable[..., Any]:
+    """Only for a file that the caller has named, now or before."""
+    if name not in (found := {key: each for key, each in _run(file).items() if callable(each)}):
+        raise InputError(f"{file} has no function of one argument called {name}; {suggestion(name, found)}")
+    return found[name]
+
+
+def _run(file: Path) -> dict[str, Any]:
+    """The file's entries, and its functions of one argument."""
+    import cloudpickle
+
+    source, spec = (
+        file.read_bytes(),
+        importlib.util.spec_from_file_location(f"econzoo_user_{file.stem}", file),
+    )
+    assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     # From the text that the caller can read, never from bytecode that came beside it.
     exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+    # Worker processes cannot import the file by name.
+    cloudpickle.register_pickle_by_value(module)
+    remember(file, source)
     # Only the file's own functions, since a folder may name anything in a file that was named before.
-    entries = {
+    return {
         key: value
         for key, value in vars(module).items()
         if isinstance(value, Entry) or (getattr(value, "__module__", None) == spec.name and is_build(value))
     }
-    if name not in entries:
-        raise InputError(
-            f"{file} has no models.Entry, and no function of the data, called {name}; {suggestion(name, entries)}"
-        )
-    import cloudpickle
-
-    # Worker processes cannot import the file by name.
-    cloudpickle.register_pickle_by_value(module)
-    _remember(file, source)
-    return entries[name] if isinstance(entries[name], Entry) else entry_of(entries[name], name)
 
 
 def was_named(file: Path) -> bool:
@@ -65,7 +81,7 @@ def _receipt(file: Path, source: bytes) -> bytes:
     return b"%s  %s\n" % (hashlib.sha256(source).hexdigest().encode(), os.fsencode(file))
 
 
-def _remember(file: Path, source: bytes) -> None:
+def remember(file: Path, source: bytes) -> None:
     path = _receipt_path(file)
     _UNWRITTEN[path] = receipt = _receipt(file, source)
     # Without a home folder the place is relative, and could lie in somebody else's folder.

@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from data_adapters.errors import InputError
-from data_adapters.kind import suggestion
+from data_adapters.kind import Options, suggestion
 from data_adapters.options import put
+from inference.config import functions
 from inference.config.catalogue import UNWRITTEN, Choice, choose, entries_of
 from inference.config.options import (
     GROUPS,
@@ -20,7 +21,7 @@ from inference.config.options import (
     RunOptions,
     SamplerOptions,
 )
-from models.entry import Entry, Family
+from models.entry import Entry, Family, Request
 
 _SAMPLER_DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4}
 STACKED = "stacked"
@@ -40,6 +41,10 @@ class Settings:
     forecast: ForecastOptions
     backtest: BacktestOptions
     executor: ExecutorOptions
+    asked: Options = field(default_factory=Options)
+    """The family's own ``forecast.*`` options."""
+    functions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By key and name, the functions among the side inputs. No file of theirs has run yet."""
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Settings":
@@ -56,6 +61,8 @@ class Settings:
             for key in {side.key, f"data.{side.key.partition('.')[2]}"}
         ]
         inputs = {name: keys.pop(key) for name, key in given if key in keys}
+        called = {side.key: _part_functions(inputs, side.key) for side in family.inputs if side.functions}
+        asked = _own_forecast_options(family, keys)
         choices = choose(keys["model"], _group(keys, "model"), priors_in(keys))
         reading = _group(keys, "data")
         known = [f"data.{name}" for name in family.data.options.model_fields]
@@ -77,7 +84,7 @@ class Settings:
             raise InputError(
                 "weights= combines fits, and needs task=forecast; for an aggregate, write data.weights="
             )
-        return cls(choices, general, reading, inputs, **groups)
+        return cls(choices, general, reading, inputs, **groups, asked=asked, functions=called)
 
     @property
     def choice(self) -> Choice:
@@ -99,6 +106,18 @@ class Settings:
     @property
     def on_dask(self) -> bool:
         return self.general.executor == "dask" or bool(self.executor.model_fields_set)
+
+    def request(self, inputs: Mapping[str, Any], history: Any = None) -> Request:
+        """Without the functions, so that no file runs."""
+        return Request(self.horizon, history, inputs, self.forecast.draws, options=self.asked)
+
+    def runnable_request(self, inputs: Mapping[str, Any], history: Any = None) -> Request:
+        loaded = {
+            name: functions.loaded(key, each)
+            for key, own in self.functions.items()
+            for name, each in own.items()
+        }
+        return replace(self.request(inputs, history), functions=loaded)
 
     def sampling(self, entry: Entry, departures: Mapping[str, int] | None = None) -> dict[str, int]:
         """``draws``, ``tune`` and ``chains``: as given, or else the entry's defaults for this task."""
@@ -133,12 +152,17 @@ class Settings:
         }
         keys |= {f"data.{name}": value for name, value in self.reading.items()}
         keys |= {key: source for key, source in self.inputs.items() if isinstance(source, str | Path)}
+        for key, called in self.functions.items():
+            sources = [*self.inputs.get(key, {}).values(), *called.values()]
+            keys[key] = (
+                ",".join(str(each) for each in sources if isinstance(each, Path | functions.InFile)) or None
+            )
         for name in GROUPS:
             if name in ("sampler", "forecast", self.general.task):
                 keys[name] = getattr(self, name).model_dump(exclude={"cores", "threads"})
         if len(self.choices) == 1 and self.choice.entry.build and self.general.task == "fit":
             keys["sampler"] |= self.sampling(self.choice.entry)
-        keys["forecast"]["horizon"] = self.horizon
+        keys["forecast"] |= {"horizon": self.horizon, **self.asked.model_dump(mode="json")}
         flat = {
             key: value for key, value in _flatten(keys) if isinstance(value, str | int | float | list | Path)
         }
@@ -146,6 +170,27 @@ class Settings:
             path = os.path.expanduser(str(flat[key]))
             flat[key] = os.path.realpath(path) if os.path.exists(path) else str(flat[key])
         return flat
+
+
+def _part_functions(inputs: dict[str, Any], key: str) -> dict[str, Any]:
+    """The functions that are given for this key. Its tables stay in ``inputs``."""
+    if key not in inputs:
+        return {}
+    given = functions.by_name(inputs[key], key)
+    inputs[key] = {name: each for name, each in given.items() if not functions.is_function(each)}
+    return {name: each for name, each in given.items() if name not in inputs[key]}
+
+
+def _own_forecast_options(family: Family, keys: dict[str, Any]) -> Options:
+    """They are taken out of ``keys``."""
+    own = {f"forecast.{name}": name for name in family.forecast_options.model_fields}
+    known = [*own, *(f"forecast.{name}" for name in ForecastOptions.model_fields)]
+    if unknown := [key for key in keys if key.startswith("forecast.") and key not in known]:
+        sides = [side.key for side in family.inputs if side.key.startswith("forecast.")]
+        raise InputError(f"there is no option {unknown[0]}; {suggestion(unknown[0], known + sides)}")
+    return family.forecast_options.of(
+        {own[key]: keys.pop(key) for key in own.keys() & keys.keys()}, "forecast."
+    )
 
 
 def priors_in(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -206,6 +251,8 @@ def _nearest(key: str, known: list[str], keys: Mapping[str, Any]) -> str:
         entry = entries_of(keys["model"])[0]
         known = known + [f"model.{name}" for name in entry.options.model_fields]
         known += [f"data.{name}" for name in entry.family.data.options.model_fields]
+        known += [f"forecast.{name}" for name in entry.family.forecast_options.model_fields]
+        known += [side.key for side in entry.family.inputs]
     if key.startswith("priors."):
         return f"did you mean prior.{key.partition('.')[2]}?"
     same_ending = [name for name in known if name.endswith(f".{key.rpartition('.')[2]}")]

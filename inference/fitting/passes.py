@@ -41,7 +41,7 @@ def run_fit(
     progress: bool,
 ) -> Run:
     choice, seconds = settings.choice, dict[str, float]()
-    request = Request(settings.horizon, inputs=inputs, draws=settings.forecast.draws)
+    request = settings.runnable_request(inputs)
     if check := settings.family.check:
         check(data, choice.options, request)
     if choice.entry.settle:

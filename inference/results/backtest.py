@@ -12,7 +12,14 @@ from inference.config.settings import Settings
 from inference.results import scores, stretches
 from inference.results.ranking import ranking
 
-FURTHER_TABLES = ("distribution_backtest", "ecdf_backtest", "counts_backtest", "convergence", "weights")
+FURTHER_TABLES = (
+    "distribution_backtest",
+    "groups_backtest",
+    "ecdf_backtest",
+    "counts_backtest",
+    "convergence",
+    "weights",
+)
 
 
 @dataclass(frozen=True, repr=False)

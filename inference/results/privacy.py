@@ -86,6 +86,8 @@ class Privacy:
             table = table[~table[name].isin(self.small_regions)]
         if self._small_segments and {"segment", "horizon"} <= set(table):
             table = table[~pd.MultiIndex.from_frame(table[["segment", "horizon"]]).isin(self._small_segments)]
+        if self._small_groups and {"by", "group", "time"} <= set(table):
+            table = table[~pd.MultiIndex.from_frame(table[["by", "group", "time"]]).isin(self._small_groups)]
         if self.variables and "parameter" in table:
             table = table[
                 ~table["parameter"]
@@ -148,6 +150,13 @@ class Privacy:
             for own in windows
         )
         return [key for own in counts for key in own.index[own < limits.FEWEST_SHOWN]]
+
+    @cached_property
+    def _small_groups(self) -> list[tuple[str, str, Any]]:
+        details = (each.forecast.details for each in self.people if isinstance(each, Run))
+        counts = (own["group_count"].to_dataframe() for own in details if own and "group_count" in own)
+        rows = (own[own["group_count"] < limits.FEWEST_SHOWN].reset_index() for own in counts)
+        return [key for own in rows for key in zip(own["by"], own["label"], own["time"], strict=True)]
 
     @cached_property
     def _paths(self) -> dict[str, str]:

@@ -97,7 +97,12 @@ def refuse_changed_files(
         as_stored(with_inputs(settings, read_data(settings), state), state["data"])
     ) != data_hash(state["data"]):
         refuse({key: source for key, source in files.items() if source})
-    sources = {key: source for key, source in settings.inputs.items() if at_hand(key, source)}
+    # Policies do not touch the fit, so a resumed run reads those that it is given anew.
+    sources = {
+        key: source
+        for key, source in settings.inputs.items()
+        if key not in settings.functions and at_hand(key, source)
+    }
     for key, read in read_inputs(replace(settings, inputs=sources), state["data"]).items():
         if key not in state or data_hash(read) != data_hash(state[key]):
             refuse({key: sources[key]})

@@ -27,7 +27,7 @@ from inference.results.tables import write_csv
 from inference.storage import folders
 from inference.storage.netcdf import read_groups, write_groups
 from inference.storage.without_model import settings_without_model
-from models.entry import Forecast, Request
+from models.entry import Forecast
 
 _PACKAGES = ("econzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "xarray", "pandas", "polars")
 
@@ -134,7 +134,7 @@ def load(folder: str | Path, *, model: Models | None = None) -> Any:
         record["notes"],
         state.get("moments"),
     )
-    request = Request(settings.horizon, state.get("history"), inputs, settings.forecast.draws)
+    request = settings.request(inputs, state.get("history"))
     own = {key: record[key] for key in ("plan", "seconds", *["verdict"] * bool(settings.choice.absent))}
     own |= {"modes": record["modes"]} if "modes" in record else {}
     return Run(settings, state["data"], groups, request, forecast, own | warnings)

@@ -40,8 +40,8 @@ def settings_without_model(
         family = replace(family, tables=partial(_given, _tables(folder, record, state)))
     options = _AsStored.model_validate(_under("model.", config))
     choices = []
-    for model, own in zip(models, about, strict=True):
-        entry = Entry(own["name"], own.get("summary", ""), family, refuse)
+    for model, told in zip(models, about, strict=True):
+        entry = Entry(told["name"], told.get("summary", ""), family, refuse)
         choices.append(
             Choice(
                 entry.name + model.brackets,
@@ -53,10 +53,12 @@ def settings_without_model(
             )
         )
     general = RunOptions.of({key: config[key] for key in RunOptions.model_fields if key in config})
-    groups: dict[str, Any] = {
-        name: kind.of(_under(f"{name}.", config), f"{name}.") for name, kind in GROUPS.items()
+    given = {name: _under(f"{name}.", config) for name in GROUPS}
+    own = {
+        key: given["forecast"].pop(key) for key in given["forecast"].keys() - GROUPS["forecast"].model_fields
     }
-    return Settings(tuple(choices), general, _under("data.", config), {}, **groups)
+    groups: dict[str, Any] = {name: kind.of(given[name], f"{name}.") for name, kind in GROUPS.items()}
+    return Settings(tuple(choices), general, _under("data.", config), {}, **groups, asked=_AsStored.of(own))
 
 
 def _refuse(reason: str, *_: Any, **__: Any) -> NoReturn:

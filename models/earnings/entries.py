@@ -4,7 +4,14 @@ from typing import Any
 
 from data_adapters.kind import Deferred
 from data_adapters.options import PANEL
-from models.earnings.options import BayesianOptions, EffectOptions, M1Options, M3Options, ProfileOptions
+from models.earnings.options import (
+    BayesianOptions,
+    EffectOptions,
+    M1Options,
+    M3Options,
+    PlannerQuestions,
+    ProfileOptions,
+)
 from models.entry import Entry, Family, FromGraph, Scoring
 from models.longitudinal import NO_INCOME_PRIORS
 
@@ -25,6 +32,8 @@ FAMILY = Family(
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
     side_by_side=_own("figures:side_by_side"),
+    check=_own("outlook:check"),
+    forecast_options=PlannerQuestions,
 )
 # The paper's σ_w and m. Its γ is the slope, or the mean of the personal ones.
 _MONITORED = ("shock_sd", "noise_freedom")

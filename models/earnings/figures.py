@@ -41,6 +41,11 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
         f"Predictive densities of log earnings by horizon{whose}.",
         _densities(people.draws[:, np.unique([0, count - 1])]),
     )
+    if "plan" in forecast.details and not people.are_groups:
+        caption = (
+            "What to consume now, and what a planner would advise who gave everybody the same volatility."
+        )
+        yield caption, _consumption(forecast.details["plan"].sel(unit=people.history["unit"].values))
     if fit.posterior is not None and has_spread(fit.posterior, "noise"):
         yield (
             "The spread of the transitory shock's standard deviation across people.",
@@ -59,6 +64,21 @@ def side_by_side(runs: Mapping[str, tuple[Fit, Forecast]]) -> Iterator[tuple[str
         "Predictive densities of log earnings, for a calm history on the left and a volatile one on the right.",
         figure,
     )
+
+
+def _consumption(plans: xr.DataArray) -> Figure:
+    figure, axes = panels(plans.sizes["unit"], height=2.8)
+    for ax, own in zip(axes, plans.transpose("unit", "plan_column", ...), strict=True):
+        wealth, right, wrong, _ = own.values
+        ax.plot(wealth, right, ".-", color=FORECAST, label="with own volatility")
+        ax.plot(wealth, wrong, ".--", color=COLOURS[1], label="with equal volatility")
+        ax.set_title(literal(own["unit"].item()), fontsize=10)
+        ax.xaxis.set_major_formatter("{x:,.10g}")
+        ax.yaxis.set_major_formatter("{x:,.10g}")
+    figure.supxlabel("wealth, with this period's earnings", fontsize=10)
+    figure.supylabel("consumption", fontsize=10)
+    axes[0].legend(frameon=False, fontsize=8)
+    return figure
 
 
 def _densities(draws: xr.DataArray) -> Figure:

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from data_adapters import periods
+from models.earnings.options import PlannerQuestions
 from models.earnings.outlook import Outlook
+from models.earnings.planner import FALLS, PLAN, Planner
 from models.earnings.population import Population
 from models.earnings.profile import People, Profile
 from models.earnings.simulation import simulate
@@ -107,10 +109,12 @@ def assemble(
     judged = some_of(count, _JUDGED_PEOPLE)
     size = max(1, _VALUES_A_CHUNK // (shape[0] * shape[1] * horizon))
     chunks = [slice(start, start + size) for start in range(0, count, size)]
-    work = partial(_chunk, sampler, outlook, people, logged, kept_draws, judged)
-    draws, summary, watched, residual, none = (
-        np.concatenate(parts, axis=-2)
-        for parts in zip(*request.map(work, zip(chunks, rng.spawn(len(chunks)), strict=True)), strict=True)
+    fitted = people if request.history is None else profile.people(fit.data)
+    planner = Planner.of(request.options or PlannerQuestions(), data, fitted)
+    work = partial(_chunk, sampler, outlook, planner, people, logged, kept_draws, judged)
+    parts = list(request.map(work, zip(chunks, rng.spawn(len(chunks)), strict=True)))
+    draws, summary, watched, residual, none, value, falls, plans = (
+        np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)
     )
     coords = {"unit": data["unit"].values, "time": periods.later_periods(data, horizon)}
     ends = {"unit": coords["unit"][judged], "time": coords["time"][sorted({0, horizon - 1})]}
@@ -118,6 +122,14 @@ def assemble(
         {"history": data["value"].rename(time="past"), "residual": (("summary", "unit", "time"), residual)},
         {"time": coords["time"], "summary": list(SUMMARIES)},
     )
+    value[0] *= 1 if money_has_mean else np.nan
+    details["present_value"], details["falls"] = (
+        (("summary", "unit"), value[..., 0]),
+        (("unit", "fall"), falls),
+    )
+    if plans.size:
+        details["plan"] = ("level_of_wealth", "unit", "plan_column"), plans
+    details = details.assign_coords(fall=list(FALLS), plan_column=list(PLAN))
     if outlook.no_income:
         details["no_income"] = ("unit", "time"), none
     return Forecast(
@@ -126,23 +138,24 @@ def assemble(
         xr.DataArray(summary, {"summary": list(SUMMARIES), **coords}).transpose(..., "summary"),
         details,
         has_mean=money_has_mean or (logged and bool(np.isfinite(people.residuals).any(axis=1).all())),
-        notes=profile.notes(data, people) + outlook.notes,
+        notes=profile.notes(data, people) + outlook.notes + planner.notes(),
     )
 
 
 def _chunk(
     sampler: Sampler,
     outlook: Outlook,
+    planner: Planner,
     people: People,
     logged: bool,
     kept: np.ndarray,
     judged: np.ndarray,
     job: tuple[slice, np.random.Generator],
 ) -> tuple[np.ndarray, ...]:
-    """Arrays (..., person, period).
+    """Arrays with the people along their last axis but one.
 
-    They are the kept draws, their summary, the logs that the verdict covers, the residuals' summary, and the chance of
-    no earnings.
+    They are the kept draws, their summary, the logs that the verdict covers, the residuals' summary, the chance of
+    no earnings, the present value's summary, the chances of a fall, and the plans of consumption.
     """
     some, rng = job
     residuals = sampler(people, some, rng)
@@ -152,9 +165,33 @@ def _chunk(
     logs = residuals + people.expected[some, -horizon:] + added
     own = judged[(judged >= some.start) & (judged < some.stop)] - some.start
     watched = logs.reshape(shape)[:, :, own][..., sorted({0, horizon - 1})]
-    values = logs if logged else np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG, out=logs), out=logs)
-    values *= ~none
-    return values.reshape(shape)[:, kept], _summary(values), watched, _summary(residuals), none.mean(axis=0)
+    plans = np.zeros((0, logs.shape[1], len(PLAN)))
+    if planner.equal_volatility is not None:
+        plans = _plans(planner, people, some, logs, logs - residuals, none, rng)
+    money = np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG), out=None if logged else logs)
+    money *= ~none
+    values = logs if logged else money
+    return (
+        *(values.reshape(shape)[:, kept], _summary(values), watched, _summary(residuals), none.mean(axis=0)),
+        *(_summary(planner.present_value(money)[..., None]), planner.falls(money, some), plans),
+    )
+
+
+def _plans(
+    planner: Planner,
+    people: People,
+    some: slice,
+    logs: np.ndarray,
+    expected: np.ndarray,
+    none: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Under equal volatility only the residuals are other: the ``expected`` logs and the periods without earnings stay."""
+    plans = []
+    for at in range(logs.shape[1]):
+        equal = expected[:, at] + planner.equally_volatile(people, some.start + at, logs[:, at].shape, rng)
+        plans.append(planner.plan(logs[:, at], equal, none[:, at]))
+    return np.stack(plans, axis=1)
 
 
 def _summary(draws: np.ndarray) -> np.ndarray:

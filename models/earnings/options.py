@@ -1,9 +1,10 @@
-"""The ``model.*`` options of the earnings family."""
+"""The ``model.*`` and ``forecast.*`` options of the earnings family."""
 
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from data_adapters.kind import Options
 from data_adapters.options import Names
 from models.entry import ModelOptions
 
@@ -15,6 +16,27 @@ def _listed(given: object) -> object:
 
 
 _Changes = Annotated[tuple[Annotated[float, Field(ge=-1, le=1)], ...], Field(min_length=1)]
+
+
+class PlannerQuestions(Options):
+    interest: float = Field(
+        0.03, gt=-1, lt=1, description="The yearly rate on savings and debts, and for present values"
+    )
+    fall: float = Field(
+        0.25, gt=0, lt=1, description="The share of the last earnings that makes a fall large"
+    )
+    consumption: bool | None = Field(
+        None, description="Whether to write consumption.csv; by default, for a forecast of up to 20 people"
+    )
+    risk_aversion: float = Field(3, ge=0.5, le=20, description="The coefficient of relative risk aversion")
+    impatience: float = Field(0.03, gt=-1, lt=1, description="The yearly rate at which utility is discounted")
+    borrowing_limit: float = Field(0, ge=0, description="The most that may be owed, in money")
+    safety_net: float = Field(
+        0.2,
+        ge=0,
+        le=1,
+        description="For consumption, earnings are topped up to this share of their median forecast",
+    )
 
 
 class ProfileOptions(ModelOptions):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from data_adapters import InputError
+from data_adapters.datasets.equivalence import Equivalence
 from models.earnings.profile import Profile
-from models.entry import Fit
+from models.entry import Fit, Request
 from models.forecasting.draws import Draws
 from models.longitudinal.covariates import Changes, Futures
 from models.longitudinal.features import Coding
@@ -22,6 +24,13 @@ def no_earnings_chain(data: xr.Dataset) -> None:
     people = classed(Households.of(data))
     if people.no_income.any():
         no_income_chain(people, Coding.of(people, _AGE_BAND))
+
+
+def check(data: xr.Dataset, options: object, request: Request) -> None:
+    if Equivalence.of(data).covariates:
+        raise InputError(
+            "data.size and data.equivalence are for the income models, as earnings are a person's own"
+        )
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def simulate(
         later = population.at(draw, some, future)
         later |= personal | from_priors(population, later, (first.size, horizon), rng, only_by_period=True)
         paths.append(
-            _ahead(population.components(later), states[:, -1], horizon, rng)
+            ahead(population.components(later), states[:, -1], horizon, rng)
             + effects[:, None]
             + population.offset.part(draw, some, future)
         )
@@ -81,7 +81,7 @@ def _uncapped(
     return censoring.above((states + effects[:, None])[capped], sd, caps[capped], rng)
 
 
-def _ahead(given: Components, state: np.ndarray, horizon: int, rng: np.random.Generator) -> np.ndarray:
+def ahead(given: Components, state: np.ndarray, horizon: int, rng: np.random.Generator) -> np.ndarray:
     """The future states plus noise, as (person, period ahead)."""
     shocks, noise = rng.standard_normal((2, state.size, horizon))
     paths = shocks * np.sqrt(given.shock_variance[:, None] * given.shock_weight)

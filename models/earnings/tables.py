@@ -18,6 +18,12 @@ def tables(fit: Fit, forecast: Forecast) -> dict[str, pd.DataFrame]:
     }
     if "no_income" in forecast.details:
         found["no_income"] = forecast.details["no_income"].to_dataframe("chance").reset_index()
+    if "present_value" in forecast.details:
+        falls = forecast.details["falls"].to_dataset("fall").to_dataframe().reset_index(drop=True)
+        found["lifetime"] = summary_table(forecast.details["present_value"]).join(falls)
+    if "plan" in forecast.details:
+        plans = forecast.details["plan"].to_dataset("plan_column").to_dataframe(["unit", "level_of_wealth"])
+        found["consumption"] = plans.reset_index().drop(columns="level_of_wealth")
     if fit.posterior is not None and (
         kinds := [kind for kind in ("noise", "shock") if has_spread(fit.posterior, kind)]
     ):

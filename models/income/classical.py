@@ -9,8 +9,8 @@ import numpy as np
 
 from data_adapters import InputError
 from models.entry import Fit, Forecast, Request
-from models.income.forecast import assemble, draw_count
-from models.income.outlook import Outlook
+from models.income.forecast import assemble
+from models.income.questions import Questions
 from models.income.simulation import Paths
 from models.income.training import fitted_households
 from models.longitudinal.common_level import CommonLevel
@@ -96,7 +96,7 @@ def _quantiles(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 def naive_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
-    outlook = Outlook.of(fit.data, fit.options, request, rng)
-    periods, draws = outlook.population.households.present.shape[1], draw_count(outlook, request)
+    questions = Questions.of(fit.data, fit.options, request, rng)
+    periods, draws = questions.outlook.population.households.present.shape[1], questions.draws
     simulator = NaiveSimulator.of(fitted_households(fit.data, fit.options), periods, draws, rng)
-    return assemble(fit, request, outlook, simulator, (np.arange(1), np.arange(draws)), rng)
+    return assemble(fit, request, questions, simulator, (np.arange(1), np.arange(draws)), rng)

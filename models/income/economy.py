@@ -1,5 +1,7 @@
 """The economy's growth as an input: its past joins the data of a fit, and its future drives a forecast."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -9,6 +11,7 @@ from data_adapters.errors import listing
 from models.entry import Forecast, Request
 
 KEY = "data.economy"
+BASELINE, STILL = "(baseline)", "(still)"
 _RESAMPLED_PATHS = 1000
 
 
@@ -29,15 +32,18 @@ def _known(economy: xr.Dataset, times: np.ndarray, advice: str = "") -> np.ndarr
 
 def growth_paths(
     fitted: xr.Dataset, histories: xr.Dataset, request: Request, rng: np.random.Generator
-) -> tuple[np.ndarray | None, list[str]]:
-    """(path, period from the fit's first to the horizon), and notes. The fit's past always stays as it was."""
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """`BASELINE` and any scenarios as (path, period from the fit's first to the horizon), and notes.
+
+    The fit's past always stays as it was.
+    """
     given = request.inputs.get(KEY)
     if "economy" not in fitted:
         if given is not None:
             raise InputError(
                 f"this fit was made without {KEY}, so it knows no response to growth; fit again with it"
             )
-        return None, []
+        return {}, []
     past, notes = fitted["economy"].values, []
     count = int(periods.steps_from_start(fitted, histories["time"].values[-1:])[0]) + 1 + request.horizon
     times = periods.later_periods(fitted, max(count - past.size, 0))
@@ -49,4 +55,8 @@ def growth_paths(
         again = given["growth"].reindex(time=fitted["time"].values).to_numpy().mean(axis=0)
         if (np.abs(again - past)[1:] > 0.05).any():
             notes.append(f"The past growth in {KEY} differs from the fit's, which is kept.")
-    return np.hstack([np.tile(past, (len(future), 1)), future])[:, :count], notes
+    paths = np.hstack([np.tile(past, (len(future), 1)), future])[:, :count]
+    if given is None or "scenarios" not in given.attrs:
+        return {BASELINE: paths}, notes
+    scenarios = dict(zip(json.loads(given.attrs["scenarios"]), paths[:, None], strict=True))
+    return {BASELINE: scenarios.pop(given.attrs["baseline"]), **scenarios}, notes

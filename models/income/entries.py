@@ -5,7 +5,12 @@ from typing import Any
 from data_adapters.kind import Deferred
 from data_adapters.options import PANEL
 from models.entry import Entry, Family, FromGraph, Scoring, SideInput, SizedByData
-from models.income.options import HiddenMarkovOptions, PopulationOptions, SwitchingTrendOptions
+from models.income.options import (
+    HiddenMarkovOptions,
+    IncomeQuestions,
+    PopulationOptions,
+    SwitchingTrendOptions,
+)
 from models.longitudinal import NO_INCOME_PRIORS
 
 _own = Deferred.within("models.income")
@@ -34,10 +39,16 @@ FAMILY = Family(
         ),
         SideInput(
             "data.economy",
-            "Past and future growth in per cent: a table, perhaps of several paths, or a growth run",
+            "Past and future growth in per cent: a table, perhaps of several paths or scenarios, or a growth run",
             Deferred("data_adapters.datasets.national:read_economy"),
             _own("economy:read_run"),
             _own("economy:joined"),
+        ),
+        SideInput(
+            "forecast.policy",
+            "Tables of tax bands and benefits, or file.py:function, each set against the baseline",
+            Deferred("data_adapters.datasets.policies:read_policies"),
+            functions=True,
         ),
     ),
     scoring=Scoring(
@@ -53,7 +64,8 @@ FAMILY = Family(
     ),
     tables=_own("tables:tables"),
     figures=_own("figures:figures"),
-    check=_own("outlook:check"),
+    check=_own("questions:check"),
+    forecast_options=IncomeQuestions,
 )
 _SAMPLER = SizedByData(
     {"draws": 1500, "tune": 1000, "backtest_draws": 500, "backtest_tune": 1000, "backtest_chains": 2},

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from data_adapters import limits
 from data_adapters.periods import as_years
 from models.entry import Fit, Forecast
-from models.income import cluster_figures, covariate_figure
+from models.income import cluster_figures, covariate_figure, group_figures
 from models.income.densities import Densities, money_axis
 from models.income.measures import PERCENTILES
+from models.income.options import IncomeQuestions
 from models.plotting import COLOURS, FORECAST, OBSERVED, fan, panels
 from models.summaries import summarise
 
@@ -20,8 +21,11 @@ def figures(fit: Fit, forecast: Forecast) -> Iterator[tuple[str, Figure]]:
     derived, details = forecast.derived, forecast.details
     assert derived is not None and details is not None
     details = _without_the_few(details, fit.data)
-    caption = "Observed (dots), and forecast with 50, 80 and 90% bands. Poverty is an income under 60% of the median."
-    yield caption, _outlook(derived, details)
+    line = details.attrs.get("poverty_line", IncomeQuestions().poverty_line)
+    under = f"{100 * line:g}% of the median" if line < 1 else f"{line:,g}"
+    caption = f"Observed (dots), and forecast with 50, 80 and 90% bands. Poverty is an income under {under}."
+    yield caption, _outlook(derived, details, anchored=line < 1 and "anchored_poverty_rate" in derived)
+    yield from group_figures.figures(details)
     yield "The last observed distribution beside the first and last forecast ones.", _shapes(details)
     if "change" in details:
         yield (
@@ -50,18 +54,20 @@ def _without_the_few(details: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _outlook(derived: xr.Dataset, details: xr.Dataset) -> Figure:
-    figure, axes = panels(3, height=3.4)
+def _outlook(derived: xr.Dataset, details: xr.Dataset, anchored: bool) -> Figure:
+    titles = {"gini": "Gini coefficient", "poverty_rate": "Poverty rate"}
+    titles |= {"anchored_poverty_rate": "Under the last wave's line"} if anchored else {}
+    figure, axes = panels(1 + len(titles), columns=4, height=3.4)
     observed = details["observed"].dropna("past", how="all")
     past, future = as_years(observed["past"].values), as_years(derived["time"].values)
-    shown = [(axes[0], name) for name in PERCENTILES] + [(axes[1], "gini"), (axes[2], "poverty_rate")]
+    shown = [(axes[0], name) for name in PERCENTILES] + list(zip(axes[1:], titles, strict=True))
     for ax, name in shown:
         ax.plot(past, observed.sel(statistic=name), "o-", color=OBSERVED, markersize=3, linewidth=0.8)
         fan(ax, future, summarise(derived[name]))
         if name in PERCENTILES:
             end = future[-1], float(derived[name][..., -1].median())
             ax.annotate(name, end, xytext=(5, 0), textcoords="offset points", va="center", fontsize=8.5)
-    for ax, title in zip(axes, ("Percentiles of income", "Gini coefficient", "Poverty rate"), strict=True):
+    for ax, title in zip(axes, ("Percentiles of income", *titles.values()), strict=True):
         ax.set_title(title, fontsize=10)
     return figure
 

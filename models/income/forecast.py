@@ -7,24 +7,24 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import xarray as xr
 
-from data_adapters import periods
 from models.entry import Fit, Forecast, Request
 from models.forecasting.draws import Draws
-from models.income.distribution import distribution
-from models.income.measures import BINS, Grid
+from models.income.census import Census, Counted
+from models.income.distribution import distribution, statistics_of
+from models.income.measures import Grid
 from models.income.outlook import Outlook
+from models.income.questions import Questions
+from models.income.scenarios import differences
 from models.income.simulation import ClusterSimulator, Paths
 from models.income.tallies import cluster_tallies
 from models.income.training import fitted_households
-from models.longitudinal.common_level import CommonLevel
+from models.income.transitions import transitions
 from models.longitudinal.covariates import Changes, Futures
 from models.longitudinal.features import Coding
 from models.longitudinal.households import Households
 from models.longitudinal.no_income import NoIncome
-from models.numerics import histogram
 from models.summaries import SUMMARIES, summarise_samples, thin
 
-_DRAWS, _DRAWS_IF_LARGE, _LARGE = 2000, 1000, 20_000
 _KEPT_VALUES, _KEPT_VALUES_ON_REQUEST, _CHUNK_VALUES = 12_000_000, 100_000_000, 12_000_000
 
 
@@ -38,13 +38,13 @@ class Simulator(Protocol):
 
 def cluster_forecast(fit: Fit, request: Request, rng: np.random.Generator) -> Forecast:
     assert fit.posterior is not None
-    outlook = Outlook.of(fit.data, fit.options, request, rng)
-    posterior = thin(fit.posterior, draw_count(outlook, request))
+    questions = Questions.of(fit.data, fit.options, request, rng)
+    posterior = thin(fit.posterior, questions.draws)
     simulator, labels = (
-        _simulator(fit, posterior, outlook, rng),
+        _simulator(fit, posterior, questions.outlook, rng),
         (posterior["chain"].values, posterior["draw"].values),
     )
-    return assemble(fit, request, outlook, simulator, labels, rng, Draws(fit.model, posterior, rng))
+    return assemble(fit, request, questions, simulator, labels, rng, Draws(fit.model, posterior, rng))
 
 
 def rehearse(fit: Fit, request: Request, rng: np.random.Generator) -> None:
@@ -57,11 +57,7 @@ def _simulator(
 ) -> ClusterSimulator:
     households, horizon = outlook.population.households, outlook.population.horizon
     categories = outlook.changes.possible_categories(households.levels)
-    return ClusterSimulator.of(fit, posterior, households, horizon, rng, outlook.growth, categories)
-
-
-def draw_count(outlook: Outlook, request: Request) -> int:
-    return request.draws or (_DRAWS if outlook.population.named <= _LARGE else _DRAWS_IF_LARGE)
+    return ClusterSimulator.of(fit, posterior, households, horizon, rng, outlook.economies, categories)
 
 
 class _Chunk(NamedTuple):
@@ -75,7 +71,7 @@ class _Chunk(NamedTuple):
 class _Part(NamedTuple):
     kept: np.ndarray
     summary: np.ndarray
-    histograms: np.ndarray
+    counted: Counted
     tallies: xr.Dataset | None
     unseen: frozenset[str]
 
@@ -86,10 +82,7 @@ class _Worker:
     changes: Changes
     no_income: NoIncome | None
     grid: Grid
-    relative: Grid
-    """For log incomes less ``level``, so that the bins are as fine however far all incomes move."""
-    level: np.ndarray
-    factors: list[np.ndarray]
+    census: Census
     kept: np.ndarray
     logged: bool
 
@@ -99,82 +92,59 @@ class _Worker:
         logs = paths.log_income
         if self.no_income:
             logs = np.where(self.no_income.simulate(futures, len(logs), rng) & ~np.isnan(logs), -np.inf, logs)
-        sums = self._histograms(chunk, logs, self.factors)
-        if paths.from_economy is not None:
-            sums = [sums[0], sums[-1], *self._histograms(chunk, logs - paths.from_economy, self.factors[-1:])]
+        counted = self.census(futures, logs, paths.clusters, chunk.weight, chunk.group)
         with np.errstate(over="ignore"):
             own = logs[:, : chunk.named] if self.logged else np.exp(logs[:, : chunk.named])
         # Sorting first is several times faster than selecting each quantile.
         summary = summarise_samples(np.sort(np.ascontiguousarray(np.moveaxis(own, 0, -1)), axis=-1))
         tallies = None
         if isinstance(self.simulator, ClusterSimulator):
-            weight = (
-                chunk.weight * self.factors[0].mean(axis=0)[np.arange(chunk.weight.shape[1]), chunk.group]
-            )
+            factor = self.census.baseline.factor.mean(axis=0)
+            weight = chunk.weight * factor[np.arange(chunk.weight.shape[1]), chunk.group]
             clusters, coding = len(self.simulator.clusters), self.simulator.coding
             tallies = cluster_tallies(chunk.households, paths, weight, clusters, coding, self.grid)
-        return _Part(own[self.kept], summary.astype(np.float32), np.array(sums), tallies, paths.unseen)
-
-    def _histograms(self, chunk: _Chunk, logs: np.ndarray, factors: list[np.ndarray]) -> list[np.ndarray]:
-        with np.errstate(over="ignore"):
-            bins, money = self.relative.bins(net := logs - self.level[:, None]), np.exp(net)
-        return [histogram.weighted(bins, money, chunk.weight, chunk.group, each, BINS) for each in factors]
+        return _Part(own[self.kept], summary.astype(np.float32), counted, tallies, paths.unseen)
 
 
 def assemble(
     fit: Fit,
     request: Request,
-    outlook: Outlook,
+    questions: Questions,
     simulator: Simulator,
     labels: tuple[np.ndarray, np.ndarray],
     rng: np.random.Generator,
     graph: Draws | None = None,
 ) -> Forecast:
-    population, correction, horizon = outlook.population, outlook.correction, request.horizon
+    outlook, population, horizon = questions.outlook, questions.outlook.population, request.horizon
     shape, named = (len(labels[0]), len(labels[1])), population.named
     room = (_KEPT_VALUES_ON_REQUEST if request.draws else _KEPT_VALUES) // (named * horizon * shape[0])
     kept = np.linspace(0, shape[1] - 1, np.clip(room, 1, shape[1])).round().astype(int)
     fitted = fitted_households(fit.data, fit.options)
     incomes = fitted.log_income[fitted.observed]
     grid = Grid(float(incomes.mean()), float(incomes.std()))
-    relative = Grid(
-        0, float(np.nanstd(fitted.log_income - CommonLevel.of(fitted.log_income).index)) or grid.scale
-    )
     no_income = NoIncome.of(fitted, Coding.of(fitted, fit.options.age_band), graph)
     del fitted, incomes
-    level, factors = simulator.level(horizon).astype(np.float32), correction.factors(shape[0] * shape[1])
+    shifts = simulator.shifts if isinstance(simulator, ClusterSimulator) else {}
+    census = questions.census(simulator.level(horizon), shifts)
     flat_kept = (np.arange(shape[0])[:, None] * shape[1] + kept).ravel()
     worker = _Worker(
-        simulator,
-        outlook.changes,
-        no_income,
-        grid,
-        relative,
-        level,
-        factors,
-        flat_kept,
-        bool(fit.data.attrs["logged"]),
+        simulator, outlook.changes, no_income, grid, census, flat_kept, bool(fit.data.attrs["logged"])
     )
 
     draws = np.empty((flat_kept.size, named, horizon), np.float32)
     summary = np.empty((named, horizon, len(SUMMARIES)), np.float32)
-    histograms, tallies, unseen, done = np.zeros(1), None, frozenset[str](), 0
+    counted, tallies, unseen, done = None, None, frozenset[str](), 0
     for part in request.map(worker, _chunks(outlook, shape[0] * shape[1], rng)):
         rows = slice(done, done := done + len(part.summary))
         draws[:, rows], summary[rows] = part.kept, part.summary
-        histograms, unseen = histograms + part.histograms, unseen | part.unseen
+        counted, unseen = counted.add(part.counted) if counted else part.counted, unseen | part.unseen
         tallies = part.tallies if tallies is None else tallies + part.tallies
 
-    times = periods.later_periods(outlook.data, horizon)
-    coords = {"chain": labels[0], "draw": labels[1], "time": times}
-    histograms, level = (
-        histograms.reshape(-1, 2, *shape, horizon, BINS),
-        level.reshape(*shape, horizon).astype(float),
-    )
-    derived, details = distribution(outlook, grid, relative, level, histograms, coords)
-    notes = list(outlook.notes)
+    assert counted is not None
+    derived, details = _answers(outlook, census, counted, grid, labels)
+    notes = outlook.notes + questions.notes(fit.data)
     if not isinstance(simulator, ClusterSimulator):
-        notes += ["income_naive ignores data.economy."] * (outlook.growth is not None)
+        notes += ["income_naive ignores data.economy."] * bool(outlook.economies)
         notes += ["income_naive takes top-coded incomes as they stand."] * bool(
             population.households.capped.any()
         )
@@ -183,7 +153,7 @@ def assemble(
             tallies.assign_coords(cluster=simulator.clusters, last_cluster=simulator.clusters)
         )
         notes += _cluster_notes(simulator, tallies, unseen)
-    keys = {"unit": population.households.unit[:named], "time": times}
+    keys = {"unit": population.households.unit[:named], "time": census.times}
     return Forecast(
         xr.DataArray(
             draws.reshape(shape[0], -1, named, horizon), {"chain": labels[0], "draw": labels[1][kept], **keys}
@@ -193,6 +163,20 @@ def assemble(
         details,
         notes=notes,
     )
+
+
+def _answers(
+    outlook: Outlook, census: Census, counted: Counted, grid: Grid, labels: tuple[np.ndarray, np.ndarray]
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The national statistics, and all else that the census gives. ``labels`` are those of chains and draws."""
+    statistics = statistics_of(census, census.baseline, counted.baseline)
+    found = distribution(outlook, census, counted, statistics, grid)
+    found = found.merge(differences(census, counted, statistics)).merge(transitions(outlook, census, counted))
+    if census.groups.splits:
+        found = found.isel(group=1 + np.flatnonzero(counted.households[:, 1:].any(axis=0)))
+    samples = np.arange(labels[0].size * labels[1].size).reshape(labels[0].size, -1)
+    found = found.isel(sample=xr.DataArray(samples, {"chain": labels[0], "draw": labels[1]}))
+    return found["statistics"].to_dataset("statistic"), found.drop_vars("statistics")
 
 
 def _chunks(outlook: Outlook, draws: int, rng: np.random.Generator) -> Iterator[_Chunk]:

@@ -1,11 +1,21 @@
-"""The ``model.*`` options of the income family."""
+"""The ``model.*`` and ``forecast.*`` options of the income family."""
 
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_adapters.options import Joined
+from data_adapters.kind import Options
+from data_adapters.options import Joined, Names
 from models.entry import ModelOptions
+
+
+class IncomeQuestions(Options):
+    by: Names = Field(
+        (), description="Covariates for groups.csv; married+kids crosses two, and age:30:65 cuts a number"
+    )
+    poverty_line: float = Field(
+        0.6, gt=0, allow_inf_nan=False, description="Below one, a share of the median; otherwise an amount"
+    )
 
 
 class PopulationOptions(ModelOptions):

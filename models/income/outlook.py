@@ -28,8 +28,8 @@ class Outlook:
     population: Population
     correction: Correction
     notes: list[str]
-    growth: np.ndarray | None
-    """The economy's, (path, period): 100 times its log change."""
+    economies: dict[str, np.ndarray]
+    """The growth of the baseline and of each scenario, as (path, period): 100 times the log change."""
     changes: Changes
 
     @classmethod
@@ -78,11 +78,6 @@ class Outlook:
         times = np.append(data["time"].values[-1:], periods.later_periods(data, request.horizon))
         correction = Correction.of(population, table, mapping, times)
         return cls(data, population, correction, notes + correction.notes, growth, changes)
-
-
-def check(data: xr.Dataset, options: PopulationOptions, request: Request) -> None:
-    if request.inputs:
-        Outlook.of(data, options, request, np.random.default_rng(0))
 
 
 def _after(data: xr.Dataset, future: xr.Dataset, horizon: int) -> xr.Dataset:

@@ -26,6 +26,11 @@ class Population:
     def horizon(self) -> int:
         return self.weight.shape[1] - 1
 
+    @property
+    def last_period(self) -> slice:
+        """That of the data, among the households' periods."""
+        return slice(-self.horizon - 1, -self.horizon)
+
     def recent(self, name: str) -> np.ndarray:
         """A covariate in the periods of ``weight``."""
         return self.households.completed(name)[:, -self.horizon - 1 :]

@@ -8,12 +8,18 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from models.entry import Case, Forecast, Request
+from models.entry import Case, Fit, Forecast, Request
 from models.income import economy, measures
+from models.income.counting import Counting
+from models.income.groups import Groups
+from models.income.options import IncomeQuestions
 from models.income.outlook import SCORED
+from models.income.training import fitted_households
+from models.longitudinal.households import Households
 from models.panels import at_cap, carry, has_no_income, to_logs
 
 _DRAWS, _COMPARED_DRAWS = 600, 20
+_FEWEST_IN_A_GROUP = 30
 _FEWEST_INCOMES, _LEAST_SHARE = 100, 0.05
 """A wave with fewer incomes than both this number and this share of all households shows no distribution."""
 
@@ -57,23 +63,36 @@ def _weights(data: xr.Dataset) -> np.ndarray:
     return seen * (np.nan_to_num(carry(data["weight"].values)) if "weight" in data else 1.0)
 
 
-def statistics(later: xr.Dataset) -> xr.DataArray:
-    """NaN for those that a top code hides, and in a wave of a few stragglers."""
-    logs, weights = _logs(later), _weights(later)
-    weights = weights * ((weights > 0).sum(axis=0) >= min(_FEWEST_INCOMES, _LEAST_SHARE * len(weights)))
-    recorded, raised = (
-        np.array([measures.of_incomes(*each)[0] for each in zip(own.T, weights.T, strict=True)])
-        for own in (logs, logs + at_cap(later))
+def statistics(fit: Fit, later: xr.Dataset, request: Request) -> xr.DataArray:
+    """NaN for those that a top code hides, in a wave of a few stragglers, and for a group of a few."""
+    asked, fitted = request.options or IncomeQuestions(), fitted_households(fit.data, fit.options)
+    households, counting = (
+        Households.of(later, fit.options.age),
+        Counting.of(fit.data, fitted, asked.poverty_line),
     )
-    coords = {"time": later["time"].values, "statistic": list(measures.STATISTICS)}
-    return xr.DataArray(np.where(np.isclose(recorded, raised, rtol=1e-9), recorded, np.nan), coords)
+    weights = _weights(later)
+    weights = weights * ((weights > 0).sum(axis=0) >= min(_FEWEST_INCOMES, _LEAST_SHARE * len(weights)))
+    logs, people = counting.cross_sections(households, weights)
+    groups = Groups.of(asked.by, households, fitted, fit.options.age_band)
+    members, count, found = groups.members(households, slice(None)), len(groups), []
+    for t, capped in enumerate(at_cap(later).T):
+        recorded, raised = (
+            measures.of_groups(own, people[:, t], members[:, t], count, counting.lines)
+            for own in (logs[:, t], logs[:, t] + capped)
+        )
+        enough = np.bincount(members[people[:, t] > 0, t].ravel(), minlength=count) >= _FEWEST_IN_A_GROUP
+        enough[0] = np.isfinite(logs[people[:, t] > 0, t]).any()
+        found.append(np.where(np.isclose(recorded, raised, rtol=1e-9) & enough[:, None], recorded, np.nan))
+    coords = {"time": later["time"].values, **groups.coords, "statistic": list(measures.STATISTICS)}
+    return xr.DataArray(np.array(found)[..., 1:], coords, ("time", "group", "statistic"))
 
 
 def ecdf(forecast: Forecast, later: xr.Dataset) -> pd.DataFrame:
     """At those edges of the forecast's bins that lie within the outcomes, and below every cap that one is at."""
     assert forecast.details is not None
     edges, tables = forecast.details["edges"].values[1:], []
-    logs, weights = _logs(later), _weights(later)
+    households = Households.of(later)
+    logs, weights = Counting.of(later, households, 1).cross_sections(households, _weights(later))
     caps = np.where(at_cap(later) & (weights > 0), logs, np.inf).min(axis=0)
     for time, own, weight, cap in zip(later["time"].values, logs.T, weights.T, caps, strict=True):
         bins = np.searchsorted(edges, own[weight > 0])

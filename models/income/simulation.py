@@ -1,6 +1,6 @@
 """Future incomes of some households under each draw of a cluster model."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import xarray as xr
 
 from models.entry import Fit
 from models.forecasting.draws import Draws
+from models.income.economy import BASELINE, STILL
 from models.income.options import ClusterOptions
 from models.income.parameters import IncomeGraph, Link, Matrix
 from models.income.training import fitted_households
@@ -36,8 +37,8 @@ class Paths(NamedTuple):
     """(a few of the draws, household, every period), -1 before a household's first."""
     unseen: frozenset[str] = frozenset()
     """Categories that the fit never saw."""
-    from_economy: np.ndarray | None = None
-    """The part of ``log_income`` that the economy's future growth adds."""
+    clusters: np.ndarray | None = None
+    """Those of ``log_income``, if the economy moves it."""
 
 
 class Drawn(NamedTuple):
@@ -58,8 +59,8 @@ class ClusterSimulator:
     """(chain, draw, cluster, parameter)"""
     path: np.ndarray
     """(all draws, period, cluster or one)"""
-    from_economy: np.ndarray | None
-    """The part of ``path`` that future growth adds."""
+    shifts: dict[str, np.ndarray]
+    """What each scenario, and an economy that stands still, adds to the future periods of ``path``."""
     moves: Link | Matrix | None
     fitted_features: frozenset[str]
     clusters: np.ndarray
@@ -74,12 +75,12 @@ class ClusterSimulator:
         households: Households,
         horizon: int,
         rng: np.random.Generator,
-        growth: np.ndarray | None = None,
+        economies: Mapping[str, np.ndarray] | None = None,
         categories: Collection[str] = (),
     ) -> "ClusterSimulator":
         """The simulator of these ``households``, whose last ``horizon`` periods are the future.
 
-        ``growth`` is as in `Outlook`. ``categories`` are further ones that their simulated covariates may take.
+        ``economies`` are as in `Outlook`. ``categories`` are further ones that their simulated covariates may take.
         """
         coding = Coding.of(fitted_households(fit.data, fit.options), fit.options.age_band)
         graph = IncomeGraph(fit)
@@ -97,21 +98,13 @@ class ClusterSimulator:
                 set(coding.design(some, cells, fit.options.persistence)[0]) if cells.inside.any() else set()
             )
         periods, trend = households.present.shape[1], graph.trend(draws)
-        if growth is None:
-            path, from_economy = graph.path(draws, periods), None
-        else:
-            paired = growth[np.arange(draws.count) * len(growth) // draws.count] / 100
-            path, still = (
-                graph.path(draws.supposing("economy", each.cumsum(axis=1)), periods)
-                for each in (paired, paired * (np.arange(periods) < periods - horizon))
-            )
-            from_economy = path - still
+        path, shifts = _paths(graph, draws, periods, horizon, economies or {})
         return cls(
             fit.options,
             coding,
             trend.reshape(posterior.sizes["chain"], -1, *trend.shape[1:]),
             path,
-            from_economy,
+            shifts,
             moves := graph.moves(draws, features),
             frozenset(graph.panel.coords["feature"] if isinstance(moves, Link) else features),
             graph.clusters,
@@ -132,19 +125,18 @@ class ClusterSimulator:
         wanted, ahead = cells.period >= periods - horizon, cells.inside[:, -horizon:]
         panel = self.panel(households, cells)
         future = np.full((total, len(households), horizon), np.nan, np.float32)
-        from_economy = None if self.from_economy is None else np.zeros_like(future)
+        clusters = np.zeros(future.shape, np.int16) if self.shifts else None
         tallied, unseen = [], set[str]()
         for labels, laws, history, draw in self.label_draws(futures, cells, unseen, rng):
             panel.outcome[:] = history
             kalman.simulate(panel, labels, laws, wanted, rng)
             future[draw][ahead] = panel.outcome[wanted]
-            if from_economy is not None and self.from_economy is not None:
-                own = self.from_economy[draw]
-                from_economy[draw][ahead] = own[panel.period[wanted], labels[wanted] % own.shape[1]]
+            if clusters is not None:
+                clusters[draw][ahead] = labels[wanted]
             if draw % tally_step(total) == 0:
                 tallied.append(np.full(cells.inside.shape, -1, np.int16))
                 tallied[-1][cells.inside] = labels
-        return Paths(future, np.array(tallied), frozenset(unseen), from_economy)
+        return Paths(future, np.array(tallied), frozenset(unseen), clusters)
 
     def panel(self, households: Households, cells: Cells) -> kalman.Panel:
         return kalman.Panel(cells.starts, cells.period, households.log_income[cells.inside], self.spell)
@@ -223,6 +215,24 @@ class ClusterSimulator:
             for _ in range(block.start, block.stop):
                 drawn = np.where(place < 0, rng.integers(len(self.clusters), size=place.size), place)
                 yield drawn.astype(np.int16)[index]
+
+
+def _paths(
+    graph: IncomeGraph, draws: Draws, periods: int, horizon: int, economies: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The baseline's path, and what each other economy adds to its future. All have the same shocks."""
+    if not economies:
+        return graph.path(draws, periods), {}
+
+    def path_with(growth: np.ndarray) -> np.ndarray:
+        paired = growth[np.arange(draws.count) * len(growth) // draws.count] / 100
+        return graph.path(draws.supposing("economy", paired.cumsum(axis=1)), periods)
+
+    others = {**economies, STILL: economies[BASELINE] * (np.arange(periods) < periods - horizon)}
+    path = path_with(others.pop(BASELINE))
+    return path, {
+        name: (path_with(each) - path)[:, -horizon:].astype(np.float32) for name, each in others.items()
+    }
 
 
 def _uncap(

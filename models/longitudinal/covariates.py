@@ -5,7 +5,7 @@ successive rows. One donor serves for all covariates, so those that changed toge
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -162,9 +162,15 @@ class Futures:
     """So many of their last periods lie after the data."""
     changes: Changes | None = None
     seed: int = 0
+    _made: dict[int, list[tuple[slice, Households]]] = field(default_factory=dict, init=False, repr=False)
 
-    def blocks(self, draws: int) -> Iterator[tuple[slice, Households]]:
+    def blocks(self, draws: int) -> list[tuple[slice, Households]]:
         """Consecutive draws and the future that they share. Every call gives the same."""
+        if draws not in self._made:
+            self._made[draws] = list(self._blocks(draws))
+        return self._made[draws]
+
+    def _blocks(self, draws: int) -> Iterator[tuple[slice, Households]]:
         households, changes = self.households, self.changes
         unclassed = missing(households.covariates.get(WEIGHT_CLASS, np.zeros((0, 1)))[:, 0])
         if changes is None or not (changes.after or unclassed.any()):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import data_adapters
+from models.income import measures
 
 
 def clustered_frame(households=150, years=5, levels=(9.5, 10.5), seed=0):
@@ -77,3 +78,34 @@ def gini_and_poverty(incomes):
 def last_statistics(run):
     table = run.tables["distribution"]
     return table[table["time"] == table["time"].max()].set_index("statistic")
+
+
+def exact_and_binned(logs, grid, lines):
+    """The statistics and the Lorenz curve, from the incomes and from their histogram."""
+    sums = (
+        np.bincount(grid.bins(logs), weights, measures.BINS) for weights in (np.ones(logs.size), np.exp(logs))
+    )
+    classes = measures.Classes.on(grid, *sums)
+    binned = classes.statistics(
+        classes.under(lines.at(classes.log_quantile(0.5))), classes.under(lines.anchored)
+    )
+    return measures.of_incomes(logs, np.ones(logs.size), lines), (binned, classes.lorenz)
+
+
+def by_definition(incomes, people, line=None, anchored=np.nan):
+    """Every statistic of the incomes of whole numbers of ``people``, from a list of those people."""
+    each = np.sort(np.repeat(incomes, people))
+    quantiles = np.quantile(each, [0.1, 0.3, 0.5, 0.7, 0.9], method="inverted_cdf")
+    line = 0.6 * quantiles[2] if line is None else line
+    # With ten copies of everybody, each tenth is a whole number of them.
+    tenths = np.repeat(each, 10).reshape(10, -1).sum(axis=1)
+    return {
+        "mean": each.mean(),
+        **dict(zip(measures.PERCENTILES, quantiles, strict=True)),
+        "gini": gini_and_poverty(each)[0],
+        "poverty_rate": np.mean(each < line),
+        "anchored_poverty_rate": np.mean(each < anchored),
+        "poverty_gap": np.mean(np.maximum(1 - each / line, 0)),
+        "s80_s20": tenths[8:].sum() / tenths[:2].sum(),
+        "top10_share": tenths[9] / each.sum() / 10,
+    }

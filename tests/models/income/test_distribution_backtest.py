@@ -26,7 +26,7 @@ def test_the_table_and_its_scores_are_of_the_weighted_outcomes(tmp_path):
     )
     table, result = pd.read_csv(tmp_path / "run/distribution_backtest.csv"), inference.load(tmp_path / "run")
     assert ",".join(table) == "model,origin,time,horizon,statistic,actual,mean,q05,q10,q25,q50,q75,q90,q95"
-    assert len(table) == 2 * 2 * 8 and list(result.tables["distribution_backtest"]) == list(table)
+    assert len(table) == 2 * 2 * 12 and list(result.tables["distribution_backtest"]) == list(table)
     for row in table.query("statistic == 'mean'").itertuples():
         wave = frame[frame["time"] == row.time]
         assert row.actual == pytest.approx(np.average(wave["value"], weights=wave["w"]), rel=1e-5)
@@ -94,6 +94,12 @@ def test_what_a_cap_hides_is_not_scored():
     data = read(frame.assign(value=frame["value"].clip(upper=cap)), top_code=cap)
     result = inference.backtest("income_sssm", data, **SIZES)
     table = result.tables["distribution_backtest"]
-    assert set(table.loc[table["actual"].isna(), "statistic"]) == {"mean", "p90", "gini"}
+    assert set(table.loc[table["actual"].isna(), "statistic"]) == {
+        "mean",
+        "p90",
+        "gini",
+        "s80_s20",
+        "top10_share",
+    }
     assert result.wide().query("segment == 'known'")["cover80"].min() > 0.7
     assert 0.9 * cap < result.tables["ecdf_backtest"]["value"].max() < cap

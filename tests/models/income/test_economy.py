@@ -8,7 +8,7 @@ import xarray as xr
 import data_adapters
 import inference
 from data_adapters import InputError
-from inference import checks
+from inference import checks, report
 from models import ZOO, Request, income
 from models.graph.structure import arguments
 from models.income.options import SwitchingTrendOptions
@@ -198,3 +198,22 @@ def test_a_fit_with_growth_and_prices_is_extended_unless_its_index_has_changed(t
     index.assign(cpi=range(193, 201)).to_csv(tmp_path / "cpi.csv", index=False)
     with pytest.raises(InputError, match="is not the data"):
         inference.resume(tmp_path / "run", draws=7, progress=False)
+
+
+def test_a_scenario_is_the_difference_between_two_forecasts_with_one_seed(run):
+    futures = {"slump": (2, -6), "baseline": (2, 2)}
+    table = pd.concat([economy(*each).assign(scenario=name) for name, each in futures.items()])
+    benefit = {"policy": pd.DataFrame({"amount": [500], "school": ["a"]})}
+    both = inference.forecast(run, inputs={"economy": table}, forecast_options=benefit)
+    slump, usual = (inference.forecast(run, inputs={"economy": economy(*each)}) for each in futures.values())
+    assert both.forecast.derived.equals(usual.forecast.derived)
+    found = both.forecast.details["scenarios"].to_dataset("difference")
+    assert found["scenario"].values.tolist() == ["slump", "policy", "slump + policy"]
+    for name, baseline in usual.forecast.derived.items():
+        after = baseline + found[name].sel(scenario="slump")
+        assert after.values == pytest.approx(slump.forecast.derived[name].values, rel=1e-4, abs=1e-4)
+    cost = found["cost"].isel(time=1).to_dataset("scenario")
+    lost = (usual.forecast.derived["mean"] - slump.forecast.derived["mean"])[..., 1] * run.data.sizes["unit"]
+    assert cost["slump"].values == pytest.approx(lost.values, rel=1e-4)
+    assert cost["slump + policy"].values == pytest.approx(cost["policy"].values)
+    assert "could not be drawn" not in report.render(both)

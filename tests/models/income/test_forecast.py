@@ -16,7 +16,7 @@ from models.income import measures
 from models.income.options import SwitchingTrendOptions
 from models.processes.trend import enumeration
 from models.processes.trend.kalman import PARAMETERS
-from tests.support.panels import QUICK, clustered_frame, read
+from tests.support.panels import QUICK, clustered_frame, exact_and_binned, read
 from tests.support.trend import THETA, dense_logp, outcome_moments
 from tests.support.zoo import fit_of
 
@@ -94,12 +94,14 @@ def test_measures_of_a_lognormal_from_incomes_and_from_their_histogram():
         np.exp(10.18),
         *percentiles,
         2 * stats.norm.cdf(0.6 / 2**0.5) - 1,
-        stats.norm.cdf(np.log(0.6) / 0.6),
+        poor := stats.norm.cdf(np.log(0.6) / 0.6),
+        stats.norm.cdf(-0.5),
+        poor - np.exp(0.18) / 0.6 * stats.norm.cdf(np.log(0.6) / 0.6 - 0.6),
+        stats.norm.sf(stats.norm.ppf(0.8) - 0.6) / stats.norm.cdf(stats.norm.ppf(0.2) - 0.6),
+        stats.norm.sf(stats.norm.ppf(0.9) - 0.6),
     ]
     curve = stats.norm.cdf(stats.norm.ppf(measures.LORENZ_POINTS) - 0.6)
-    grid = measures.Grid(9.8, 0.5)
-    binned = [np.bincount(grid.bins(logs), weights, measures.BINS) for weights in (None, np.exp(logs))]
-    for found in (measures.of_incomes(logs, np.ones(logs.size)), measures.of_histogram(grid, *binned)):
+    for found in exact_and_binned(logs, measures.Grid(9.8, 0.5), measures.Lines(0.6, 9.7)):
         np.testing.assert_allclose(found[0], exact, rtol=1e-3)
         np.testing.assert_allclose(found[1], curve, atol=5e-4)
 

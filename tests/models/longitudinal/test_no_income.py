@@ -18,6 +18,7 @@ from tests.support.moments import weighted
 from tests.support.oracles import assert_marginals
 from tests.support.panels import (
     QUICK,
+    exact_and_binned,
     frame_of,
     gini_and_poverty,
     last_statistics,
@@ -82,9 +83,8 @@ def test_statistics_count_zeros_from_incomes_and_from_their_histogram():
     incomes, grid = with_zeros(20_000, 1).ravel(), measures.Grid(10, 0.5)
     logs = np.log(incomes, out=np.full(incomes.size, -np.inf), where=incomes > 0)
     exact = [incomes.mean(), *np.quantile(incomes, [0.1, 0.3, 0.5, 0.7, 0.9]), *gini_and_poverty(incomes)]
-    binned = [np.bincount(grid.bins(logs), weights, measures.BINS) for weights in (None, incomes)]
-    for found in (measures.of_incomes(logs, np.ones(logs.size)), measures.of_histogram(grid, *binned)):
-        assert found[0] == pytest.approx(exact, rel=3e-3) and found[1][2] == 0
+    for found in exact_and_binned(logs, grid, measures.Lines()):
+        assert found[0][:8] == pytest.approx(exact, rel=3e-3) and found[1][2] == 0
 
 
 @pytest.mark.parametrize("model", ["income_sssm", "income_naive"])
