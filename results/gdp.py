@@ -38,9 +38,11 @@ def _by_country(metric: str) -> Filler:
 
 TABLES = {
     "defaults": _overall("defaults"),
+    "defaults-by-period": _by_origins("defaults"),
     "pandemic": _by_origins("pandemic"),
     "real-time": _by_origins("real-time"),
     "thesis": _overall("thesis"),
+    "thesis-by-period": _by_origins("thesis"),
     "countries-rmsfe": _by_country("rmsfe"),
     "countries-mafe": _by_country("mafe"),
     "headlines": headline("gdp", "real-time"),
