@@ -73,6 +73,7 @@ def _consumption(plans: xr.DataArray) -> Figure:
         ax.plot(wealth, right, ".-", color=FORECAST, label="with own volatility")
         ax.plot(wealth, wrong, ".--", color=COLOURS[1], label="with equal volatility")
         ax.set_title(literal(own["unit"].item()), fontsize=10)
+        ax.locator_params(axis="x", nbins=3)
         ax.xaxis.set_major_formatter("{x:,.10g}")
         ax.yaxis.set_major_formatter("{x:,.10g}")
     figure.supxlabel("wealth, with this period's earnings", fontsize=10)
