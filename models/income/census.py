@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data_adapters import limits
 from models.income.counting import Counting
 from models.income.groups import Groups
 from models.income.measures import BINS, ROUNDING, Grid
@@ -63,8 +64,13 @@ class Counted(NamedTuple):
     causes: dict[str, Tally]
     households: np.ndarray
     """(period, group): how many of the sample are in it."""
-    places: list[np.ndarray]
-    """For each chunk, (tracked draw, household, period): the baseline's place on the grid, in `PLACES_A_BIN`."""
+    places: list[tuple[int, np.ndarray]]
+    """Each chunk's size, and the baseline's places on the grid in `PLACES_A_BIN`, by tracked draw, household and period."""
+
+    @property
+    def has_fifths(self) -> np.ndarray:
+        """For each period, whether a fifth of the households is more than a few."""
+        return self.households[:, 0].round() >= 5 * limits.FEWEST_SHOWN
 
     def add(self, other: "Counted") -> "Counted":
         """In place, since the arrays are large."""
@@ -90,7 +96,8 @@ class Census:
     causes: dict[str, Variant]
     """For ``change.csv``. They are counted without groups."""
     tracked: np.ndarray
-    """The draws in which each household's path is kept, for its transitions."""
+    stride: int
+    """For the transitions, the path of every so many households of a chunk is kept in the ``tracked`` draws."""
 
     def __call__(
         self,
@@ -107,7 +114,7 @@ class Census:
             {name: Tally.empty(shape, count, True) for name in self.scenarios},
             {name: Tally.empty(shape, 1, False) for name in self.causes},
             np.zeros((self.times.size, count)),
-            [np.empty((self.tracked.size, *weight.shape), np.uint16)],
+            [(len(weight), np.empty((self.tracked.size, *weight[:: self.stride].shape), np.uint16))],
         )
         varies = (
             self.groups.splits
@@ -150,7 +157,9 @@ class _Block:
         net = logs - level
         places = self._count(counted.baseline, census.baseline, draws, net)
         tracked = (census.tracked >= draws.start) & (census.tracked < draws.stop)
-        counted.places[0][tracked] = places[census.tracked[tracked] - draws.start] * PLACES_A_BIN
+        counted.places[0][1][tracked] = (
+            places[census.tracked[tracked] - draws.start, :: census.stride] * PLACES_A_BIN
+        )
         for name, variant in census.causes.items():
             self._count(counted.causes[name], variant, draws, net + _shift(variant, draws, clusters))
         if not census.scenarios:

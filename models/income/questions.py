@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from data_adapters import InputError, periods
+from data_adapters import InputError, limits, periods
 from models.entry import Request
 from models.income.census import Census, Tally, Variant
 from models.income.counting import Counting
@@ -22,7 +22,7 @@ from models.longitudinal.common_level import CommonLevel
 UNCHANGED = "unchanged population"
 _DRAWS, _DRAWS_IF_LARGE, _LARGE, _FEWEST_DRAWS = 2000, 1000, 20_000, 100
 _TALLIED_VALUES, _MOST_TALLIED_VALUES = 64_000_000, 400_000_000
-_TRACKED_VALUES, _FEWEST_TRACKED, _MOST_TRACKED = 50_000_000, 20, 500
+_TRACKED_VALUES, _FEWEST_TRACKED, _MOST_TRACKED = 25_000_000, 100, 500
 _TRIED_HOUSEHOLDS = 500
 
 
@@ -81,10 +81,13 @@ class Questions:
         causes = {UNCHANGED: baseline._replace(factor=factors[-1])} if len(factors) > 1 else {}
         if STILL in shifts:
             causes[STILL] = baseline._replace(factor=factors[-1], shift=shifts[STILL])
-        count = np.clip(_TRACKED_VALUES // population.weight[:, 1:].size, _FEWEST_TRACKED, _MOST_TRACKED)
+        cells = population.weight[:, 1:].size
+        count = np.clip(_TRACKED_VALUES // cells, _FEWEST_TRACKED, _MOST_TRACKED)
         tracked = np.unique(np.linspace(0, len(level) - 1, count).round().astype(int))
+        stride = -(-tracked.size * cells // _TRACKED_VALUES)
+        grid = Grid(0, self.spread)
         return Census(
-            Grid(0, self.spread), self.counting, self.groups, self.times, baseline, scenarios, causes, tracked
+            grid, self.counting, self.groups, self.times, baseline, scenarios, causes, tracked, stride
         )
 
     def typical_rise(self, policy: Policy, level: np.ndarray) -> np.ndarray:
@@ -99,7 +102,8 @@ class Questions:
         notes = ["Nobody changes behaviour under a policy, and no income falls below zero."] * bool(
             self.policies
         )
-        if "prices" not in data.attrs:
+        # A line from the median of a few would give a household's income away.
+        if "prices" not in data.attrs and data.sizes["unit"] >= limits.FEWEST_SHOWN:
             line = np.exp(self.counting.lines.anchored)
             notes.append(
                 f"The anchored poverty line is {line:,.6g} in every period. With data.prices it moves with prices."

@@ -20,6 +20,7 @@ def differences(census: Census, counted: Counted, baseline: np.ndarray) -> xr.Da
         statistics = (statistics_of(census, variant, tally) - baseline)[..., 1:]
         by_group.append(np.concatenate([statistics, _effects(tally.changes[:, :, :count])], axis=-1))
         by_fifth.append(_effects(_in_fifths(tally.changes[:, :, count:])))
+        by_fifth[-1][:, ~counted.has_fifths] = np.nan
     dims, changed = ("sample", "time", "scenario"), np.stack(by_group, axis=2).astype(np.float32)
     found = xr.Dataset(
         {

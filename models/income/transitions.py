@@ -29,16 +29,17 @@ def transitions(outlook: Outlook, census: Census, counted: Counted) -> xr.Datase
         # A place is rounded down, and an income on the line is not under it.
         cuts[..., -1] = np.floor(cuts[..., -1])
     people = census.counting.people_and_log_scale(population.households, population.last_period)[0]
-    staying = np.minimum(population.weight[:, :-1], population.weight[:, 1:]) * people
     factor = census.baseline.factor[tracked % len(census.baseline.factor)]
     moves, done = np.zeros((*cuts.shape[:2], 10, 10)), 0
-    for places in counted.places:
-        rows = slice(done, done := done + places.shape[1])
-        _tally(
-            moves, places, start[rows], cuts, staying[rows], outlook.correction.group[rows, 1:].copy(), factor
+    for size, places in counted.places:
+        rows = np.arange(done, done := done + size, census.stride)
+        staying = (
+            np.minimum(population.weight[rows, :-1], population.weight[rows, 1:]) * people[rows % len(people)]
         )
+        _tally(moves, places, start[rows], cuts, staying, outlook.correction.group[rows, 1:], factor)
     moves = moves.reshape(*cuts.shape[:2], 5, 2, 5, 2)
     poverty, fifths = (_chances(moves.sum(axis=axes)) for axes in ((2, 4), (3, 5)))
+    fifths[:, ~counted.has_fifths] = np.nan
     chances = np.dstack([poverty[..., 0, 1], poverty[..., 1, :], fifths.reshape(*cuts.shape[:2], -1)])
     dims = ("tracked_draw", "time", "transition")
     return xr.Dataset({"transitions": (dims, chances.astype(np.float32))}, {"transition": list(TRANSITIONS)})

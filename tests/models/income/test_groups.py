@@ -8,7 +8,7 @@ import data_adapters
 import inference
 from data_adapters import InputError
 from inference import report
-from models.income import measures
+from models.income import measures, questions
 from tests.support.commands import succeeds
 from tests.support.panels import by_definition, frame_of, read, steady_incomes, two_state_paths
 
@@ -113,6 +113,15 @@ def test_transitions_are_those_of_the_drawn_paths(run):
             assert found == pytest.approx(
                 np.average(after[:, t + 1], weights=people * before[:, t]), abs=0.01
             )
+
+
+def test_a_sample_of_a_large_population_gives_its_transitions(run, monkeypatch):
+    monkeypatch.setattr(questions, "_TRACKED_VALUES", 30 * UNITS)
+    whole, sampled = (
+        each.tables["transitions"].set_index(["time", "statistic"])["mean"]
+        for each in (run, inference.forecast(run))
+    )
+    assert not whole.equals(sampled) and (whole - sampled).abs().max() < 0.03
 
 
 def test_the_report_leaves_out_a_group_of_a_few(run):
