@@ -27,7 +27,8 @@ def moments(fit: Fit, request: Request) -> xr.Dataset:
     households = outlook.population.households
     seen = np.flatnonzero(households.observed.any(axis=1))
     households = households[seen[some_of(seen.size, _HOUSEHOLDS)]]
-    growth = {name: each.mean(axis=0, keepdims=True) for name, each in outlook.economies.items()}
+    paths = outlook.economies.get(economy.BASELINE)
+    growth = {} if paths is None else {economy.BASELINE: paths.mean(axis=0, keepdims=True)}
     simulator = ClusterSimulator.of(fit, posterior, households, horizon, Still(), growth)
     cells = Cells.onwards(households.observed, households.present, horizon)
     panel, known = simulator.panel(households, cells), Cells.spanning(households.observed).lengths

@@ -69,14 +69,12 @@ class Questions:
             if name != STILL
         }
         scenarios = dict(economies)
+        under = {"": baseline} | {f"{name} + ": each for name, each in economies.items()}
         for name, policy in self.policies.items():
             if name in economies:
                 raise InputError(f"forecast.policy and data.economy both have a {name}; rename one")
             rise = self.typical_rise(policy, np.median(level, axis=0))
-            for prefix, own in {
-                "": baseline,
-                **{f"{key} + ": each for key, each in economies.items()},
-            }.items():
+            for prefix, own in under.items():
                 scenarios[prefix + name] = own._replace(level=own.level + rise, policy=policy)
         causes = {UNCHANGED: baseline._replace(factor=factors[-1])} if len(factors) > 1 else {}
         if STILL in shifts:
